@@ -1,0 +1,47 @@
+"""The prices a policy may choose from, in minor units, ascending."""
+
+import math
+from functools import lru_cache
+
+from sellthrough import limits
+from sellthrough.ledger import Grid
+from sellthrough.terms import Terms
+
+DEPTH = 1_000  # a full ladder reaches down to max_price / DEPTH, for sellers whose max_price is far too high
+
+
+@lru_cache(maxsize=1_024)
+def _rungs(grid: Grid, low: int, high: int, full: bool) -> tuple[int, ...]:
+    first, step = grid.top * grid.delta, math.log1p(grid.delta) / grid.split
+    # The paper's ladder starts at δ·max_price, so it follows a lowered max_price down.
+    bottom = max(low, high // DEPTH if full else min(first, high * grid.delta))
+    start, stop = (math.floor(math.log(price / first) / step + 1e-9) for price in (bottom, high))
+    exact = [first * (1 + grid.delta) ** (i / grid.split) for i in range(start, stop + 1)]
+    rungs = {min(high, max(low, round(price))) for price in exact}
+    if full or not rungs:
+        rungs.add(high)
+    return tuple(sorted(rungs)[-limits.LADDER_RUNGS :])
+
+
+def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
+    """The seller's own prices, or else the grid's, inside the bounds.
+
+    The paper's ladder is δ(1+δ)^i for i = 0, 1, … while that is at most 1. A `full` one carries on
+    below δ and ends at max_price itself.
+
+    >>> ladder(Terms(stock=1, buyers=1, max_price=1000), Grid(top=1000, delta=0.4), full=False)
+    (400, 560, 784)
+    """
+    if terms.prices:
+        return tuple(price for price in terms.prices if terms.min_price <= price <= terms.max_price)
+    return _rungs(grid, terms.min_price, terms.max_price, full)
+
+
+def grid_for(grid: Grid | None, terms: Terms, delta: float) -> Grid:
+    """The grid for a step of `delta`. One already in use is only ever split, which keeps all its rungs."""
+    if grid is None or terms.delta not in (None, grid.delta):
+        return Grid(terms.max_price, delta)
+    split = grid.split
+    while math.log1p(grid.delta) / split >= 2 * math.log1p(delta):
+        split *= 2
+    return Grid(grid.top, grid.delta, split)

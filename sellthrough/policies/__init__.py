@@ -1,0 +1,9 @@
+"""Pricing policies, by the name that the term `policy` takes."""
+
+from sellthrough.policies.base import Policy
+from sellthrough.policies.capped_ucb import CappedUCB, PaperCappedUCB
+
+POLICIES: dict[str, type[Policy]] = {
+    "capped-ucb": CappedUCB,
+    "capped-ucb-paper": PaperCappedUCB,
+}

@@ -1,0 +1,95 @@
+"""CappedUCB, from Babaioff, Dughmi, Kleinberg and Slivkins, "Dynamic Pricing with Limited Supply" (EC 2012).
+
+Offer the price that could earn most if it were kept for the whole sale. With k items and n buyers:
+
+    I(p) = p · min(k, n · (S(p) + r(p)))        r(p) = α/(N(p)+1) + sqrt(α·S(p)/(N(p)+1))
+
+N(p) counts the offers at p, and S(p) is the share of them that sold (1 while there are none). Ties go
+to the higher price.
+
+>>> from sellthrough import Pricer
+>>> pricer = Pricer(stock=10, buyers=100, max_price=50, prices=[20, 50])
+>>> [str(pricer.offer(buyer, now=0).price) for buyer in range(12)][::11]  # nobody pays 50
+['50.00', '20.00']
+"""
+
+from heapq import heapify, heappop, heappush, heapreplace
+from math import log, sqrt
+
+from sellthrough.ladder import grid_for, ladder
+from sellthrough.ledger import Ledger
+from sellthrough.policies.base import Policy
+from sellthrough.tickets import Ticket
+
+
+class CappedUCB(Policy):
+    """With constants tuned for sales of realistic size."""
+
+    full_ladder = True
+
+    @staticmethod
+    def constants(stock: int, buyers: int) -> tuple[float, float]:
+        """δ and α."""
+        return max(0.02, 0.5 * stock ** (-1 / 3)), 0.08 * log(buyers)
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        terms = ledger.terms
+        delta, alpha = self.constants(max(1, terms.stock), max(2, terms.buyers))
+        self.alpha = alpha if terms.alpha is None else terms.alpha
+        self._stock, self._buyers = float(terms.stock), float(terms.buyers)
+        ledger.grid = grid_for(ledger.grid, terms, terms.delta or delta)
+        self.ladder = ladder(terms, ledger.grid, full=self.full_ladder and terms.delta is None)
+        # An event changes one price's index, so the indexes sit in a heap, negated to put the best on
+        # top. Among untried prices the highest always leads, so the others wait outside the heap.
+        self._untried = [price for price in self.ladder if price not in ledger.tallies]
+        self._entries: dict[int, tuple[float, int]] = {}
+        self._heap: list[tuple[float, int]] = []
+        for price in self.ladder:
+            if tally := ledger.tallies.get(price):
+                self._push(price, tally.offers, tally.sales)
+        self._admit_untried()
+
+    def _entry(self, price: int, offers: int, sales: int) -> tuple[float, int]:
+        share = sales / offers if offers else 1.0
+        spread = self.alpha / (offers + 1)
+        items = self._buyers * (share + spread + sqrt(spread * share))
+        entry = self._entries[price] = (-price * (items if items < self._stock else self._stock), -price)
+        return entry
+
+    def _push(self, price: int, offers: int, sales: int) -> None:
+        heappush(self._heap, self._entry(price, offers, sales))
+
+    def _admit_untried(self) -> None:
+        if self._untried:
+            self._push(self._untried.pop(), 0, 0)
+
+    def offer(self, at_ms: int) -> int:
+        heap = self._heap
+        price = -heap[0][1]
+        while self._entries[price] is not heap[0]:  # outdated by a sale
+            heappop(heap)
+            price = -heap[0][1]
+        tally = self.count(price)
+        heapreplace(heap, self._entry(price, tally.offers, tally.sales))
+        if tally.offers == 1:
+            self._admit_untried()
+        return price
+
+    def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:
+        if wanted and ticket.price in self._entries:
+            tally = self.ledger.tallies[ticket.price]
+            self._push(ticket.price, tally.offers, tally.sales)
+            if len(self._heap) > 2 * len(self._entries) + 8:
+                self._heap = list(self._entries.values())
+                heapify(self._heap)
+
+
+class PaperCappedUCB(CappedUCB):
+    """With the constants and the ladder of the paper's proof. Its δ reaches 1 for small stocks, so it is capped."""
+
+    full_ladder = False
+
+    @staticmethod
+    def constants(stock: int, buyers: int) -> tuple[float, float]:
+        return min(0.5, max(0.005, stock ** (-1 / 3) * log(buyers) ** (2 / 3))), log(buyers)

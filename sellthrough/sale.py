@@ -1,0 +1,161 @@
+"""One product's sale, as a state machine without I/O or a clock.
+
+The rules:
+
+- The price charged is the price offered.
+- Without `hold`, an offer is a quote and purchases are first come, first served. With `hold`, an open
+  offer reserves an item.
+- A purchase is in time if its own timestamp is, however late it is read.
+- An arrival older than `offer_ttl` when it is read is stale and teaches nothing.
+- A buyer with an open offer sees that offer again. It is counted once and sells one item.
+- Offers already made are honoured through pause and close.
+
+An offer is settled once, and the only step after that is a cancellation:
+
+    open ── buy ──▶ confirmed ── cancel ──▶ cancelled
+      ├──── buy ──▶ sold_out, expired
+      └──── decline, cancel ──▶ declined
+
+`at_ms` is always the event's own timestamp, and `now_ms` the time at which it is read.
+"""
+
+from collections.abc import Mapping
+
+from sellthrough import limits
+from sellthrough.errors import InvalidInput
+from sellthrough.events import Arrival, CommandAction, OfferStatus, Purchase
+from sellthrough.ledger import Ledger
+from sellthrough.policies import POLICIES
+from sellthrough.terms import updated_terms
+from sellthrough.tickets import Outcome, Ticket, TicketBook
+
+
+class Sale:
+    def __init__(self, product_id: str, ledger: Ledger, book: TicketBook) -> None:
+        self.product_id = product_id
+        self.ledger = ledger
+        self.policy = POLICIES[ledger.terms.policy](ledger)
+        self._book = book
+        self._by_buyer: dict[str, Ticket] = {}
+
+    def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Ticket:
+        """Decide on an arrival that has not been seen before."""
+        ledger = self.ledger
+        terms = ledger.terms
+        if now_ms - at_ms > terms.offer_ttl_ms:
+            return self._refuse(event, "stale", now_ms)
+        if ledger.status != "open":
+            return self._refuse(event, ledger.status, now_ms)
+        remaining = terms.stock - ledger.sold
+        if remaining <= 0:
+            return self._refuse(event, "sold_out", now_ms)
+        buyer_id = event.buyer_id
+        if buyer_id is not None and (first := self._by_buyer.get(buyer_id)) and first.expires_ms >= now_ms:
+            return self._repeat_offer(event, first)
+        if terms.hold and ledger.open_offers >= remaining:
+            return self._refuse(event, "all_held", now_ms)
+        if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
+            return self._refuse(event, "overloaded", now_ms)
+
+        price = ledger.last_price = self.policy.offer(at_ms)
+        ledger.open_offers += 1
+        ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
+        expires_ms = now_ms + terms.offer_ttl_ms
+        ticket = Ticket(
+            self.product_id,
+            event.arrival_id,
+            "offered",
+            expires_ms + terms.repeat_window_ms,
+            ledger.sale,
+            terms.currency,
+            terms.policy,
+            price,
+            expires_ms,
+            self.policy.probability,
+            buyer_id,
+        )
+        if buyer_id is not None:
+            self._by_buyer[buyer_id] = ticket
+        self._book.add(ticket, expires_ms)
+        return ticket
+
+    def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> Ticket:
+        ledger = self.ledger
+        terms = ledger.terms
+        ledger.offers[status] = ledger.offers.get(status, 0) + 1
+        forget_ms = now_ms + terms.repeat_window_ms
+        ticket = Ticket(self.product_id, event.arrival_id, status, forget_ms, ledger.sale, terms.currency, terms.policy)
+        self._book.add(ticket, forget_ms)
+        return ticket
+
+    def _repeat_offer(self, event: Arrival, first: Ticket) -> Ticket:
+        ticket = first.__copy__()
+        ticket.arrival_id, ticket.first_id = event.arrival_id, first.arrival_id
+        ticket.probability = 1.0  # nothing was drawn
+        self.ledger.offers["offered"] += 1
+        self._book.add(ticket, ticket.forget_ms)
+        return ticket
+
+    def settle(self, offer: Ticket, event: Purchase, at_ms: int) -> Outcome:
+        """Decide on the first answer to an offer."""
+        ledger = self.ledger
+        if offer.is_open(self._book.horizon_ms):
+            self.release(offer)
+        outcome: Outcome
+        if event.action != "buy":
+            outcome = "declined"
+        elif at_ms > offer.expires_ms:
+            outcome = "expired"
+        elif ledger.remaining > ledger.held:
+            outcome = "confirmed"
+            ledger.sold += 1
+            ledger.charged += offer.price
+        else:
+            outcome = "sold_out"
+        wanted = outcome in ("confirmed", "sold_out")
+        ledger.tallies[offer.price].sales += wanted
+        ledger.results[outcome] = ledger.results.get(outcome, 0) + 1
+        self.policy.settled(offer, wanted, at_ms)
+        return outcome
+
+    def refund(self, offer: Ticket) -> None:
+        ledger = self.ledger
+        ledger.sold -= 1
+        ledger.refunded += offer.price
+        ledger.results["cancelled"] = ledger.results.get("cancelled", 0) + 1
+
+    def release(self, offer: Ticket) -> None:
+        """The offer stops being open: it was answered, or it lapsed."""
+        self.ledger.open_offers -= 1
+        self.ledger.tallies[offer.price].open -= 1
+        if offer.buyer_id is not None and self._by_buyer.get(offer.buyer_id) is offer:
+            del self._by_buyer[offer.buyer_id]
+
+    def adopt(self, offer: Ticket) -> None:
+        """Take back an open offer from saved state, where the ledger already counts it."""
+        if offer.buyer_id is not None:
+            known = self._by_buyer.get(offer.buyer_id)
+            if known is None or known.expires_ms < offer.expires_ms:
+                self._by_buyer[offer.buyer_id] = offer
+
+    def command(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
+        """Apply update, pause, resume or close, or raise `InvalidInput` and change nothing."""
+        ledger = self.ledger
+        before = ledger.terms
+        if ledger.status == "closed":
+            if action == "close":
+                return
+            raise InvalidInput(f"cannot {action}: the sale is closed")
+        if action == "update":
+            terms = updated_terms(before, given)
+            if terms.stock < ledger.sold + ledger.held:
+                raise InvalidInput(
+                    f"stock is the sale's total, and {terms.stock} is below the {ledger.sold} sold and "
+                    f"{ledger.held} held; to add items use add_stock"
+                )
+            ledger.terms = terms
+            self.policy = POLICIES[terms.policy](ledger)
+        else:
+            ledger.status = "closed" if action == "close" else "paused" if action == "pause" else "open"
+        longest_ms = before.offer_ttl_ms + max(before.repeat_window_ms, before.cancel_window_ms)
+        ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + longest_ms)
