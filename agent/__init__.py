@@ -1,0 +1,1 @@
+"""The Faust app, the worker's life cycle and the command line. Not a public import."""

@@ -1,0 +1,53 @@
+"""The `sellthrough` command."""
+
+import logging
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+from aiokafka.errors import KafkaError
+from redis.exceptions import RedisError
+
+from agent.commands import demo, sales, serve, status, traffic
+from agent.terminal import printable
+from sellthrough.errors import InvalidInput, SellthroughError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for _name, _command in {
+    "demo": demo.demo,
+    "up": serve.up,
+    "worker": serve.worker,
+    "open": sales.open_sale,
+    "update": sales.update,
+    "pause": sales.pause,
+    "resume": sales.resume,
+    "close": sales.close,
+    "status": status.status,
+    "traffic": traffic.traffic,
+}.items():
+    app.command(_name)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("sellthrough"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Price limited stock while it sells. Start with `sellthrough demo`."""
+
+
+def main() -> None:
+    # aiokafka logs every retry; failures that matter reach the user as errors.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    try:
+        app(prog_name="sellthrough")
+    except (SellthroughError, KafkaError, RedisError, OSError) as error:
+        print("error:", "\n".join(map(printable, str(error or type(error).__name__).split("\n"))), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)

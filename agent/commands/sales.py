@@ -1,0 +1,80 @@
+"""open, update, pause, resume and close: send one command and wait for its result."""
+
+import uuid
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from agent.commands import options
+from agent.commands.options import Json, Product, flags_of
+from agent.settings import Servers
+from agent.terminal import printable
+from sellthrough.decoding import command_from
+from sellthrough.errors import SellthroughError
+from sellthrough.events import Result
+from sellthrough.exchange import Exchange
+from sellthrough.terms import opening_terms
+from streams.topics import ensure_topics
+
+Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a worker's answer.")]
+
+
+async def instruct(exchange: Exchange, product: str, action: str, terms: dict[str, Any], timeout: float) -> Result:
+    command = command_from({**terms, "product_id": product, "action": action, "command_id": uuid.uuid4().hex})
+    result = await exchange.ask(command, timeout)
+    assert isinstance(result, Result)
+    return result
+
+
+def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], timeout: float, as_json: bool) -> None:
+    async def send() -> Result:
+        if action == "open":
+            await ensure_topics(servers.cluster, servers.partitions)
+        async with Exchange(servers.cluster) as exchange:
+            return await instruct(exchange, product, action, terms, timeout)
+
+    result = options.run(send())
+    if as_json:
+        print(msgspec.json.encode(result).decode())
+    if result.status != "applied":
+        raise SellthroughError(f"{action} was refused: {result.reason}")
+    if not as_json:
+        print(f"{printable(product)}: {action} applied")
+
+
+@flags_of(options.servers)
+@flags_of(options.terms)
+def open_sale(
+    product: Product, servers: Servers, terms: dict[str, Any], timeout: Timeout = 30, as_json: Json = False
+) -> None:
+    """Open a sale. Needs --stock, --buyers and --max-price."""
+    opening_terms(terms)
+    _send(servers, product, "open", terms, timeout, as_json)
+
+
+@flags_of(options.servers)
+@flags_of(options.terms)
+def update(
+    product: Product,
+    servers: Servers,
+    terms: dict[str, Any],
+    add_stock: Annotated[int | None, typer.Option(metavar="N", help="Items to add, or to remove if negative.")] = None,
+    timeout: Timeout = 30,
+    as_json: Json = False,
+) -> None:
+    """Change a sale's terms, keeping what it has learned."""
+    _send(servers, product, "update", {**terms, "add_stock": add_stock}, timeout, as_json)
+
+
+def _plain(action: str, help: str) -> options.Handler:
+    def command(product: Product, servers: Servers, timeout: Timeout = 30, as_json: Json = False) -> None:
+        _send(servers, product, action, {}, timeout, as_json)
+
+    command.__doc__ = help
+    return flags_of(options.servers)(command)
+
+
+pause = _plain("pause", "Stop making offers for now. Open offers are honoured.")
+resume = _plain("resume", "Make offers again after a pause.")
+close = _plain("close", "End a sale. Open offers are honoured.")

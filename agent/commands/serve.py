@@ -1,0 +1,80 @@
+"""up and worker: the commands that run until they are stopped."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from agent.commands import options
+from agent.commands.options import flags_of, setting
+from agent.local import LocalServers
+from agent.logs import start_logging
+from agent.settings import DEFAULT_HTTP, Servers, WorkerSettings, http_address
+
+
+@contextmanager
+def stopping_on_signals(status: int) -> Iterator[None]:
+    """Turn the first signal into an orderly exit, and ignore others while the children are being stopped."""
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def leave(*_: object) -> None:
+        for signum in signals:
+            signal.signal(signum, signal.SIG_IGN)
+        raise SystemExit(status)
+
+    before = [signal.signal(signum, leave) for signum in signals]
+    try:
+        yield
+    finally:
+        for signum, handler in zip(signals, before, strict=True):
+            signal.signal(signum, handler)
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def up(
+    folder: Annotated[Path, setting("dir", "Where the servers keep their data.")] = Path(".sellthrough"),
+    kafka_port: Annotated[int, setting("kafka-port", "Kafka's port.", min=1, max=65_535)] = 9092,
+    redis_port: Annotated[int, setting("redis-port", "Redis's port.", min=1, max=65_535)] = 6379,
+) -> None:
+    """Run Kafka and Redis on this machine until interrupted."""
+    with stopping_on_signals(0), LocalServers(folder, kafka_port, redis_port, say) as local:
+        print(f"ready: SELLTHROUGH_KAFKA={local.kafka_address} SELLTHROUGH_REDIS={local.redis_url}", flush=True)
+        while True:
+            local.kafka.check()
+            local.redis.check()
+            time.sleep(0.5)
+
+
+@flags_of(options.servers)
+def worker(
+    servers: Servers,
+    http: Annotated[str, setting("http", "Where to serve metrics and health, as host:port.")] = DEFAULT_HTTP,
+    patience: Annotated[
+        float, setting("patience", "Exit after this many seconds without progress.", min=1)
+    ] = WorkerSettings.patience_s,
+    snapshot_bytes: Annotated[
+        int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)
+    ] = WorkerSettings.snapshot_bytes,
+    journal_keep: Annotated[
+        float, setting("journal-keep", "Seconds of journal to keep for recordings.", min=0)
+    ] = WorkerSettings.journal_keep_s,
+    accept_loss: Annotated[
+        bool, setting("accept-loss", "Carry on although input or state was lost. This can oversell.")
+    ] = False,
+) -> None:
+    """Price arrivals. Start several to share the partitions."""
+    from agent.worker import Worker  # Faust is slow to import, and no other command needs it
+
+    settings = WorkerSettings(servers, http_address(http), patience, snapshot_bytes, journal_keep, accept_loss)
+
+    async def work() -> None:
+        await Worker(settings).run()
+
+    start_logging()
+    options.run(work())

@@ -1,0 +1,47 @@
+"""traffic: simulated buyers for a running sale."""
+
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from agent.commands import options
+from agent.commands.options import Distribution, Product, Values, flags_of
+from agent.commands.status import find_ledger
+from agent.settings import Servers
+from sellthrough.demand import Demand
+from sellthrough.exchange import Exchange
+from sellthrough.files.values import read_values
+from sellthrough.money import to_decimal
+from streams.traffic import Crowd
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {status}" for status, count in counts.most_common()) or "none"
+
+
+@flags_of(options.servers)
+def traffic(
+    product: Product,
+    servers: Servers,
+    buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
+    rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second.")] = 100,
+    delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="The mean time a buyer takes to pay.")] = 0.5,
+    distribution: Distribution = "lognormal",
+    values: Values = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Send simulated buyers to an open sale. They really buy its stock."""
+    demand = read_values(values) if values else None
+
+    async def send() -> None:
+        terms = (await find_ledger(servers, product)).terms
+        population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
+        crowd = Crowd(product, population, buyers or terms.buyers, rate, delay, seed)
+        async with Exchange(servers.cluster) as exchange:
+            await crowd.run(exchange)
+        print(
+            f"offers: {_listed(crowd.offers)}\npurchases: {_listed(crowd.results)}\npaid: {crowd.paid} {terms.currency}"
+        )
+
+    options.run(send())

@@ -1,0 +1,166 @@
+"""Taking over a partition: make Redis agree with the journal, and finish the last owner's last commit.
+
+| Redis, against the journal's last entry | what happened                          | what is done            |
+|-----------------------------------------|----------------------------------------|-------------------------|
+| the same                                | a hand-over, or a crash after step 2   | resend the outbox       |
+| one commit ahead                        | a crash between steps 1 and 2          | journal it, then resend |
+| empty, behind or on another branch      | wiped, rolled back or failed over      | rebuild it              |
+| further ahead                           | the journal lost entries               | stop                    |
+"""
+
+import logging
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agent.commit import Committer, publish
+from agent.settings import WorkerSettings
+from sellthrough.errors import SellthroughError
+from sellthrough.times import wall_ms
+from state.claim import Claim, Head
+from state.database import Database
+from state.formats import PROGRESS, TABLES, Progress, dump_json, load_progress
+from state.tables import RedisStore
+from streams.entries import Stamp, load_entry
+from streams.inbox import SOURCES
+from streams.journal import JournalWriter, entries, find_tip
+from streams.publisher import Publisher
+from streams.reader import Reader
+from streams.topics import REPARTITION_REMEDY
+
+log = logging.getLogger("sellthrough")
+
+
+class DataLost(SellthroughError):
+    """Carrying on would mean guessing, so the worker stops."""
+
+
+@dataclass
+class Recovery:
+    settings: WorkerSettings
+    partition: int
+    partitions: int
+    database: Database
+    stores: dict[str, RedisStore]
+    publisher: Publisher
+    reader: Reader
+    on_step: Callable[[], None]  # called while a long rebuild makes progress
+    rebuilt: bool = False
+
+    async def run(self) -> tuple[Committer, Progress]:
+        claim = Claim(self.database, self.partition)
+        head = await claim.take(self.partitions)
+        tp = self.reader.tp("journal", self.partition)
+        span = (await self.reader.spans([tp]))[tp]
+        tip = await find_tip(self.reader, tp, span)
+        journal = JournalWriter(self.publisher, self.partition, span.stop, tip)
+        needs_snapshot = tip is None or tip.base < span.start
+
+        if head and self._agrees(head, tip, span):
+            pass
+        elif head and tip and head.previous == tip.token and head.outbox:
+            await journal.append(head.seq, head.token, head.outbox)
+        elif (
+            tip
+            and not needs_snapshot
+            and (head is None or head.seq <= tip.seq + 1)
+            and not (head and head.sealed and head.sealed > span.stop)
+        ):
+            head = await self._rebuild(claim, tip, span)
+        elif tip is None and span.start == 0 and (head is None or head.seq == 0):
+            head = await self._begin(claim, seq=0)
+        else:
+            found = f"commit {head.seq}" if head else "nothing"
+            known = f"ends at commit {tip.seq}" if tip else "holds no commit"
+            self._lost(
+                f"the journal cannot vouch for the state. Redis holds {found}; {tp.topic} {known} and starts at offset "
+                f"{span.start}. Sales made in the gap would be forgotten. Restore the missing data"
+            )
+            # Homes drop bundles whose seq they have passed, so a restarted count must begin above any old one.
+            seq = wall_ms() * 1_000
+            head = Head(seq, head.token, "", head.outbox, None) if head else await self._begin(claim, seq)
+            needs_snapshot = True
+
+        rows = {name: await store.load(self.partition) for name, store in self.stores.items()}
+        await claim.check(head.token)  # the rows were read in many calls
+        committer = Committer(self.partition, claim, journal, self.publisher, rows, head.seq, head.token)
+        progress = load_progress(rows["progress"].committed[PROGRESS])
+        if progress.partitions != self.partitions:
+            raise SellthroughError(
+                f"the topics have {self.partitions} partitions, but the state was written with {progress.partitions}. "
+                + REPARTITION_REMEDY
+            )
+        if head.outbox:
+            await publish(self.publisher, self.partition, load_entry(head.outbox))
+        if needs_snapshot:
+            await committer.snapshot(wall_ms())
+        await committer.seal()
+        await self._check_inputs(progress)
+        return committer, progress
+
+    @staticmethod
+    def _agrees(head: Head, tip: Stamp | None, span: range) -> bool:
+        """A sealed head also agrees with a journal that was emptied and has not grown since."""
+        return head.token == tip.token if tip else head.sealed == span.stop
+
+    async def _rebuild(self, claim: Claim, tip: Stamp, span: range) -> Head:
+        """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""
+        tables: dict[str, dict[str, bytes]] = {name: {} for name in TABLES}
+        tp, outbox, seq = self.reader.tp("journal", self.partition), b"", None
+        async for stamp, blob in entries(self.reader, tp, range(tip.base, tip.offset + 1)):
+            if not stamp.snapshot and stamp.seq - 1 != seq:
+                break
+            for name, changes in load_entry(blob).changes.items():
+                for key, value in changes.items():
+                    if value is None:
+                        tables[name].pop(key, None)
+                    else:
+                        tables[name][key] = value
+            outbox, seq = b"" if stamp.snapshot else blob, stamp.seq
+            self.on_step()
+        if seq != tip.seq:
+            raise DataLost(f"partition {self.partition}: {tp.topic} has a hole after commit {seq}; restore the topic")
+        head = Head(tip.seq, tip.token, "", outbox, None)
+        await claim.replace(head, tables)
+        self.rebuilt = True
+        log.warning(
+            "partition %d: rebuilt Redis from %d journal records, up to commit %d",
+            self.partition,
+            span.stop - tip.base,
+            tip.seq,
+        )
+        return head
+
+    async def _begin(self, claim: Claim, seq: int) -> Head:
+        """A new partition reads its inputs from the start. One that lost everything must not answer them again."""
+        spans = await self._input_spans()
+        progress = Progress(self.partitions, {name: span.stop if seq else span.start for name, span in spans.items()})
+        head = Head(seq, secrets.token_hex(8), "", b"", None)
+        await claim.replace(head, {"progress": {PROGRESS: dump_json(progress)}})
+        return head
+
+    async def _input_spans(self) -> dict[str, range]:
+        tps = {name: self.reader.tp(name, self.partition) for name in SOURCES}
+        spans = await self.reader.spans(tps.values())
+        return {name: spans[tp] for name, tp in tps.items()}
+
+    async def _check_inputs(self, progress: Progress) -> None:
+        for name, span in (await self._input_spans()).items():
+            offset, topic = progress.offsets[name], self.reader.cluster.topic(name)
+            if offset < span.start:
+                self._lost(
+                    f"{span.start - offset} records of {topic} (offsets {offset} to {span.start - 1}) were deleted "
+                    "before they were read, and will never be answered. Raise the topic's retention"
+                )
+            elif offset > span.stop:
+                self._lost(f"{topic} ends at offset {span.stop}, but was read up to {offset}. Restore the topic")
+            else:
+                continue
+            progress.offsets[name] = span.start
+
+    def _lost(self, what: str) -> None:
+        if not self.settings.accept_loss:
+            raise DataLost(
+                f"partition {self.partition}: {what}, or start once with --accept-loss to carry on without it"
+            )
+        log.warning("partition %d: carrying on as --accept-loss asks: %s", self.partition, what)

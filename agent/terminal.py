@@ -1,0 +1,53 @@
+"""Tables for the terminal. Users' text is shown as text, never as markup or control codes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def console() -> Console:
+    """When piped, it is wide enough that no cell wraps."""
+    found = Console(highlight=False, markup=False, emoji=False)
+    if not found.is_terminal:
+        found.width = 2_000
+    return found
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> Table:
+    """The first `left` columns are aligned left, and the figures after them right."""
+    found = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        found.add_column(Text(header), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        found.add_row(*map(_cell, row))
+    return found
+
+
+def _cell(value: object) -> RenderableType:
+    if isinstance(value, Text):
+        return value
+    return Text("-" if value is None else f"{value:,}" if isinstance(value, int) else printable(str(value)))
+
+
+def sales_table(sales: Iterable[Mapping[str, Any]]) -> Table:
+    return table(
+        ["product", "status", "policy", "sold", "left", "held", "offers", "price", "revenue"],
+        (
+            [
+                *(sale[key] for key in ("product_id", "status", "policy", "sold", "stock_remaining", "held")),
+                sale["offers"].get("offered", 0),
+                sale["last_price"],
+                f"{sale['revenue']} {sale['currency']}",
+            ]
+            for sale in sales
+        ),
+        left=3,
+    )

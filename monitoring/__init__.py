@@ -1,0 +1,1 @@
+"""Metrics, HTTP routes and the auditor. Not a public import."""

@@ -1,0 +1,76 @@
+"""The worker's read-only HTTP routes."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Protocol
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from prometheus_client import CollectorRegistry, generate_latest
+
+from sellthrough.errors import SellthroughError
+from sellthrough.ledger import Ledger, summary
+
+
+class Source(Protocol):
+    def unready(self) -> str | None: ...
+    def unhealthy(self) -> str | None: ...
+    async def ledgers(self, product_id: str | None) -> dict[str, Ledger]: ...
+
+
+def _json(document: object, status: int = 200) -> web.Response:
+    headers = {"X-Content-Type-Options": "nosniff"}
+    return web.Response(
+        body=msgspec.json.encode(document), status=status, content_type="application/json", headers=headers
+    )
+
+
+def _probe(trouble: Callable[[], str | None]) -> Handler:
+    async def handle(_: web.Request) -> web.Response:
+        found = trouble()
+        return web.Response(text=f"{found or 'ok'}\n", status=503 if found else 200)
+
+    return handle
+
+
+def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(
+            body=generate_latest(registry), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        )
+
+    async def products(request: web.Request) -> web.Response:
+        product_id = request.match_info.get("id")
+        try:
+            found = [summary(*item) for item in (await source.ledgers(product_id)).items()]
+        except SellthroughError as error:
+            return _json({"error": str(error)}, 503)
+        if product_id is None:
+            return _json(found)
+        return _json(found[0]) if found else _json({"error": "unknown product", "product_id": product_id}, 404)
+
+    app = web.Application()
+    app.router.add_get("/metrics", metrics)
+    app.router.add_get("/healthz", _probe(source.unhealthy))
+    app.router.add_get("/readyz", _probe(source.unready))
+    app.router.add_get("/products", products)
+    app.router.add_get(r"/products/{id:[\s\S]+}", products)
+    return app
+
+
+@asynccontextmanager
+async def serve(host: str, port: int, registry: CollectorRegistry, source: Source) -> AsyncIterator[str]:
+    """Yields the address in use, which matters when `port` is 0."""
+    runner = web.AppRunner(build_app(registry, source), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise SellthroughError(
+                f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another with --http"
+            ) from None
+        yield f"{host}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()

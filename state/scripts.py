@@ -1,0 +1,90 @@
+"""The Lua that makes each change to a partition atomic. KEYS are its head, then its tables.
+
+The head records every table's size. A table that was evicted or deleted on its own then shows.
+"""
+
+_SHARED = """
+local function sizes()
+  local found = {}
+  for i = 2, #KEYS do found[i - 1] = redis.call('HLEN', KEYS[i]) end
+  return table.concat(found, ' ')
+end
+
+-- From ARGV[at]: for each table, the numbers of rows to set and to delete, then those rows and keys.
+local function write(at)
+  for i = 2, #KEYS do
+    local sets, deletes = tonumber(ARGV[at]), tonumber(ARGV[at + 1])
+    at = at + 2
+    for _, step in ipairs({{'HSET', 2 * sets}, {'HDEL', deletes}}) do
+      local stop = at + step[2]
+      for from = at, stop - 1, 2000 do  -- Lua's stack holds about 8,000 values
+        redis.call(step[1], KEYS[i], unpack(ARGV, from, math.min(from + 2000, stop) - 1))
+      end
+      at = stop
+    end
+  end
+end
+"""
+
+# The shebang makes a full Redis refuse the whole script before it starts.
+_START = "#!lua\n" + _SHARED
+
+FENCE = "if redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then return 0 end\n"
+
+# ARGV: owner.
+CLAIM = (
+    _START
+    + """
+redis.call('HSET', KEYS[1], 'owner', ARGV[1])
+return {sizes(), redis.call('HGETALL', KEYS[1])}
+"""
+)
+
+# ARGV: owner, previous token, token, seq, outbox, changes.
+COMMIT = (
+    _START
+    + FENCE
+    + """
+local head = redis.call('HMGET', KEYS[1], 'token', 'sizes')
+if head[1] == ARGV[3] then return 1 end  -- a retry
+if head[1] ~= ARGV[2] or head[2] ~= sizes() then return 0 end
+write(6)
+redis.call('HSET', KEYS[1], 'previous', ARGV[2], 'token', ARGV[3], 'seq', ARGV[4], 'outbox', ARGV[5],
+           'sealed', '', 'sizes', sizes())
+return 1
+"""
+)
+
+_AT_TOKEN = "if redis.call('HGET', KEYS[1], 'token') ~= ARGV[2] then return 0 end\n"
+
+# ARGV: owner, token.
+CHECK = _START + FENCE + _AT_TOKEN + "return 1"
+
+# ARGV: owner, token, the journal's end.
+SEAL = _START + FENCE + _AT_TOKEN + "redis.call('HSET', KEYS[1], 'outbox', '', 'sealed', ARGV[3])\nreturn 1"
+
+# ARGV: owner. Until FINISH the head has no token, so a rebuild that stops halfway starts again.
+CLEAR = (
+    _START
+    + FENCE
+    + """
+redis.call('UNLINK', unpack(KEYS))
+redis.call('HSET', KEYS[1], 'owner', ARGV[1])
+return 1
+"""
+)
+
+# ARGV: owner, changes.
+FILL = _START + FENCE + "write(2)\nreturn 1"
+
+# ARGV: owner, token, seq, outbox, format version, the sizes expected.
+FINISH = (
+    _START
+    + FENCE
+    + """
+if sizes() ~= ARGV[6] then return 0 end
+redis.call('HSET', KEYS[1], 'previous', '', 'token', ARGV[2], 'seq', ARGV[3], 'outbox', ARGV[4],
+           'sealed', '', 'version', ARGV[5], 'sizes', ARGV[6])
+return 1
+"""
+)

@@ -1,0 +1,83 @@
+"""The stored formats on the worker's own topics: journal entries, and bundles of forwarded strays."""
+
+import msgspec
+
+from sellthrough.errors import SellthroughError
+from sellthrough.events import Event
+from sellthrough.packing import pack, unpack
+
+VERSION = 1
+HEADER = "sellthrough"
+
+Changes = dict[str, dict[str, bytes | None]]  # table, key, new value or None to delete
+
+
+class Stamp(msgspec.Struct, frozen=True):
+    """The JSON header of a journal record. An entry too large for one record is split into parts."""
+
+    version: int
+    offset: int  # where the writer meant it to land; anywhere else it is void
+    seq: int
+    token: str
+    snapshot: bool
+    base: int  # the offset of the latest snapshot, where a rebuild starts
+    bytes_since_base: int
+    part: int = 0
+    parts: int = 1
+
+
+class Entry(msgspec.Struct):
+    """One batch: what was applied, what was decided, and how the tables changed.
+
+    `events`, `stamps` and `answers` run in parallel. A snapshot has only `changes`, and they are every row.
+    """
+
+    now_ms: int
+    events: list[Event] = msgspec.field(default_factory=list)
+    stamps: list[int] = msgspec.field(default_factory=list)
+    answers: list[bytes] = msgspec.field(default_factory=list)  # exactly as published
+    horizon_ms: int | None = None  # advanced to after the events
+    dead_letters: list[bytes] = msgspec.field(default_factory=list)
+    forwards: list[tuple[int, int, bytes]] = msgspec.field(default_factory=list)  # partition, timestamp, bundle
+    changes: Changes = msgspec.field(default_factory=dict)
+
+
+class Bundle(msgspec.Struct):
+    """Strays from one batch that share a home. `(seq, part)` only rises, so the home can drop repeats."""
+
+    version: int
+    origin: int
+    seq: int
+    part: int
+    events: list[Event]
+    stamps: list[int]
+
+
+def check_version(what: str, found: int) -> None:
+    if found > VERSION:
+        raise SellthroughError(
+            f"{what} has format {found}, and this release reads up to {VERSION}; upgrade sellthrough"
+        )
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_entry = msgspec.msgpack.Decoder(Entry).decode
+_bundle = msgspec.msgpack.Decoder(Bundle).decode
+
+
+def dump_entry(entry: Entry) -> bytes:
+    return pack(_encode(entry))
+
+
+def load_entry(blob: bytes) -> Entry:
+    return _entry(unpack(blob))
+
+
+def dump_bundle(bundle: Bundle) -> bytes:
+    return _encode(bundle)
+
+
+def load_bundle(blob: bytes) -> Bundle:
+    bundle = _bundle(blob)
+    check_version("a forwarded record", bundle.version)
+    return bundle

@@ -1,0 +1,99 @@
+"""The journal: each partition's entries in order, and the final word on what was decided.
+
+Kafka has no conditional append, so the journal makes one. Each record names the offset at which its
+writer expects it to land, and counts only if it lands there. Of two workers that both believe they own a
+partition, one finds its record void and publishes nothing. A producer's repeats are void in the same way.
+"""
+
+from collections.abc import AsyncIterator
+from typing import Any
+
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from streams.entries import HEADER, VERSION, Stamp, check_version
+from streams.publisher import Publisher
+from streams.reader import Reader
+from streams.topics import admin_client
+
+PART_BYTES = 900_000
+_read_stamp = msgspec.json.Decoder(Stamp).decode
+
+
+class Overtaken(Exception):
+    """Something else was written to the journal first."""
+
+
+class JournalWriter:
+    def __init__(self, publisher: Publisher, partition: int, end: int, tip: Stamp | None) -> None:
+        self._publisher = publisher
+        self._partition = partition
+        self.end = end
+        self.base = tip.base if tip else end
+        self.bytes_since_base = tip.bytes_since_base if tip else 0
+
+    async def append(self, seq: int, token: str, blob: bytes, snapshot: bool = False) -> None:
+        """After a failure the writer is spent: find the journal's tip again and make another."""
+        if snapshot:
+            self.base, self.bytes_since_base = self.end, 0
+        else:
+            self.bytes_since_base += len(blob)
+        parts = -(-len(blob) // PART_BYTES)
+        for part in range(parts):
+            stamp = Stamp(VERSION, self.end, seq, token, snapshot, self.base, self.bytes_since_base, part, parts)
+            value = blob[part * PART_BYTES : (part + 1) * PART_BYTES]
+            header = HEADER, msgspec.json.encode(stamp)
+            self._landed(await self._publisher.send_one("journal", self._partition, value, header))
+
+    def _landed(self, offset: int) -> None:
+        if offset != self.end:
+            raise Overtaken(f"a journal record landed at offset {offset} instead of {self.end}")
+        self.end += 1
+
+
+def _stamp(record: ConsumerRecord[Any, Any]) -> Stamp | None:
+    """The record's stamp, unless the record is void or not a worker's."""
+    header = dict(record.headers).get(HEADER)
+    if header is None:
+        return None
+    check_version("the journal", msgspec.json.decode(header)["version"])
+    stamp = _read_stamp(header)
+    return stamp if stamp.offset == record.offset else None
+
+
+async def find_tip(reader: Reader, tp: TopicPartition, span: range) -> Stamp | None:
+    """The stamp of the last whole entry. A part is sent only once the one before has landed, so the last suffices."""
+    stop, width = span.stop, 2
+    while stop > span.start:
+        window = range(max(span.start, stop - width), stop)
+        stamps = [_stamp(record) async for records in reader.read({tp: window}) for record in records]
+        for stamp in reversed(stamps):
+            if stamp and stamp.part == stamp.parts - 1:
+                return stamp
+        stop, width = window.start, width * 4
+    return None
+
+
+async def entries(reader: Reader, tp: TopicPartition, span: range) -> AsyncIterator[tuple[Stamp, bytes]]:
+    """The whole entries in a stretch of the journal, still packed."""
+    parts: list[bytes] = []
+    async for records in reader.read({tp: span}):
+        for record in records:
+            stamp = _stamp(record)
+            if stamp is None or stamp.part == 0:
+                parts = []
+            if stamp is not None and stamp.part == len(parts):
+                parts.append(record.value)
+                if len(parts) == stamp.parts:
+                    yield stamp, b"".join(parts)
+
+
+async def trim(reader: Reader, tp: TopicPartition, before_ms: int) -> None:
+    """Delete what neither a rebuild nor a recording of the time since `before_ms` needs."""
+    span = (await reader.spans([tp]))[tp]
+    first_kept = await reader.offset_at(tp, before_ms)
+    last_old = await find_tip(reader, tp, range(span.start, span.stop if first_kept is None else first_kept))
+    if last_old and last_old.base > span.start:
+        async with admin_client(reader.cluster) as admin:
+            await admin.delete_records({tp: RecordsToDelete(last_old.base)})

@@ -1,0 +1,72 @@
+"""Reading known stretches of topics, outside any consumer group."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from sellthrough.kafka import Cluster, KafkaUnavailable
+
+STALL_TIMEOUT_S = 30
+
+
+class Reader:
+    """Offsets may be asked for at any time; only one `read` may run at once."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+
+    async def __aenter__(self) -> "Reader":
+        self._consumer = AIOKafkaConsumer(
+            **self.cluster.options(), isolation_level="read_committed", auto_offset_reset="none", fetch_max_wait_ms=20
+        )
+        await self.cluster.connect(self._consumer)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=2)
+
+    def tp(self, name: str, partition: int) -> TopicPartition:
+        return TopicPartition(self.cluster.topic(name), partition)
+
+    async def starts(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.beginning_offsets(list(tps)))
+
+    async def ends(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """Where each partition ends, or where its oldest open transaction starts."""
+        return dict(await self._consumer.end_offsets(list(tps)))
+
+    async def spans(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, range]:
+        starts = await self.starts(tps)
+        return {tp: range(starts[tp], end) for tp, end in (await self.ends(starts)).items()}
+
+    async def offset_at(self, tp: TopicPartition, at_ms: int) -> int | None:
+        """The first record stamped `at_ms` or later."""
+        found = (await self._consumer.offsets_for_times({tp: at_ms}))[tp]
+        return int(found.offset) if found else None
+
+    async def read(self, spans: Mapping[TopicPartition, range]) -> AsyncIterator[list[ConsumerRecord[Any, Any]]]:
+        """Yield lists of records, each from one partition.
+
+        The end is found by position, not by the last record: a log can end in a transaction marker.
+        """
+        consumer = self._consumer
+        left = {tp: span for tp, span in spans.items() if span}
+        consumer.assign(list(left))
+        for tp, span in left.items():
+            consumer.seek(tp, span.start)
+        quiet = 0.0
+        while left:
+            fetched = await consumer.getmany(timeout_ms=100)
+            quiet = 0 if fetched else quiet + 0.1
+            if quiet > STALL_TIMEOUT_S:
+                raise KafkaUnavailable(f"Kafka stopped answering while {next(iter(left)).topic} was being read")
+            for tp, span in list(left.items()):
+                records = fetched.get(tp, [])
+                if await consumer.position(tp) >= span.stop:
+                    consumer.pause(tp)
+                    del left[tp]
+                    records = [record for record in records if record.offset < span.stop]
+                if records:
+                    yield records

@@ -1,0 +1,45 @@
+"""Records that are not priced where they were read: strays go to their home, and unreadable ones to dead letters."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import msgspec
+from aiokafka import ConsumerRecord
+
+from sellthrough.events import DeadLetter, Event
+from streams.entries import VERSION, Bundle, dump_bundle
+
+DEAD_LETTER_BYTES = 700_000  # in base64 this still fits a broker's default limit
+BUNDLE_BYTES = 900_000
+
+
+def dead_letter(record: ConsumerRecord[Any, Any], reason: str) -> bytes:
+    key = record.key and record.key[:4_096]
+    value = record.value and record.value[:DEAD_LETTER_BYTES]
+    truncated = key != record.key or value != record.value
+    return msgspec.json.encode(DeadLetter(record.topic, record.partition, record.offset, reason, key, value, truncated))
+
+
+def _split(origin: int, seq: int, part: int, events: list[Event], stamps: list[int]) -> Iterator[tuple[int, bytes]]:
+    blob = dump_bundle(Bundle(VERSION, origin, seq, part, events, stamps))
+    if len(blob) <= BUNDLE_BYTES or len(events) == 1:
+        yield stamps[0], blob
+    else:
+        half = len(events) // 2
+        yield from _split(origin, seq, part, events[:half], stamps[:half])
+        yield from _split(origin, seq, part + half, events[half:], stamps[half:])
+
+
+def bundles(
+    origin: int, seq: int, strays: Mapping[int, tuple[list[Event], list[int]]], now_ms: int
+) -> list[tuple[int, int, bytes]]:
+    """(home, timestamp, bundle) for a batch's strays.
+
+    They share one topic, so that a product's events keep their order. A bundle takes its first event's
+    timestamp, for the merge, kept within a day so that retention does not drop it unread.
+    """
+    return [
+        (home, min(now_ms, max(at_ms, now_ms - 86_400_000)), blob)
+        for home, (events, stamps) in strays.items()
+        for at_ms, blob in _split(origin, seq, 0, events, stamps)
+    ]
