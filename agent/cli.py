@@ -10,12 +10,13 @@ from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
 from agent.commands import demo, sales, serve, status, traffic
+from agent.commands.options import Handler
 from agent.terminal import printable
 from sellthrough.errors import InvalidInput, SellthroughError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _name, _command in {
+COMMANDS: dict[str, Handler] = {
     "demo": demo.demo,
     "up": serve.up,
     "worker": serve.worker,
@@ -26,7 +27,8 @@ for _name, _command in {
     "close": sales.close,
     "status": status.status,
     "traffic": traffic.traffic,
-}.items():
+}
+for _name, _command in COMMANDS.items():
     app.command(_name)(_command)
 
 
@@ -49,5 +51,6 @@ def main() -> None:
     try:
         app(prog_name="sellthrough")
     except (SellthroughError, KafkaError, RedisError, OSError) as error:
-        print("error:", "\n".join(map(printable, str(error or type(error).__name__).split("\n"))), file=sys.stderr)
+        lines = (str(error) or type(error).__name__).split("\n")
+        print("error:", "\n".join(map(printable, lines)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

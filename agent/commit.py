@@ -19,7 +19,8 @@ async def publish(publisher: Publisher, partition: int, entry: Entry) -> None:
     results: list[tuple[bytes | None, bytes]] = []
     for event, answer in zip(entry.events, entry.answers, strict=True):
         (offers if type(event) is Arrival else results).append((event.product_id.encode(), answer))
-    outputs = {"offers": offers, "results": results, "dead-letters": [(None, letter) for letter in entry.dead_letters]}
+    letters: list[tuple[bytes | None, bytes]] = [(None, letter) for letter in entry.dead_letters]
+    outputs = {"offers": offers, "results": results, "dead-letters": letters}
     sends = [publisher.send(name, partition, records, entry.now_ms) for name, records in outputs.items() if records]
     forwards: dict[int, tuple[int, list[tuple[bytes | None, bytes]]]] = {}
     for home, at_ms, bundle in entry.forwards:

@@ -158,8 +158,8 @@ class Partition:
         settings = self._context.settings
         self.busy = True
         await self._context.submit(job)
-        if error := await job.done:
-            raise error
+        if failure := await job.done:
+            raise failure
         self.published = job.batch.offsets
         if job.committer.wants_snapshot(settings.snapshot_bytes):
             await job.committer.snapshot(wall_ms())

@@ -27,7 +27,7 @@ def require_free(port: int, flag: str) -> None:
             probe.bind(("127.0.0.1", port))
         except OSError as error:
             raise SellthroughError(
-                f"port {port} cannot be used ({error.strerror}). Stop what listens there, or choose another with {flag}."
+                f"port {port} cannot be used ({error.strerror}). Free it, or choose another with {flag}."
             ) from None
 
 

@@ -60,12 +60,7 @@ class Recovery:
             pass
         elif head and tip and head.previous == tip.token and head.outbox:
             await journal.append(head.seq, head.token, head.outbox)
-        elif (
-            tip
-            and not needs_snapshot
-            and (head is None or head.seq <= tip.seq + 1)
-            and not (head and head.sealed and head.sealed > span.stop)
-        ):
+        elif tip and not needs_snapshot and not (head and self._has_seen_more(head, tip, span)):
             head = await self._rebuild(claim, tip, span)
         elif tip is None and span.start == 0 and (head is None or head.seq == 0):
             head = await self._begin(claim, seq=0)
@@ -102,6 +97,11 @@ class Recovery:
     def _agrees(head: Head, tip: Stamp | None, span: range) -> bool:
         """A sealed head also agrees with a journal that was emptied and has not grown since."""
         return head.token == tip.token if tip else head.sealed == span.stop
+
+    @staticmethod
+    def _has_seen_more(head: Head, tip: Stamp, span: range) -> bool:
+        """Whether Redis knows of journal records that the journal no longer has."""
+        return head.seq > tip.seq + 1 or (head.sealed or 0) > span.stop
 
     async def _rebuild(self, claim: Claim, tip: Stamp, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""

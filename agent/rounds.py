@@ -45,6 +45,7 @@ class Rounds:
         self._watches: dict[Partition, _Watch] = {}
         self._reported: dict[TopicPartition, int] = {}
         self._reported_at = 0.0
+        self._asking = "Redis"
 
     async def run(self, report: Callable[[str | None], None]) -> None:
         """`report` is given what is wrong after each round, or None."""

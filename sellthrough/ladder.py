@@ -12,7 +12,7 @@ DEPTH = 1_000  # a full ladder reaches down to max_price / DEPTH, for sellers wh
 
 @lru_cache(maxsize=1_024)
 def _rungs(grid: Grid, low: int, high: int, full: bool) -> tuple[int, ...]:
-    first, step = grid.top * grid.delta, math.log1p(grid.delta) / grid.split
+    first, step = grid.anchor, math.log1p(grid.delta) / grid.split
     # The paper's ladder starts at δ·max_price, so it follows a lowered max_price down.
     bottom = max(low, high // DEPTH if full else min(first, high * grid.delta))
     start, stop = (math.floor(math.log(price / first) / step + 1e-9) for price in (bottom, high))
@@ -26,10 +26,10 @@ def _rungs(grid: Grid, low: int, high: int, full: bool) -> tuple[int, ...]:
 def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
     """The seller's own prices, or else the grid's, inside the bounds.
 
-    The paper's ladder is δ(1+δ)^i for i = 0, 1, … while that is at most 1. A `full` one carries on
-    below δ and ends at max_price itself.
+    The paper's ladder is δ(1+δ)^i for i = 0, 1, … while that is at most 1. A `full` one has the same
+    step, but counts down from max_price itself and carries on below δ.
 
-    >>> ladder(Terms(stock=1, buyers=1, max_price=1000), Grid(top=1000, delta=0.4), full=False)
+    >>> ladder(Terms(stock=1, buyers=1, max_price=1000), Grid(anchor=400, delta=0.4), full=False)
     (400, 560, 784)
     """
     if terms.prices:
@@ -37,11 +37,11 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
     return _rungs(grid, terms.min_price, terms.max_price, full)
 
 
-def grid_for(grid: Grid | None, terms: Terms, delta: float) -> Grid:
+def grid_for(grid: Grid | None, terms: Terms, delta: float, full: bool) -> Grid:
     """The grid for a step of `delta`. One already in use is only ever split, which keeps all its rungs."""
     if grid is None or terms.delta not in (None, grid.delta):
-        return Grid(terms.max_price, delta)
+        return Grid(terms.max_price * (1.0 if full else delta), delta)
     split = grid.split
     while math.log1p(grid.delta) / split >= 2 * math.log1p(delta):
         split *= 2
-    return Grid(grid.top, grid.delta, split)
+    return Grid(grid.anchor, grid.delta, split)

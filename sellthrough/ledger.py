@@ -19,9 +19,9 @@ class Tally(msgspec.Struct, array_like=True, gc=False):
 
 
 class Grid(msgspec.Struct, frozen=True, array_like=True):
-    """The prices `top·δ·(1+δ)^(i/split)`. It outlives changes of terms, so rungs keep their statistics."""
+    """The prices `anchor·(1+δ)^(i/split)`. It outlives changes of terms, so rungs keep their statistics."""
 
-    top: int
+    anchor: float
     delta: float
     split: int = 1
 

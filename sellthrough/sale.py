@@ -21,6 +21,8 @@ An offer is settled once, and the only step after that is a cancellation:
 
 from collections.abc import Mapping
 
+from msgspec.structs import replace
+
 from sellthrough import limits
 from sellthrough.errors import InvalidInput
 from sellthrough.events import Arrival, CommandAction, OfferStatus, Purchase
@@ -89,9 +91,8 @@ class Sale:
         return ticket
 
     def _repeat_offer(self, event: Arrival, first: Ticket) -> Ticket:
-        ticket = first.__copy__()
-        ticket.arrival_id, ticket.first_id = event.arrival_id, first.arrival_id
-        ticket.probability = 1.0  # nothing was drawn
+        # Nothing is drawn, so this price is certain.
+        ticket = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0)
         self.ledger.offers["offered"] += 1
         self._book.add(ticket, ticket.forget_ms)
         return ticket

@@ -80,7 +80,7 @@ class RedisStore(Store[Key, bytes]):
         self.partitions.clear()
 
     def apply_changelog_batch(
-        self, batch: Iterable[EventT], to_key: Callable[[Any], Key], to_value: Callable[[Any], bytes]
+        self, batch: Iterable[EventT[Any]], to_key: Callable[[Any], Key], to_value: Callable[[Any], bytes]
     ) -> None:
         raise NotImplementedError("these tables have no changelog topic: they are rebuilt from the journal")
 

@@ -29,8 +29,9 @@ class CappedUCB(Policy):
 
     @staticmethod
     def constants(stock: int, buyers: int) -> tuple[float, float]:
-        """δ and α."""
-        return max(0.02, 0.5 * stock ** (-1 / 3)), 0.08 * log(buyers)
+        """δ and α. Each rung tried costs about α/k of the buyers, so a small stock affords less optimism."""
+        root = stock ** (1 / 3)
+        return max(0.015, 0.07 / root), min(0.03, 0.003 * root) * log(buyers)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
@@ -38,8 +39,9 @@ class CappedUCB(Policy):
         delta, alpha = self.constants(max(1, terms.stock), max(2, terms.buyers))
         self.alpha = alpha if terms.alpha is None else terms.alpha
         self._stock, self._buyers = float(terms.stock), float(terms.buyers)
-        ledger.grid = grid_for(ledger.grid, terms, terms.delta or delta)
-        self.ladder = ladder(terms, ledger.grid, full=self.full_ladder and terms.delta is None)
+        full = self.full_ladder and terms.delta is None
+        ledger.grid = grid_for(ledger.grid, terms, terms.delta or delta, full)
+        self.ladder = ladder(terms, ledger.grid, full)
         # An event changes one price's index, so the indexes sit in a heap, negated to put the best on
         # top. Among untried prices the highest always leads, so the others wait outside the heap.
         self._untried = [price for price in self.ladder if price not in ledger.tallies]
