@@ -13,7 +13,7 @@ import faust
 from faust.app.base import BootStrategy
 
 from agent.partition import Job
-from monitoring.metrics import WorkerStats
+from monitoring.stats import WorkerStats
 from sellthrough.times import wall_ms
 from state.database import Database
 from state.formats import TABLES

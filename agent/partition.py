@@ -13,7 +13,7 @@ from agent.commit import Committer
 from agent.desk import Desk
 from agent.recovery import Recovery
 from agent.settings import WorkerSettings
-from monitoring.metrics import WorkerStats
+from monitoring.stats import WorkerStats
 from sellthrough.kafka import KafkaUnavailable
 from sellthrough.times import wall_ms
 from state.claim import Fenced

@@ -13,8 +13,9 @@ from agent.partition import OUTAGES, Context, Partition
 from agent.rounds import Rounds
 from agent.settings import WorkerSettings
 from agent.watchdog import Watchdog
-from monitoring.metrics import PartitionFigures, WorkerStats, build_registry
+from monitoring.metrics import PartitionFigures, build_registry
 from monitoring.routes import serve
+from monitoring.stats import WorkerStats
 from sellthrough.errors import SellthroughError
 from sellthrough.ledger import Ledger
 from state.formats import PROGRESS, load_ledger, load_progress
@@ -125,10 +126,9 @@ class Worker:
             stack.callback(self._spawn(work).cancel)
 
     def _report(self, trouble: str | None) -> None:
-        trouble = trouble or self._not_serving()
-        if trouble != self._watchdog.trouble and trouble and self._watchdog.trouble is None:
+        if trouble and self._watchdog.trouble is None:
             log.warning("%s", trouble)
-        self._watchdog.report(trouble)
+        self._watchdog.report(trouble or self._not_serving())
 
     # The consumer group's callbacks. aiokafka logs and swallows their errors, so they end the worker themselves.
 

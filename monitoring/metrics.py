@@ -1,16 +1,24 @@
-"""Prometheus metrics. A sale's figures are read from its committed ledger at each scrape, not counted here."""
+"""Everything /metrics exports."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate, chain
 
 from prometheus_client import CollectorRegistry, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sellthrough.events import Event
+from monitoring.sales import FAMILIES, details, totals
+from monitoring.stats import BOUNDS_S, WorkerStats
 from sellthrough.ledger import Ledger
 from sellthrough.money import to_decimal
+
+_PARTITION_COUNTS = {
+    "dead_letters": "Records that could not be read.",
+    "forwarded": "Records sent on to their product's home partition.",
+    "unknown_products": "Arrivals for a product with no sale.",
+    "unknown_offers": "Purchase events that named no offer.",
+}
 
 
 @dataclass(frozen=True)
@@ -23,42 +31,58 @@ class PartitionFigures:
     unknown_offers: int
 
 
-class WorkerStats:
-    def __init__(self) -> None:
-        self.recoveries: Counter[str] = Counter()
-        self.lag: dict[int, int] = {}
+def _sale_metrics(partitions: list[PartitionFigures]) -> Iterable[Metric]:
+    families = {
+        name: (CounterMetricFamily if family.counter else GaugeMetricFamily)(
+            f"sellthrough_{name}", family.help, labels=["product", *family.labels]
+        )
+        for name, family in FAMILIES.items()
+    }
+    for figures in partitions:
+        for product, ledger in figures.ledgers.items():
+            for name, labels, value in chain(totals(ledger), details(ledger)):
+                is_money = "currency" in FAMILIES[name].labels
+                families[name].add_metric(
+                    [product, *labels], float(to_decimal(value, labels[0])) if is_money else value
+                )
+    return families.values()
 
-    def observe(self, events: Sequence[Event], stamps: Sequence[int], now_ms: int, commit_s: float) -> None:
-        pass
 
-
+@dataclass(eq=False)
 class _Collector(Collector):
-    def __init__(self, figures: Callable[[], Iterable[PartitionFigures]]) -> None:
-        self._figures = figures
+    stats: WorkerStats
+    figures: Callable[[], Iterable[PartitionFigures]]
+    ready: Callable[[], bool]
 
     def collect(self) -> Iterator[Metric]:
-        stock = GaugeMetricFamily("sellthrough_stock_remaining", "Items not sold.", labels=["product"])
-        price = GaugeMetricFamily("sellthrough_price", "The latest price offered.", labels=["product", "currency"])
-        revenue = GaugeMetricFamily("sellthrough_revenue", "Charged less refunded.", labels=["product", "currency"])
-        offers = CounterMetricFamily("sellthrough_offers", "Arrivals answered.", labels=["product", "status"])
-        purchases = CounterMetricFamily("sellthrough_purchases", "Purchase events.", labels=["product", "status"])
-        for figures in self._figures():
-            for product, ledger in figures.ledgers.items():
-                currency = ledger.terms.currency
-                stock.add_metric([product], ledger.remaining)
-                revenue.add_metric([product, currency], float(to_decimal(ledger.revenue, currency)))
-                if ledger.last_price:
-                    price.add_metric([product, currency], float(to_decimal(ledger.last_price, currency)))
-                for family, counts in ((offers, ledger.offers), (purchases, ledger.results)):
-                    for status, count in counts.items():
-                        family.add_metric([product, status], count)
-        yield from (stock, price, revenue, offers, purchases)
+        partitions, stats = list(self.figures()), self.stats
+        yield from _sale_metrics(partitions)
+        for name, help in _PARTITION_COUNTS.items():
+            counter = CounterMetricFamily(f"sellthrough_{name}", help, labels=["partition"])
+            for figures in partitions:
+                counter.add_metric([str(figures.partition)], getattr(figures, name))
+            yield counter
+        lag = GaugeMetricFamily("sellthrough_consumer_lag", "Input records not yet answered.", labels=["partition"])
+        for figures in partitions:
+            lag.add_metric([str(figures.partition)], stats.lag.get(figures.partition, 0))
+        yield lag
+        yield GaugeMetricFamily("sellthrough_ready", "1 while /readyz is 200.", self.ready())
+        recoveries = CounterMetricFamily("sellthrough_recoveries", "Partitions loaded, by source.", labels=["source"])
+        for source, count in stats.recoveries.items():
+            recoveries.add_metric([source], count)
+        yield recoveries
+        for name, help, durations in (
+            ("offer_latency", "From an arrival's timestamp until Kafka has its offer.", stats.latency),
+            ("commit_duration", "Committing and publishing one batch.", stats.commits),
+        ):
+            buckets = list(zip([*map(str, BOUNDS_S), "+Inf"], accumulate(durations.counts), strict=True))
+            yield HistogramMetricFamily(f"sellthrough_{name}_seconds", help, buckets, durations.sum_s)
 
 
 def build_registry(
     stats: WorkerStats, figures: Callable[[], Iterable[PartitionFigures]], ready: Callable[[], bool]
 ) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Collector(figures))
+    registry.register(_Collector(stats, figures, ready))
     ProcessCollector(registry=registry)
     return registry

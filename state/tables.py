@@ -4,7 +4,7 @@ Keys are `(partition, key)` and values are bytes. A write waits in the cache unt
 takes every table's changes to Redis at once. Faust finds the store through the `faust.stores` entry point.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import faust
@@ -69,12 +69,15 @@ class RedisStore(Store[Key, bytes]):
             return False
         return True
 
-    def __iter__(self) -> Iterator[Key]:
-        for partition, rows in self.partitions.items():
-            yield from ((partition, key) for key, value in (rows.committed | rows.pending).items() if value is not None)
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
+    @property
+    def data(self) -> dict[Key, bytes]:  # type: ignore[override]
+        """A copy, from which Faust takes a table's keys, items and length."""
+        return {
+            (partition, key): value
+            for partition, rows in self.partitions.items()
+            for key, value in (rows.committed | rows.pending).items()
+            if value is not None
+        }
 
     def reset_state(self) -> None:
         self.partitions.clear()

@@ -9,12 +9,12 @@ to the higher price.
 
 >>> from sellthrough import Pricer
 >>> pricer = Pricer(stock=10, buyers=100, max_price=50, prices=[20, 50])
->>> [str(pricer.offer(buyer, now=0).price) for buyer in range(12)][::11]  # nobody pays 50
+>>> [str(pricer.offer(buyer, now=0).price) for buyer in range(14)][-2:]  # nobody pays 50
 ['50.00', '20.00']
 """
 
 from heapq import heapify, heappop, heappush, heapreplace
-from math import log, sqrt
+from math import cbrt, log, sqrt
 
 from sellthrough.ladder import grid_for, ladder
 from sellthrough.ledger import Ledger
@@ -28,20 +28,24 @@ class CappedUCB(Policy):
     full_ladder = True
 
     @staticmethod
-    def constants(stock: int, buyers: int) -> tuple[float, float]:
-        """δ and α. Each rung tried costs about α/k of the buyers, so a small stock affords less optimism."""
-        root = stock ** (1 / 3)
-        return max(0.015, 0.07 / root), min(0.03, 0.003 * root) * log(buyers)
+    def default_delta(stock: int, buyers: int) -> float:
+        return max(0.015, 0.07 / cbrt(stock))
+
+    def default_alpha(self, stock: int, buyers: int) -> float:
+        """Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism."""
+        step = log(self.ladder[-1] / self.ladder[-2]) if len(self.ladder) > 1 else 0
+        coarseness = max(1, step / self.default_delta(stock, buyers))
+        return min(0.12, coarseness * min(0.03, 0.003 * cbrt(stock))) * log(buyers)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         terms = ledger.terms
-        delta, alpha = self.constants(max(1, terms.stock), max(2, terms.buyers))
-        self.alpha = alpha if terms.alpha is None else terms.alpha
+        size = max(1, terms.stock), max(2, terms.buyers)
         self._stock, self._buyers = float(terms.stock), float(terms.buyers)
         full = self.full_ladder and terms.delta is None
-        ledger.grid = grid_for(ledger.grid, terms, terms.delta or delta, full)
+        ledger.grid = grid_for(ledger.grid, terms, terms.delta or self.default_delta(*size), full)
         self.ladder = ladder(terms, ledger.grid, full)
+        self.alpha = self.default_alpha(*size) if terms.alpha is None else terms.alpha
         # An event changes one price's index, so the indexes sit in a heap, negated to put the best on
         # top. Among untried prices the highest always leads, so the others wait outside the heap.
         self._untried = [price for price in self.ladder if price not in ledger.tallies]
@@ -93,5 +97,8 @@ class PaperCappedUCB(CappedUCB):
     full_ladder = False
 
     @staticmethod
-    def constants(stock: int, buyers: int) -> tuple[float, float]:
-        return min(0.5, max(0.005, stock ** (-1 / 3) * log(buyers) ** (2 / 3))), log(buyers)
+    def default_delta(stock: int, buyers: int) -> float:
+        return min(0.5, max(0.005, cbrt(log(buyers) ** 2 / stock)))
+
+    def default_alpha(self, stock: int, buyers: int) -> float:
+        return log(buyers)

@@ -1,0 +1,47 @@
+"""What a worker measures about itself. It is counted once a batch, not once an event."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Sequence
+
+from sellthrough.events import Arrival, Event
+
+BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0)
+
+
+class Durations:
+    """A histogram whose last count is for everything above the bounds."""
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(BOUNDS_S) + 1)
+        self.sum_s = 0.0
+
+    def add(self, seconds: float) -> None:
+        self.counts[bisect_left(BOUNDS_S, seconds)] += 1
+        self.sum_s += seconds
+
+    def add_since(self, stamps: list[int], now_ms: int) -> None:
+        """Count the age of each timestamp. One from the future has age zero."""
+        stamps.sort()
+        past = bisect_right(stamps, now_ms)
+        self.sum_s += (past * now_ms - sum(stamps[:past])) / 1000
+        older = len(stamps)
+        for index, bound_s in enumerate(BOUNDS_S):
+            still_older = bisect_left(stamps, now_ms - 1000 * bound_s)
+            self.counts[index] += older - still_older
+            if not (older := still_older):
+                return
+        self.counts[-1] += older
+
+
+class WorkerStats:
+    def __init__(self) -> None:
+        self.recoveries: Counter[str] = Counter(redis=0, journal=0)
+        self.lag: dict[int, int] = {}
+        self.latency = Durations()
+        self.commits = Durations()
+
+    def observe(self, events: Sequence[Event], stamps: Sequence[int], now_ms: int, commit_s: float) -> None:
+        self.commits.add(commit_s)
+        arrived = [at_ms for event, at_ms in zip(events, stamps, strict=True) if type(event) is Arrival]
+        self.latency.add_since(arrived, now_ms)

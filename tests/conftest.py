@@ -1,0 +1,30 @@
+import pytest
+from hypothesis import settings
+
+from agent.local import LocalServers
+from agent.processes import free_port
+from tests.support.rig import Rig
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def servers(tmp_path_factory):
+    """Real Kafka and Redis. If they cannot start, every test that needs them fails."""
+    with LocalServers(tmp_path_factory.mktemp("servers"), free_port(), free_port()) as running:
+        yield running
+
+
+@pytest.fixture
+def rig(servers, tmp_path):
+    with Rig(servers, tmp_path) as found:
+        yield found
+
+
+@pytest.fixture(scope="module")
+def shared(servers, tmp_path_factory):
+    """One worker for a module's tests, which keep apart by product."""
+    with Rig(servers, tmp_path_factory.mktemp("shared")) as found:
+        found.worker()
+        yield found
