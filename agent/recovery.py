@@ -21,7 +21,7 @@ from state.claim import Claim, Head
 from state.database import Database
 from state.formats import PROGRESS, TABLES, Progress, dump_json, load_progress
 from state.tables import RedisStore
-from streams.entries import Stamp, load_entry
+from streams.entries import Entry, Stamp, load_entry
 from streams.inbox import SOURCES
 from streams.journal import JournalWriter, entries, find_tip
 from streams.publisher import Publisher
@@ -89,8 +89,11 @@ class Recovery:
             await publish(self.publisher, self.partition, load_entry(head.outbox))
         if needs_snapshot:
             await committer.snapshot(wall_ms())
-        await committer.seal()
         await self._check_inputs(progress)
+        if progress != load_progress(rows["progress"].committed[PROGRESS]):  # a loss is accepted once
+            rows["progress"].pending[PROGRESS] = dump_json(progress)
+            await committer.commit(Entry(wall_ms()))
+        await committer.seal()
         return committer, progress
 
     @staticmethod

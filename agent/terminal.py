@@ -13,6 +13,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def listed(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{counts[name]:,} {name}" for name in sorted(counts, key=lambda name: -counts[name])) or "none"
+
+
 def console() -> Console:
     """When piped, it is wide enough that no cell wraps."""
     found = Console(highlight=False, markup=False, emoji=False)

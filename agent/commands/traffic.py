@@ -1,6 +1,5 @@
 """traffic: simulated buyers for a running sale."""
 
-from collections import Counter
 from typing import Annotated
 
 import typer
@@ -9,15 +8,12 @@ from agent.commands import options
 from agent.commands.options import Distribution, Product, Values, flags_of
 from agent.commands.status import find_ledger
 from agent.settings import Servers
+from agent.terminal import listed
 from sellthrough.demand import Demand
 from sellthrough.exchange import Exchange
 from sellthrough.files.values import read_values
 from sellthrough.money import to_decimal
 from streams.traffic import Crowd
-
-
-def _listed(counts: Counter[str]) -> str:
-    return ", ".join(f"{count:,} {status}" for status, count in counts.most_common()) or "none"
 
 
 @flags_of(options.servers)
@@ -41,7 +37,7 @@ def traffic(
         async with Exchange(servers.cluster) as exchange:
             await crowd.run(exchange)
         print(
-            f"offers: {_listed(crowd.offers)}\npurchases: {_listed(crowd.results)}\npaid: {crowd.paid} {terms.currency}"
+            f"offers: {listed(crowd.offers)}\npurchases: {listed(crowd.results)}\npaid: {crowd.paid} {terms.currency}"
         )
 
     options.run(send())

@@ -1,26 +1,16 @@
-"""Properties that hold for every policy, over random events and with saving and loading at random points."""
+"""The sale against a plain model of its promises, beside a twin that is saved and loaded at random points."""
 
-import pytest
-from hypothesis import given, settings
+from hypothesis import settings
 from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from sellthrough.events import Arrival, Command, Purchase
 from sellthrough.market import Market
 from sellthrough.policies import POLICIES
+from sellthrough.times import to_ms
 from state.saving import Saver, restore
 
-arrival_ids = st.integers(0, 11).map(str)
-steps = st.lists(
-    st.one_of(
-        st.builds(Arrival, st.just("p"), arrival_ids, st.sampled_from([None, None, "x", "y"])),
-        st.builds(Purchase, st.just("p"), arrival_ids, st.sampled_from(["buy", "buy", "buy", "decline", "cancel"])),
-        st.builds(Command, st.just("p"), st.just("update"), st.none(), st.just({"add_stock": 1})),
-        st.integers(1, 8_000),  # time passes
-        st.just("reload"),
-    ),
-    min_size=30,
-    max_size=80,
-)
+TERMS = {"stock": 3, "buyers": 20, "max_price": 50, "offer_ttl": 10}
 
 
 class Stored:
@@ -28,42 +18,100 @@ class Stored:
         self.market, self.sales, self.tickets, self.seq = Market(0), {}, {}, 0
         self.saver = Saver(0, self.sales, self.tickets, {})
 
-    def reload(self, now_ms):
+    def save(self, now_ms):
         self.seq += 1
         self.saver.save(self.market, self.seq, now_ms)
+
+    def load(self):
         sales, tickets = ({key: row for (_, key), row in table.items()} for table in (self.sales, self.tickets))
         self.market = Market(self.market.book.horizon_ms)
         list(restore(self.market, sales, tickets))
         self.saver = Saver(0, self.sales, self.tickets, tickets)
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-@settings(max_examples=60)
-@given(steps=steps, hold=st.booleans())
-def test_the_promises_hold_and_a_reload_changes_nothing(policy, steps, hold):
-    plain, stored, now = Market(0), Stored(), 0
-    terms = {"stock": 3, "buyers": 20, "max_price": 50, "offer_ttl": 10, "hold": hold, "policy": policy}
-    offers, kept, gone = {}, {}, set()
-    for step in [Command("p", "open", terms=terms | {"repeat_window": 10_000}), *steps]:
-        if step == "reload":
-            stored.reload(now)
-            continue
-        if isinstance(step, int):
-            now += step
-            plain.advance(now)
-            stored.market.advance(now)
-            continue
-        answer = plain.apply(step, now, now)
-        assert stored.market.apply(step, now, now) == answer
-        if isinstance(step, Arrival):
-            assert offers.setdefault(step.arrival_id, answer) == answer
-        elif answer.status == "confirmed" and step.arrival_id not in gone:
-            kept[step.arrival_id] = answer.price
-            assert answer.price == offers[step.arrival_id].price
-        elif answer.status == "cancelled":
-            kept.pop(step.arrival_id, None)
-            gone.add(step.arrival_id)
-        ledger = plain.sales["p"].ledger
-        assert not (hold and isinstance(step, Purchase) and answer.status == "sold_out")
-        assert len(kept) == ledger.sold <= ledger.terms.stock - ledger.held
-        assert sum(kept.values()) * 100 == ledger.revenue
+class Selling(RuleBasedStateMachine):
+    @initialize(policy=st.sampled_from(list(POLICIES)), hold=st.booleans())
+    def open(self, policy, hold):
+        self.market, self.twin, self.now, self.hold = Market(0), Stored(), 0, hold
+        self.offers, self.results, self.paid = {}, {}, {}
+        self.apply(Command("p", "open", terms=TERMS | {"policy": policy, "hold": hold, "repeat_window": 10**6}))
+
+    def apply(self, event):
+        answer = self.market.apply(event, self.now, self.now)
+        assert self.twin.market.apply(event, self.now, self.now) == answer
+        return answer
+
+    @rule(id=st.integers(0, 40).map(str), buyer=st.sampled_from([None, None, "x", "y"]))
+    def arrive(self, id, buyer):
+        offer = self.apply(Arrival("p", id, buyer))
+        assert self.offers.setdefault(id, offer) == offer
+        terms = self.market.sales["p"].ledger.terms
+        assert offer.price is None or 0 < offer.price <= max(TERMS["max_price"], terms.max_price / 100)
+
+    @rule(pick=st.integers(0, 40), action=st.sampled_from(["buy", "buy", "buy", "decline", "cancel"]))
+    def answer(self, pick, action):
+        id = list(self.offers)[~pick % len(self.offers)] if self.offers else "none"
+        result = self.apply(Purchase("p", id, action))
+        if id not in self.offers or self.offers[id].status != "offered":
+            assert result.status == "unknown_offer"
+        elif (id, action) in self.results:
+            assert result == self.results[id, action]
+        else:
+            self.results[id, action] = result
+            assert not (self.hold and result.status == "sold_out")
+            if result.status == "confirmed":
+                assert self.now <= to_ms(self.offers[id].expires_at)
+                assert result.price == self.offers[id].price
+                self.paid[id] = result.price
+            elif result.status == "cancelled":
+                assert result.price == self.paid.pop(id)
+
+    @rule(terms=st.sampled_from([{"add_stock": 2}, {"add_stock": -1}, {"buyers": 90}, {"max_price": 30}]))
+    def update(self, terms):
+        self.apply(Command("p", "update", terms=terms))
+
+    @rule(action=st.sampled_from(["pause", "resume", "resume", "resume"]))
+    def command(self, action):
+        self.apply(Command("p", action))
+
+    @rule(ms=st.integers(1, 8_000))
+    def wait(self, ms):
+        self.now += ms
+        self.market.advance(self.now)
+        self.twin.market.advance(self.now)
+
+    @rule(load=st.booleans())
+    def save(self, load):
+        self.twin.save(self.now)
+        if load:
+            self.twin.load()
+
+    @invariant()
+    def the_ledger_agrees_with_the_answers(self):
+        ledger = self.market.sales["p"].ledger
+        assert len(self.paid) == ledger.sold <= ledger.terms.stock - ledger.held
+        assert sum(self.paid.values()) * 100 == ledger.revenue
+        assert ledger == self.twin.market.sales["p"].ledger
+
+
+TestSelling = Selling.TestCase
+TestSelling.settings = settings(max_examples=150, stateful_step_count=80)
+
+
+def test_memory_and_stored_rows_follow_the_windows_and_not_the_history():
+    stored, sizes = Stored(), []
+    terms = TERMS | {"stock": 10**6, "buyers": 10**7, "repeat_window": 5, "cancel_window": 20}
+    stored.market.command(Command("p", "open", terms=terms), 0)
+    for second in range(1_000):
+        now = 1_000 * second
+        stored.market.advance(now)
+        for id in range(20 * second, 20 * second + 20):
+            stored.market.arrive(Arrival("p", str(id), f"b{id}"), now, now)
+        stored.market.purchase(Purchase("p", str(id)), now)
+        stored.save(now)
+        sizes.append((len(stored.market.book.by_product["p"]), len(stored.tickets)))
+    assert sizes[-1] == sizes[99]
+    stored.market.command(Command("p", "close"), now)
+    stored.market.advance(now + 10**6)
+    stored.save(now + 10**6)
+    assert not (stored.sales or stored.tickets or stored.market.book.by_product)

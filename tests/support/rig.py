@@ -5,16 +5,19 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from collections import defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 
 import redis
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
+from agent.local import LocalServers
 from agent.processes import Child, free_port
 from monitoring import scrape
 from sellthrough.kafka import OUTPUTS, Cluster, home_partition
@@ -42,6 +45,13 @@ def run_cli(*arguments, status=0, env=None):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done.stdout + (done.stderr if status else "")
+
+
+@contextmanager
+def own_servers():
+    """For the long runs outside pytest."""
+    with tempfile.TemporaryDirectory() as folder, LocalServers(Path(folder), free_port(), free_port()) as servers:
+        yield servers
 
 
 class Worker(Child):
@@ -77,7 +87,7 @@ class Rig:
             "SELLTHROUGH_PREFIX": self.cluster.prefix,
             "PYTHONPATH": str(ROOT),
         }
-        self.config = {"bootstrap.servers": servers.kafka_address, "log_level": 0}
+        self.config = {"bootstrap.servers": servers.kafka_address, "log_level": 0, "reconnect.backoff.max.ms": 500}
         self.redis = redis.Redis.from_url(servers.redis_url)
         self.admin = AdminClient(self.config)
         self.producer = Producer(self.config | {"linger.ms": 1})
@@ -91,10 +101,11 @@ class Rig:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         for worker in self.workers:
             worker.kill()
-            print(f"--- {worker.log.name}\n{worker.said()[-3000:]}")
+            if failure or "PYTEST_CURRENT_TEST" in os.environ:
+                print(f"--- {worker.log.name}\n{worker.said()[-3000:]}")
         if self._consumer:
             self._consumer.close()
         self.producer.purge()
@@ -131,6 +142,16 @@ class Rig:
         value = json.dumps(value) if isinstance(value, dict) else value
         sender = self.producer if producer is None else producer
         sender.produce(self.cluster.topic(topic), value, product if keyed else None, **more)
+
+    def transactional(self):
+        producer = Producer(self.config | {"transactional.id": uuid.uuid4().hex})
+        producer.init_transactions()
+        return producer
+
+    def span(self, name, partition):
+        tp = TopicPartition(self.cluster.topic(name), partition)
+        specs = OffsetSpec.earliest(), OffsetSpec.latest()
+        return range(*(next(iter(self.admin.list_offsets({tp: spec}).values())).result().offset for spec in specs))
 
     def flush(self):
         assert self.producer.flush(60) == 0

@@ -1,0 +1,33 @@
+import time
+
+import pytest
+
+from tests.faults.storm import Storm
+from tests.support.rig import Rig
+
+
+@pytest.fixture
+def rig(servers, tmp_path):
+    with Rig(servers, tmp_path, partitions=4) as found:
+        yield found
+
+
+@pytest.mark.timeout(420)
+def test_every_fault_passes_the_audit(rig):
+    storm = Storm(rig, seed=1)
+    report = storm.run(storm.faults)
+    assert report.passed, report
+    assert report.products_compared >= len(storm.load.products)
+    assert min(report.repeats, *(report.results[status] for status in ("confirmed", "sold_out", "cancelled"))) > 0
+    assert storm.load.hold_results["confirmed"] > 0 == storm.load.hold_results["sold_out"]
+
+
+@pytest.mark.parametrize("safeguard", ["fence", "repeat-check", "journal-check"])
+def test_the_audit_fails_without_a_safeguard(rig, safeguard):
+    storm = Storm(rig, seed=2, without=safeguard)
+    fault = {
+        "fence": lambda: storm.freeze("before-redis"),
+        "repeat-check": lambda: time.sleep(1),
+        "journal-check": storm.roll_redis_back,
+    }[safeguard]
+    assert "an arrival got two different offers" in storm.run([fault], wait_s=1).faults

@@ -1,0 +1,70 @@
+"""The real worker, with a trap at each step of the commit and, on request, one safeguard taken out.
+
+When the file named by TRAP holds "STEP SIGNAL", the worker sends itself that signal at that step.
+"""
+
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+from agent import cli, commit, recovery
+from sellthrough.market import Market
+from state import claim, scripts
+from streams.journal import JournalWriter
+from streams.publisher import Publisher
+
+STEPS = ("before-redis", "after-redis", "after-journal", "amid-publishing", "after-publishing")
+
+
+def spring(step):
+    trap = Path(os.environ["TRAP"])
+    with suppress(FileNotFoundError):
+        wanted, _, name = trap.read_text().partition(" ")
+        if wanted == step:
+            trap.unlink()
+            os.kill(os.getpid(), getattr(signal, name))
+
+
+def trap(owner, name, before=None, after=None, when=lambda *_: True):
+    real = getattr(owner, name)
+
+    async def wrapper(*arguments, **named):
+        armed = when(*arguments)
+        if before and armed:
+            spring(before)
+        found = await real(*arguments, **named)
+        if after and armed:
+            spring(after)
+        return found
+
+    setattr(owner, name, wrapper)
+
+
+def decides(_, head, __):
+    return b'"offered"' in b"".join(recovery.load_entry(head.outbox).answers)
+
+
+def take_out(safeguard):
+    if safeguard == "fence":  # both halves: the owner and token in Redis, and the journal's offset
+        scripts.COMMIT = scripts.COMMIT.replace(scripts.FENCE, "").replace("then return 0 end", "then end")
+        JournalWriter._landed = lambda self, offset: setattr(self, "end", offset + 1)
+    elif safeguard == "repeat-check":
+
+        def arrive(self, event, at_ms, now_ms, real=Market.arrive):
+            if self.book.find(event.product_id, event.arrival_id) and event.product_id in self.sales:
+                return self.sales[event.product_id].arrive(event, at_ms, now_ms).answer()
+            return real(self, event, at_ms, now_ms)
+
+        Market.arrive = arrive
+    elif safeguard == "journal-check":
+        recovery.Recovery._agrees = lambda *_: True
+
+
+if __name__ == "__main__":
+    take_out(os.environ.get("WITHOUT"))
+    trap(claim.Claim, "commit", "before-redis", "after-redis", decides)
+    trap(claim.Claim, "_run", after="amid-rebuild", when=lambda _, script, *__: script is scripts.FILL)
+    trap(commit, "publish", "after-journal", "after-publishing", lambda _, __, entry: bool(entry.events))
+    trap(Publisher, "send", after="amid-publishing")
+    cli.main()
