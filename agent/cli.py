@@ -9,7 +9,7 @@ import typer
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
-from agent.commands import audit, demo, sales, serve, status, traffic
+from agent.commands import audit, demo, sales, serve, simulate, status, traffic
 from agent.commands.options import Handler
 from agent.terminal import printable
 from sellthrough.errors import InvalidInput, SellthroughError
@@ -28,6 +28,7 @@ COMMANDS: dict[str, Handler] = {
     "status": status.status,
     "traffic": traffic.traffic,
     "audit": audit.audit,
+    "simulate": simulate.simulate,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(_command)

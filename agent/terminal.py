@@ -1,12 +1,19 @@
 """Tables for the terminal. Users' text is shown as text, never as markup or control codes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console, RenderableType
+from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
+
+from sellthrough.simulation.report import Section, page
 
 
 def printable(text: str) -> str:
@@ -39,6 +46,28 @@ def _cell(value: object) -> RenderableType:
     if isinstance(value, Text):
         return value
     return Text("-" if value is None else f"{value:,}" if isinstance(value, int) else printable(str(value)))
+
+
+@contextmanager
+def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal. Yields the function that advances it."""
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def present(title: str, document: object, sections: Sequence[Section], as_json: bool, report: Path | None) -> None:
+    if as_json:
+        print(json.dumps(document, indent=2))
+    else:
+        for section in sections:
+            print(printable(section.title), end="\n\n")
+            console().print(table(section.headers, section.rows))
+            print("", *map(printable, section.notes), "", sep="\n")
+    if report:
+        report.write_text(page(title, sections), "utf-8")
+        print(f"wrote {printable(str(report))}", file=sys.stderr)
 
 
 def sales_table(sales: Iterable[Mapping[str, Any]]) -> Table:

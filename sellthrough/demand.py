@@ -1,5 +1,6 @@
 """What simulated buyers would pay: named distributions, or a list of real values."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -35,9 +36,14 @@ class Demand:
         shares = DISTRIBUTIONS[name](np.random.default_rng(0), _POPULATION)
         return cls(name, np.sort(np.clip(shares, 0, 1) * max_price))
 
+    @property
+    def ceiling(self) -> int:
+        """A whole price that nobody would pay more than."""
+        return max(1, math.ceil(self.values[-1]))
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(self.values, count)
 
     def sale_rate(self, prices: Floats) -> Floats:
         """The share of buyers who would pay each price."""
-        return 1 - np.searchsorted(self.values, prices) / len(self.values)
+        return 1 - np.searchsorted(self.values, prices - 1e-9) / len(self.values)

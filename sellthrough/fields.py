@@ -1,6 +1,8 @@
 """Readers for single values that users supply. Each refusal names the field."""
 
 import numbers
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal, InvalidOperation
 
 from sellthrough import limits
@@ -51,6 +53,20 @@ def real(name: str, value: object, low: float, high: float) -> float:
     if not low <= found <= high:
         raise InvalidInput(f"{name} must be from {low:,} to {high:,}, not {found:g}")
     return found
+
+
+def moment_ms(name: str, value: object) -> int:
+    """From seconds since 1970, or from a `datetime` or RFC 3339 text that has a time zone."""
+    if isinstance(value, str) and ":" in value:
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip().upper())
+    with suppress(InvalidInput):
+        seconds = value.timestamp() if isinstance(value, datetime) and value.tzinfo else value
+        return round(1000 * real(name, seconds, 0, limits.LATEST_SECONDS))
+    raise InvalidInput(
+        f"{name} must be a time with a zone, such as 2030-01-31T18:00:00Z, or seconds since 1970, "
+        f"not {shown(str(value))}"
+    )
 
 
 def flag(name: str, value: object) -> bool:

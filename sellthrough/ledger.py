@@ -26,6 +26,44 @@ class Grid(msgspec.Struct, frozen=True, array_like=True):
     split: int = 1
 
 
+class Evidence(msgspec.Struct, array_like=True, gc=False):
+    """What `adaptive` holds true of one price. Counts are fractions, because old ones fade."""
+
+    offers: float = 0.0
+    sales: float = 0.0
+    pending: float = 0.0  # offers whose answer may still come
+    unanswered: int = 0
+    new_offers: int = 0  # this and the next: since the last plan
+    new_sales: int = 0
+
+
+class Suspicion(msgspec.Struct, array_like=True):
+    """The case that demand has shifted one way, and the offers and sales at each price since it began to build."""
+
+    score: float = 0.0
+    since: dict[int, tuple[float, int]] = msgspec.field(default_factory=dict)
+
+
+class Memory(msgspec.Struct):
+    """All that `adaptive` keeps."""
+
+    random: int
+    evidence: dict[int, Evidence]
+    high: int = 0  # the plan: two prices, and how many more offers or sales it lasts
+    low: int = 0
+    low_chance: float = 1.0
+    offers_left: int = 0
+    sales_left: int = 0
+    expected: dict[int, tuple[float, float]] = msgspec.field(default_factory=dict)  # sale rates, with their spreads
+    planned_ms: int = 0
+    planned_seen: int = 0
+    first: tuple[int, int] | None = None  # the time and arrival count of the first plan
+    waits: int = 0
+    waited_ms: int = 0
+    suspicions: tuple[Suspicion, Suspicion] = msgspec.field(default_factory=lambda: (Suspicion(), Suspicion()))
+    shifts: int = 0
+
+
 class Ledger(msgspec.Struct):
     """Money is in minor units. Repeated events are not counted."""
 
@@ -44,6 +82,11 @@ class Ledger(msgspec.Struct):
     offers: dict[str, int] = msgspec.field(default_factory=dict)  # by status
     results: dict[str, int] = msgspec.field(default_factory=dict)  # of purchase events, by status
     commands: list[Result] = msgspec.field(default_factory=list)  # the latest answers to commands with an id
+    seen: int = 0  # arrivals, without reloads
+    clock_ms: int = 0  # the latest sound arrival timestamp; kept only where the policy or `ends_at` needs it
+    marks: list[tuple[int, int]] = msgspec.field(default_factory=list)  # earlier (clock_ms, seen), for the forecast
+    forecast: int | None = None  # buyers in all, as of the last mark
+    memory: Memory | None = None
 
     @property
     def remaining(self) -> int:
@@ -81,6 +124,8 @@ def summary(product_id: str, ledger: Ledger) -> dict[str, Any]:
         "refunded": money(ledger.refunded),
         "last_price": None if ledger.last_price is None else money(ledger.last_price),
         "buyers": terms.buyers,
+        "buyers_seen": ledger.seen,
+        "ends_at": None if terms.ends_at_ms is None else rfc3339(terms.ends_at_ms),
         "min_price": money(terms.min_price),
         "max_price": money(terms.max_price),
         "offer_ttl": terms.offer_ttl_ms / 1000,

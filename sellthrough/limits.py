@@ -8,4 +8,6 @@ PRODUCTS_PER_PARTITION = 100_000
 OPEN_OFFERS_PER_SALE = 5_000_000
 COUNT = 10**12  # stock and buyers
 MINOR_UNITS = 10**15  # a price; whole numbers this size are exact in a float
+CLOCK_SLACK_MS = 5_000  # a timestamp further ahead than this orders and times nothing
+LATEST_SECONDS = 2e11  # keeps every expiry inside the years that `datetime` can hold
 WINDOW_SECONDS = 366 * 86_400

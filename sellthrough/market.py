@@ -13,7 +13,7 @@ from sellthrough.events import Arrival, Command, Event, Offer, Purchase, Purchas
 from sellthrough.ledger import Ledger
 from sellthrough.money import to_decimal
 from sellthrough.sale import Sale
-from sellthrough.terms import DEFAULT_REPEAT_WINDOW_MS, opening_terms
+from sellthrough.terms import DEFAULT_REPEAT_WINDOW_MS, check_end, opening_terms
 from sellthrough.tickets import Ticket, TicketBook
 
 COMMANDS_REMEMBERED = 16
@@ -123,6 +123,7 @@ class Market:
 
     def _open(self, event: Command, current: Sale | None, now_ms: int) -> Sale:
         ledger = Ledger(opening_terms(event.terms), sale=1, opened_ms=now_ms)
+        check_end(ledger.terms, now_ms)
         if current is None:
             if len(self.sales) >= limits.PRODUCTS_PER_PARTITION:
                 raise InvalidInput(
@@ -142,8 +143,12 @@ class Market:
         return self.restore_sale(event.product_id, ledger)
 
     def _set_alarm(self, sale: Sale) -> None:
-        if sale.ledger.status == "closed":
-            heappush(self._alarms, (sale.ledger.keep_until_ms, sale.product_id))
+        """For when the sale is to end or, once closed, to be forgotten."""
+        ledger = sale.ledger
+        due_ms = ledger.keep_until_ms if ledger.status == "closed" else ledger.terms.ends_at_ms
+        if due_ms is not None and due_ms != sale.alarm_ms:
+            heappush(self._alarms, (due_ms, sale.product_id))
+        sale.alarm_ms = due_ms
 
     def is_due(self, horizon_ms: int) -> bool:
         """Whether advancing to `horizon_ms` would have anything to do."""
@@ -155,11 +160,16 @@ class Market:
             return
         self.book.advance(horizon_ms, self._lapse)
         while self._alarms and self._alarms[0][0] < horizon_ms:
-            _, product_id = heappop(self._alarms)
+            due_ms, product_id = heappop(self._alarms)
             sale = self.sales.get(product_id)
-            if sale and sale.ledger.status == "closed" and sale.ledger.keep_until_ms < horizon_ms:
+            if sale is None or sale.alarm_ms != due_ms:
+                continue
+            self.changed.add(product_id)
+            if sale.ledger.status == "closed":
                 del self.sales[product_id]
-                self.changed.add(product_id)
+            else:
+                sale.command("close", {}, due_ms)
+                self._set_alarm(sale)
 
     def _lapse(self, offer: Ticket) -> None:
         self.sales[offer.product_id].release(offer)

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from sellthrough import fields
+from sellthrough import fields, limits
 from sellthrough.decoding import arrival_from
 from sellthrough.errors import InvalidInput
 from sellthrough.events import Command, CommandAction, Offer, Purchase, PurchaseAction, Result
@@ -13,14 +13,12 @@ from sellthrough.money import to_decimal
 from sellthrough.terms import TERM_NAMES
 from sellthrough.times import wall_ms
 
-_LATEST_SECONDS = 2e11  # keeps every expiry inside the years that `datetime` can hold
-
 
 class Pricer:
     """Prices one product, by the same rules as the worker. Takes any term of a sale as a keyword.
 
     `now` is in seconds, on any clock that does not go back. Left out, it is the last `now` given, or the
-    system's clock if none ever was. A Pricer is not thread-safe.
+    system's clock if none ever was. A Pricer is not thread-safe. `ends_at` is on the same clock.
 
     >>> pricer = Pricer(stock=100, buyers=1000, max_price=300)
     >>> pricer.offer("a1", now=0.0).price
@@ -34,6 +32,8 @@ class Pricer:
         self._market = Market()
         self._given_ms: int | None = None
         self._command("open", terms)
+        self._ledger: Ledger = self._market.sales[self._product_id].ledger
+        self._ledger.opened_ms = wall_ms()
 
     def offer(self, arrival_id: str | int, now: float | None = None, *, buyer_id: str | int | None = None) -> Offer:
         event = arrival_from({"product_id": self._product_id, "arrival_id": arrival_id, "buyer_id": buyer_id})
@@ -85,16 +85,16 @@ class Pricer:
         for name in terms:
             if name not in TERM_NAMES:
                 raise InvalidInput(f"{name} is not a term of a sale; the terms are {', '.join(TERM_NAMES)}")
-        now_ms = max(self._time_ms(None), self._market.book.horizon_ms)
+        # Before the first offer there is no telling which clock `ends_at` is on.
+        horizon_ms = self._market.book.horizon_ms
+        now_ms = max(self._time_ms(None), horizon_ms) if horizon_ms >= 0 else 0
         result = self._market.command(Command(self._product_id, action, terms=terms), now_ms)
         if result.reason:
             raise InvalidInput(result.reason)
-        if action == "open":
-            self._ledger: Ledger = self._market.sales[self._product_id].ledger
 
     def _time_ms(self, now: float | None) -> int:
         if now is not None:
-            if not isinstance(now, float | int) or not 0 <= now <= _LATEST_SECONDS:
-                now = fields.real("now", now, -1e10, _LATEST_SECONDS)
+            if not isinstance(now, float | int) or not 0 <= now <= limits.LATEST_SECONDS:
+                now = fields.real("now", now, -1e10, limits.LATEST_SECONDS)
             self._given_ms = round(now * 1000)
         return wall_ms() if self._given_ms is None else self._given_ms

@@ -8,6 +8,7 @@ The rules:
 - A purchase is in time if its own timestamp is, however late it is read.
 - An arrival older than `offer_ttl` when it is read is stale and teaches nothing.
 - A buyer with an open offer sees that offer again. It is counted once and sells one item.
+- A sale with `ends_at` closes then.
 - Offers already made are honoured through pause and close.
 
 An offer is settled once, and the only step after that is a cancellation:
@@ -26,9 +27,10 @@ from msgspec.structs import replace
 from sellthrough import limits
 from sellthrough.errors import InvalidInput
 from sellthrough.events import Arrival, CommandAction, OfferStatus, Purchase
+from sellthrough.forecast import buyers_in_all, note_arrival
 from sellthrough.ledger import Ledger
 from sellthrough.policies import POLICIES
-from sellthrough.terms import updated_terms
+from sellthrough.terms import check_end, updated_terms
 from sellthrough.tickets import Outcome, Ticket, TicketBook
 
 
@@ -37,29 +39,38 @@ class Sale:
         self.product_id = product_id
         self.ledger = ledger
         self.policy = POLICIES[ledger.terms.policy](ledger)
+        self.alarm_ms: int | None = None  # the market's
         self._book = book
         self._by_buyer: dict[str, Ticket] = {}
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Ticket:
         """Decide on an arrival that has not been seen before."""
         ledger = self.ledger
-        terms = ledger.terms
+        terms, policy = ledger.terms, self.policy
         if now_ms - at_ms > terms.offer_ttl_ms:
             return self._refuse(event, "stale", now_ms)
+        buyer_id = event.buyer_id
+        first = None if buyer_id is None else self._by_buyer.get(buyer_id)
+        if first is None or first.expires_ms < now_ms:
+            first = None
+            ledger.seen += 1
+        if policy.reads_clock or terms.ends_at_ms is not None:
+            self._tick(at_ms, now_ms)
+            if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
+                return self._refuse(event, "closed", now_ms)
         if ledger.status != "open":
             return self._refuse(event, ledger.status, now_ms)
         remaining = terms.stock - ledger.sold
         if remaining <= 0:
             return self._refuse(event, "sold_out", now_ms)
-        buyer_id = event.buyer_id
-        if buyer_id is not None and (first := self._by_buyer.get(buyer_id)) and first.expires_ms >= now_ms:
+        if first is not None:
             return self._repeat_offer(event, first)
         if terms.hold and ledger.open_offers >= remaining:
             return self._refuse(event, "all_held", now_ms)
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
 
-        price = ledger.last_price = self.policy.offer(at_ms)
+        price = ledger.last_price = policy.offer()
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
         expires_ms = now_ms + terms.offer_ttl_ms
@@ -73,13 +84,25 @@ class Sale:
             terms.policy,
             price,
             expires_ms,
-            self.policy.probability,
+            policy.probability,
             buyer_id,
         )
+        if policy.reads_clock:
+            ticket.asked_ms = ledger.clock_ms
         if buyer_id is not None:
             self._by_buyer[buyer_id] = ticket
         self._book.add(ticket, expires_ms)
         return ticket
+
+    def _tick(self, at_ms: int, now_ms: int) -> None:
+        ledger = self.ledger
+        if at_ms > now_ms + limits.CLOCK_SLACK_MS:  # a wild timestamp
+            at_ms = ledger.clock_ms or now_ms
+        if at_ms > ledger.clock_ms:
+            ledger.clock_ms = at_ms
+        if ledger.terms.ends_at_ms is not None and ledger.status != "closed" and note_arrival(ledger):
+            ledger.forecast = buyers_in_all(ledger)
+            self.policy.revise()
 
     def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> Ticket:
         ledger = self.ledger
@@ -154,8 +177,14 @@ class Sale:
                     f"stock is the sale's total, and {terms.stock} is below the {ledger.sold} sold and "
                     f"{ledger.held} held; to add items use add_stock"
                 )
+            if terms.ends_at_ms != before.ends_at_ms:
+                check_end(terms, now_ms)
             ledger.terms = terms
+            ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
+            if (terms.policy, terms.seed) != (before.policy, before.seed):
+                ledger.memory = None
             self.policy = POLICIES[terms.policy](ledger)
+            self.policy.revise()
         else:
             ledger.status = "closed" if action == "close" else "paused" if action == "pause" else "open"
         longest_ms = before.offer_ttl_ms + max(before.repeat_window_ms, before.cancel_window_ms)

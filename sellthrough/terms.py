@@ -9,8 +9,9 @@ import msgspec
 from sellthrough import fields, limits
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.money import DECIMALS, to_decimal, to_minor
+from sellthrough.times import rfc3339
 
-POLICY_NAMES = ("capped-ucb", "capped-ucb-paper")
+POLICY_NAMES = ("capped-ucb", "capped-ucb-paper", "adaptive", "fixed")
 DEFAULT_REPEAT_WINDOW_MS = 600_000
 
 
@@ -18,7 +19,7 @@ class Terms(msgspec.Struct, frozen=True):
     """Checked terms. Money is in minor units, and durations are in milliseconds."""
 
     stock: int
-    buyers: int
+    buyers: int | None
     max_price: int
     min_price: int = 1
     prices: tuple[int, ...] | None = None
@@ -31,6 +32,9 @@ class Terms(msgspec.Struct, frozen=True):
     seed: int = 0
     repeat_window_ms: int = DEFAULT_REPEAT_WINDOW_MS
     cancel_window_ms: int = 30 * 86_400_000
+    ends_at_ms: int | None = None
+    price: int | None = None  # for the policy "fixed"
+    prior: tuple[tuple[int, int, int], ...] | None = None  # an earlier sale's price, offers and sales
 
 
 def _currency(value: object) -> str:
@@ -67,6 +71,19 @@ def _prices(name: str, value: object, currency: str) -> tuple[int, ...]:
     return tuple(sorted({_price(name, item, currency) for item in items}))
 
 
+def _prior(name: str, value: object, currency: str) -> tuple[tuple[int, int, int], ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(row, Mapping) for row in value):
+        raise InvalidInput(f"{name} must be a list of objects with price, offers and sales, as in a sale's status")
+    if len(value) > limits.LADDER_RUNGS:
+        raise InvalidInput(f"{name} may hold {limits.LADDER_RUNGS:,} prices, not {len(value):,}")
+    rows = []
+    for row in value:
+        offers = fields.whole(f"{name}: offers", row.get("offers"), 0, limits.COUNT)
+        sales = fields.whole(f"{name}: sales", row.get("sales"), 0, offers)
+        rows.append((_price(f"{name}: price", row.get("price"), currency), offers, sales))
+    return tuple(rows)
+
+
 def _duration(name: str, value: object, _: str) -> int:
     return round(1000 * fields.real(name, value, 0.001, limits.WINDOW_SECONDS))
 
@@ -87,9 +104,13 @@ _READERS: dict[str, tuple[str, Callable[[str, object, str], Any]]] = {
     "seed": ("seed", lambda name, value, _: fields.whole(name, value, 0, 2**63 - 1)),
     "repeat_window": ("repeat_window_ms", _duration),
     "cancel_window": ("cancel_window_ms", _duration),
+    "ends_at": ("ends_at_ms", lambda name, value, _: fields.moment_ms(name, value)),
+    "price": ("price", _price),
+    "prior": ("prior", _prior),
 }
 TERM_NAMES = (*_READERS, "add_stock")
-_FIXED_AT_OPEN = ("currency", "hold", "repeat_window", "cancel_window")
+_FIXED_AT_OPEN = ("currency", "hold", "repeat_window", "cancel_window", "prior")
+_NEEDS_POLICY = {"price": "fixed", "prior": "adaptive"}
 
 
 def _read(given: Mapping[str, object], currency: str) -> dict[str, Any]:
@@ -100,14 +121,22 @@ def _read(given: Mapping[str, object], currency: str) -> dict[str, Any]:
     }
 
 
-def _checked(terms: Terms, new_prices: bool) -> Terms:
+def _checked(terms: Terms, given: Mapping[str, object]) -> Terms:
+    for name, policy in _NEEDS_POLICY.items():
+        if name in given and terms.policy != policy:
+            raise InvalidInput(f"{name} needs the policy {policy}, not {terms.policy}")
+    if terms.buyers is None and terms.ends_at_ms is None and terms.policy != "fixed":
+        raise InvalidInput("buyers is missing; give it, or ends_at, or both")
     low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
     if low > high:
         raise InvalidInput(f"min_price {low} is above max_price {high}")
+    if terms.policy == "fixed" and terms.price and not terms.min_price <= terms.price <= terms.max_price:
+        price = to_decimal(terms.price, terms.currency)
+        raise InvalidInput(f"price {price} is outside min_price {low} and max_price {high}")
     if terms.prices:
         outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
         # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
-        if len(outside) == len(terms.prices) or (outside and new_prices):
+        if len(outside) == len(terms.prices) or (outside and "prices" in given):
             price = to_decimal(outside[0], terms.currency)
             raise InvalidInput(f"prices: {price} is outside min_price {low} and max_price {high}")
     return terms
@@ -120,12 +149,14 @@ def opening_terms(given: Mapping[str, object]) -> Terms:
         raise InvalidInput("add_stock belongs to update; open takes stock")
     if "prices" in read:
         read.setdefault("max_price", read["prices"][-1])
-    for name in ("stock", "buyers", "max_price"):
+    if "price" in read:
+        read.setdefault("max_price", read["price"])
+    for name in ("stock", "max_price"):
         if name not in read:
             raise InvalidInput(f"{name} is missing")
     if read["stock"] == 0:
         raise InvalidInput("stock must be at least 1 to open a sale")
-    return _checked(Terms(**read), new_prices=True)
+    return _checked(Terms(buyers=read.pop("buyers", None), **read), read)
 
 
 def updated_terms(terms: Terms, given: Mapping[str, object]) -> Terms:
@@ -141,4 +172,9 @@ def updated_terms(terms: Terms, given: Mapping[str, object]) -> Terms:
         read["stock"] = terms.stock + added
     if not read:
         raise InvalidInput("update names no term to change")
-    return _checked(msgspec.structs.replace(terms, **read), new_prices="prices" in read)
+    return _checked(msgspec.structs.replace(terms, **read), read)
+
+
+def check_end(terms: Terms, now_ms: int) -> None:
+    if terms.ends_at_ms is not None and terms.ends_at_ms <= now_ms:
+        raise InvalidInput(f"ends_at {rfc3339(terms.ends_at_ms)} has passed")

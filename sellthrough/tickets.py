@@ -34,6 +34,7 @@ class Ticket(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     outcome: Outcome | None = None
     settled_by: str | None = None  # the arrival_id that the outcome was reached under
     first_id: str | None = None  # on a buyer's reload: the arrival that holds the offer itself
+    asked_ms: int | None = None  # the sale's clock at the arrival, for a policy that reads it
 
     def answer(self) -> Offer:
         if self.status != "offered" or self.currency is None:

@@ -7,10 +7,11 @@ from typing import Any
 
 from aiokafka import ConsumerRecord
 
+from sellthrough.limits import CLOCK_SLACK_MS
+
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")
 BATCH_RECORDS = 5_000  # from each source
-CLOCK_SLACK_MS = 5_000
 
 
 @dataclass(slots=True)

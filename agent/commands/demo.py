@@ -1,7 +1,6 @@
 """demo: real servers, a real worker and simulated buyers, from nothing to sold out."""
 
 import asyncio
-import math
 import os
 import sys
 import tempfile
@@ -27,7 +26,6 @@ from agent.local import LocalServers
 from agent.processes import Child, free_port
 from agent.settings import Servers, http_address
 from monitoring import scrape
-from sellthrough.benchmarks import best_fixed_price
 from sellthrough.demand import Demand
 from sellthrough.errors import SellthroughError
 from sellthrough.events import Result
@@ -36,6 +34,7 @@ from sellthrough.files.values import read_values
 from sellthrough.kafka import Cluster
 from sellthrough.ledger import Ledger, summary
 from sellthrough.money import DECIMALS, to_decimal
+from sellthrough.simulation.benchmarks import best_fixed_price
 from streams.reader import Reader
 from streams.traffic import Crowd
 
@@ -53,7 +52,7 @@ def _plan(values: Path | None) -> list[tuple[Crowd, dict[str, Any]]]:
     plan = []
     for seed, (product, (shape, terms)) in enumerate(PRODUCTS.items()):
         if real:
-            terms = {**terms, "currency": "USD", "max_price": max(1, math.ceil(real.values[-1]))}
+            terms = {**terms, "currency": "USD", "max_price": real.ceiling}
         demand = real or Demand.named(shape, terms["max_price"])
         # More come than the seller expects, so that the last items go too.
         buyers = terms["buyers"] * 5 // 4

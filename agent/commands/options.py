@@ -27,9 +27,9 @@ def run(work: Coroutine[Any, Any, T]) -> T:
     return uvloop.run(work)
 
 
-def flags_of(build: Callable[..., object]) -> Callable[[Handler], Handler]:
+def flags_of(build: Callable[..., object], without: tuple[str, ...] = ()) -> Callable[[Handler], Handler]:
     """Give a command the flags of `build`. Its result is passed as the parameter that has `build`'s name."""
-    shared = inspect.signature(build).parameters
+    shared = {name: found for name, found in inspect.signature(build).parameters.items() if name not in without}
 
     def decorate(command: Handler) -> Handler:
         @functools.wraps(command)
@@ -70,6 +70,7 @@ def _term(metavar: str, help: str) -> Any:
 def terms(
     stock: Annotated[str | None, _term("N", "Items for sale, in total.")] = None,
     buyers: Annotated[str | None, _term("N", "Buyers expected over the whole sale.")] = None,
+    ends_at: Annotated[str | None, _term("TIME", "When the sale closes, such as 2030-01-31T18:00:00Z.")] = None,
     max_price: Annotated[str | None, _term("PRICE", "The highest price to offer.")] = None,
     min_price: Annotated[str | None, _term("PRICE", "The lowest price to offer.")] = None,
     prices: Annotated[str | None, _term("LIST", "Your own ladder, such as 19.99,24.99,29.99.")] = None,
@@ -77,6 +78,7 @@ def terms(
     offer_ttl: Annotated[str | None, _term("SECONDS", "How long an offer lasts. [default: 300]")] = None,
     hold: Annotated[bool | None, typer.Option("--hold/--no-hold", help="Reserve an item for each open offer.")] = None,
     policy: Annotated[str | None, _term("NAME", f"{', '.join(POLICY_NAMES)}. [default: capped-ucb]")] = None,
+    price: Annotated[str | None, _term("PRICE", "The price, for the policy fixed.")] = None,
     delta: Annotated[str | None, _term("X", "CappedUCB's ladder step.")] = None,
     alpha: Annotated[str | None, _term("X", "CappedUCB's optimism.")] = None,
     seed: Annotated[str | None, _term("N", "Seed for a policy's random choices.")] = None,
@@ -98,3 +100,16 @@ Distribution = Annotated[
     typer.Option(metavar="NAME", help=f"What buyers would pay, up to the highest price: {', '.join(DISTRIBUTIONS)}."),
 ]
 Values = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw what buyers would pay from this file instead.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAMES", help=f"Repeat it, or use commas: {', '.join(POLICY_NAMES)}. [default: capped-ucb,adaptive]"
+    ),
+]
+
+
+def policy_names(given: list[str] | None, terms: dict[str, Any]) -> list[str]:
+    """A `--price` brings the policy fixed with it."""
+    names = [name.strip() for name in ",".join(given or ["capped-ucb", "adaptive"]).split(",")]
+    return [*names, "fixed"] if "price" in terms else names

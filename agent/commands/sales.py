@@ -8,12 +8,14 @@ import typer
 
 from agent.commands import options
 from agent.commands.options import Json, Product, flags_of
+from agent.commands.status import find_ledger
 from agent.settings import Servers
 from agent.terminal import printable
 from sellthrough.decoding import command_from
-from sellthrough.errors import SellthroughError
+from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.events import Result
 from sellthrough.exchange import Exchange
+from sellthrough.ledger import summary
 from sellthrough.terms import opening_terms
 from streams.topics import ensure_topics
 
@@ -46,9 +48,23 @@ def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], ti
 @flags_of(options.servers)
 @flags_of(options.terms)
 def open_sale(
-    product: Product, servers: Servers, terms: dict[str, Any], timeout: Timeout = 30, as_json: Json = False
+    product: Product,
+    servers: Servers,
+    terms: dict[str, Any],
+    learn_from: Annotated[
+        str | None, typer.Option(metavar="PRODUCT", help="Start from what that sale learned. For the policy adaptive.")
+    ] = None,
+    timeout: Timeout = 30,
+    as_json: Json = False,
 ) -> None:
-    """Open a sale. Needs --stock, --buyers and --max-price."""
+    """Open a sale. Needs --stock, --max-price, and --buyers or --ends-at."""
+    if learn_from is not None:
+        earlier = summary(learn_from, options.run(find_ledger(servers, learn_from)))
+        if terms.setdefault("currency", earlier["currency"]).strip().upper() != earlier["currency"]:
+            raise InvalidInput(
+                f"--learn-from needs a sale in the same currency, and that one is in {earlier['currency']}"
+            )
+        terms = {"policy": "adaptive", "prior": earlier["prices"], **terms}
     opening_terms(terms)
     _send(servers, product, "open", terms, timeout, as_json)
 

@@ -12,6 +12,7 @@ from agent.terminal import listed
 from sellthrough.demand import Demand
 from sellthrough.exchange import Exchange
 from sellthrough.files.values import read_values
+from sellthrough.forecast import buyers_in_all
 from sellthrough.money import to_decimal
 from streams.traffic import Crowd
 
@@ -31,9 +32,10 @@ def traffic(
     demand = read_values(values) if values else None
 
     async def send() -> None:
-        terms = (await find_ledger(servers, product)).terms
+        ledger = await find_ledger(servers, product)
+        terms = ledger.terms
         population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
-        crowd = Crowd(product, population, buyers or terms.buyers, rate, delay, seed)
+        crowd = Crowd(product, population, buyers or buyers_in_all(ledger), rate, delay, seed)
         async with Exchange(servers.cluster) as exchange:
             await crowd.run(exchange)
         print(

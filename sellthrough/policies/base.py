@@ -14,17 +14,20 @@ class Policy(ABC):
     """
 
     probability = 1.0  # with which the latest price was chosen
+    reads_clock = False  # the ledger's, which follows the arrivals' timestamps and so does not depend on batching
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
 
     @abstractmethod
-    def offer(self, at_ms: int) -> int:
+    def offer(self) -> int:
         """Choose the next price and `count` it."""
 
-    @abstractmethod
-    def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:
+    def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:  # noqa: B027
         """A buyer answered, and the price's tally already shows it."""
+
+    def revise(self) -> None:  # noqa: B027
+        """The terms or the forecast of buyers changed."""
 
     def count(self, price: int) -> Tally:
         tally = self.ledger.tallies.get(price)

@@ -16,6 +16,7 @@ to the higher price.
 from heapq import heapify, heappop, heappush, heapreplace
 from math import cbrt, log, sqrt
 
+from sellthrough.forecast import buyers_in_all
 from sellthrough.ladder import grid_for, ladder
 from sellthrough.ledger import Ledger
 from sellthrough.policies.base import Policy
@@ -39,9 +40,13 @@ class CappedUCB(Policy):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        terms = ledger.terms
-        size = max(1, terms.stock), max(2, terms.buyers)
-        self._stock, self._buyers = float(terms.stock), float(terms.buyers)
+        self.revise()
+
+    def revise(self) -> None:
+        ledger, terms = self.ledger, self.ledger.terms
+        buyers = ledger.forecast or buyers_in_all(ledger)
+        size = max(1, terms.stock), max(2, buyers)
+        self._stock, self._buyers = float(terms.stock), float(buyers)
         full = self.full_ladder and terms.delta is None
         ledger.grid = grid_for(ledger.grid, terms, terms.delta or self.default_delta(*size), full)
         self.ladder = ladder(terms, ledger.grid, full)
@@ -70,7 +75,7 @@ class CappedUCB(Policy):
         if self._untried:
             self._push(self._untried.pop(), 0, 0)
 
-    def offer(self, at_ms: int) -> int:
+    def offer(self) -> int:
         heap = self._heap
         price = -heap[0][1]
         while self._entries[price] is not heap[0]:  # outdated by a sale

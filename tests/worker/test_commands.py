@@ -3,6 +3,7 @@ import re
 import signal
 import socket
 import subprocess
+import time
 
 import psutil
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from agent.processes import free_port
 from sellthrough.errors import SellthroughError
 from streams import local
-from tests.support.rig import SELLTHROUGH, clean_env, run_cli
+from tests.support.rig import SELLTHROUGH, clean_env, run_cli, until
 
 
 def test_a_sale_from_open_to_close(shared):
@@ -89,3 +90,13 @@ def test_the_demo_sells_to_a_file_of_values(tmp_path):
     said = run_cli("demo", "--values", values)
     assert re.search(r"concert +\d+/400 .* USD .*%", said)
     assert "equal the sums on the results topic" in said
+
+
+def test_an_adaptive_sale_ends_on_time_and_teaches_the_next(shared):
+    terms = ["--stock", 30, "--buyers", 300, "--max-price", 2_000]
+    shared.cli("open", "monday", *terms, "--policy", "adaptive")
+    shared.cli("traffic", "monday", "--rate", 300, "--delay", 0.01, "--distribution", "pareto")
+    shared.cli("open", "tuesday", *terms, "--learn-from", "monday", "--ends-at", time.time() + 5)
+    offer = shared.offer("tuesday", "a")
+    assert (offer["policy"], 300 < float(offer["price"]) < 1_000) == ("adaptive", True)
+    until(lambda: shared.status("tuesday")["status"] == "closed")

@@ -8,6 +8,8 @@ from sellthrough.demand import Demand, Floats
 from sellthrough.money import DECIMALS
 from sellthrough.terms import Terms
 
+MOST_STEPS = 10**9
+
 
 def allowed_prices(demand: Demand, terms: Terms) -> Floats:
     """The prices worth trying: the seller's own, or else each buyer's value as an allowed price."""
@@ -44,3 +46,44 @@ def best_fixed_price(demand: Demand, terms: Terms, buyers: int) -> tuple[float, 
         if revenue > best[1]:
             best = float(prices[index]), revenue
     return best
+
+
+def _frontier(demand: Demand, terms: Terms) -> tuple[Floats, Floats]:
+    """Sale rates, and the most revenue per buyer at each: the concave hull from no sales up to its peak."""
+    prices = allowed_prices(demand, terms)[::-1]
+    rates, revenues = [0.0], [0.0]
+    for price, rate in zip(prices.tolist(), demand.sale_rate(prices).tolist(), strict=True):
+        if price * rate <= revenues[-1]:
+            continue
+        while len(rates) > 1 and (revenues[-1] - revenues[-2]) * (rate - rates[-1]) <= (price * rate - revenues[-1]) * (
+            rates[-1] - rates[-2]
+        ):
+            del rates[-1], revenues[-1]
+        rates.append(rate)
+        revenues.append(price * rate)
+    return np.array(rates), np.array(revenues)
+
+
+def optimal_auction(demand: Demand, terms: Terms, buyers: int) -> float:
+    """Myerson's auction among all the buyers at once: the expected virtual value of the winners.
+
+    The hull's slopes are the virtual values. Where demand is not regular, that is his ironing.
+    """
+    rates, revenues = _frontier(demand, terms)
+    winners = [expected_sales(buyers, rate, terms.stock) for rate in rates.tolist()]
+    return float(np.diff(revenues) / np.diff(rates) @ np.diff(winners))
+
+
+def clairvoyant(demand: Demand, terms: Terms, buyers: int) -> float | None:
+    """The best posted price for every buyer and stock level, by backward induction. None if that is too much work."""
+    stock = min(terms.stock, buyers)
+    if buyers * (stock + 1_000) > MOST_STEPS:
+        return None
+    rates, revenues = _frontier(demand, terms)
+    # What one more buyer adds, as a function of what the item is worth if kept. It bends at the hull's slopes.
+    slopes = np.diff(revenues) / np.diff(rates)
+    worth, gain = np.append(slopes, 0)[::-1], np.append(revenues[:-1] - slopes * rates[:-1], revenues[-1])[::-1]
+    by_stock = np.zeros(stock + 1)
+    for _ in range(buyers):
+        by_stock[1:] += np.interp(by_stock[1:] - by_stock[:-1], worth, gain)
+    return float(by_stock[-1])

@@ -1,0 +1,50 @@
+"""The adaptive ladder: cells of equal ratio from the top price down, each holding its roundest allowed price."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from sellthrough.ladder import DEPTH
+from sellthrough.terms import Terms
+
+STEP = 0.025  # in log price
+_ROUND_UNITS: list[int] = [lead * 10**power for power in range(15, -1, -1) for lead in (5, 1)]
+
+
+class Rungs(NamedTuple):
+    prices: tuple[int, ...]  # by cell, falling; 0 where a cell has no allowed price
+    roundness: tuple[int, ...]  # 0 for a price such as 37, up to 3 for one such as 50
+
+    def cell(self, price: int) -> int:
+        return round(math.log(self.prices[0] / price) / STEP)
+
+
+def _roundness(price: int) -> int:
+    if not price:
+        return 0
+    share = next(unit for unit in _ROUND_UNITS if price % unit == 0) / price
+    return (share >= 0.045) + (share >= 0.1) + (share >= 0.3)
+
+
+def _roundest(above: float, at_most: float) -> int:
+    return next((price for unit in _ROUND_UNITS if (price := int(at_most) // unit * unit) > above), 0)
+
+
+@lru_cache(maxsize=1_024)
+def _rungs(low: int, high: int, own: tuple[int, ...] | None) -> Rungs:
+    allowed = [price for price in own if low <= price <= high] if own else [max(low, high // DEPTH), high]
+    cells = {round(math.log(allowed[-1] / price) / STEP): price for price in allowed}
+    prices = [cells.get(cell, 0) for cell in range(max(cells) + 1)]
+    if not own:
+        for cell in range(1, len(prices) - 1):
+            prices[cell] = _roundest(*(high * math.exp(-STEP * (cell + edge)) for edge in (0.5, -0.5)))
+    return Rungs(tuple(prices), tuple(map(_roundness, prices)))
+
+
+def rungs_for(terms: Terms) -> Rungs:
+    """The cells for these terms.
+
+    >>> rungs_for(Terms(stock=1, buyers=1, max_price=10_300, min_price=8_800)).prices
+    (10300, 10000, 9900, 9500, 9400, 9000, 8800)
+    """
+    return _rungs(terms.min_price, terms.max_price, terms.prices)

@@ -1,0 +1,1 @@
+"""Sales without servers: simulated buyers, benchmarks and reports. Not a public import."""
