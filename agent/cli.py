@@ -9,7 +9,7 @@ import typer
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
-from agent.commands import audit, demo, sales, serve, simulate, status, traffic
+from agent.commands import audit, demo, replay, sales, serve, simulate, status, traffic
 from agent.commands.options import Handler
 from agent.terminal import printable
 from sellthrough.errors import InvalidInput, SellthroughError
@@ -29,6 +29,9 @@ COMMANDS: dict[str, Handler] = {
     "traffic": traffic.traffic,
     "audit": audit.audit,
     "simulate": simulate.simulate,
+    "record": replay.record,
+    "replay": replay.replay,
+    "backtest": replay.backtest,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(_command)

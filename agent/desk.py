@@ -1,13 +1,13 @@
 """Turns one partition's batch of records into a journal entry and table writes. No I/O and no clock."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
 from aiokafka import ConsumerRecord
 
 from agent.waiting import WaitingRoom
-from sellthrough.decoding import read_arrival, read_command, read_purchase
+from sellthrough.decoding import READERS
 from sellthrough.errors import InvalidInput
 from sellthrough.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.kafka import Cluster, home_partition
@@ -38,11 +38,7 @@ class Desk:
         self._saver = Saver(partition, tables["sales"], tables["tickets"], rows["tickets"])
         self._waiting = WaitingRoom(partition, tables["waiting"], rows["waiting"])
         self._rows = rows
-        self._readers: dict[str, Callable[[bytes | None], Event]] = {
-            cluster.topic("commands"): read_command,
-            cluster.topic("arrivals"): read_arrival,
-            cluster.topic("purchases"): read_purchase,
-        }
+        self._readers = {cluster.topic(name): read for name, read in READERS.items()}
         self._entry = Entry(0)
         self._seq = 0
 

@@ -19,9 +19,9 @@ from sellthrough.errors import SellthroughError
 from sellthrough.times import wall_ms
 from state.claim import Claim, Head
 from state.database import Database
-from state.formats import PROGRESS, TABLES, Progress, dump_json, load_progress
+from state.formats import PROGRESS, Progress, dump_json, load_progress
 from state.tables import RedisStore
-from streams.entries import Entry, Stamp, load_entry
+from streams.entries import Entry, Stamp, Tables, apply_changes, load_entry
 from streams.inbox import SOURCES
 from streams.journal import JournalWriter, entries, find_tip
 from streams.publisher import Publisher
@@ -108,17 +108,12 @@ class Recovery:
 
     async def _rebuild(self, claim: Claim, tip: Stamp, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""
-        tables: dict[str, dict[str, bytes]] = {name: {} for name in TABLES}
+        tables: Tables = {}
         tp, outbox, seq = self.reader.tp("journal", self.partition), b"", None
         async for stamp, blob in entries(self.reader, tp, range(tip.base, tip.offset + 1)):
             if not stamp.snapshot and stamp.seq - 1 != seq:
                 break
-            for name, changes in load_entry(blob).changes.items():
-                for key, value in changes.items():
-                    if value is None:
-                        tables[name].pop(key, None)
-                    else:
-                        tables[name][key] = value
+            apply_changes(tables, load_entry(blob).changes)
             outbox, seq = b"" if stamp.snapshot else blob, stamp.seq
             self.on_step()
         if seq != tip.seq:

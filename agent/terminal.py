@@ -20,6 +20,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def warn(text: str) -> None:
+    print(f"warning: {printable(text)}", file=sys.stderr)
+
+
 def listed(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{counts[name]:,} {name}" for name in sorted(counts, key=lambda name: -counts[name])) or "none"
 
@@ -63,8 +67,9 @@ def present(title: str, document: object, sections: Sequence[Section], as_json: 
     else:
         for section in sections:
             print(printable(section.title), end="\n\n")
-            console().print(table(section.headers, section.rows))
-            print("", *map(printable, section.notes), "", sep="\n")
+            if section.rows:
+                console().print(table(section.headers, section.rows), "")
+            print(*map(printable, section.notes), "", sep="\n")
     if report:
         report.write_text(page(title, sections), "utf-8")
         print(f"wrote {printable(str(report))}", file=sys.stderr)

@@ -14,7 +14,7 @@ import msgspec
 
 from sellthrough import fields, limits
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.events import Arrival, Command, CommandAction, Purchase, PurchaseAction
+from sellthrough.events import Arrival, Command, CommandAction, Event, Purchase, PurchaseAction
 from sellthrough.terms import TERM_NAMES
 
 E = TypeVar("E")
@@ -120,3 +120,10 @@ read_purchase = _reader(Purchase, purchase_from)
 
 def read_command(value: bytes | None) -> Command:
     return command_from(_document(value))
+
+
+READERS: dict[str, Callable[[bytes | None], Event]] = {
+    "commands": read_command,
+    "arrivals": read_arrival,
+    "purchases": read_purchase,
+}

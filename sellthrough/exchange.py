@@ -23,7 +23,7 @@ class NoAnswer(SellthroughError, TimeoutError):
     """No answer came in time. The event may still take effect; sending it again with the same id is safe."""
 
 
-def _key(message: Event | Offer | Result) -> _Key:
+def answer_key(message: Event | Offer | Result) -> _Key:
     if isinstance(message, Arrival | Offer):
         return message.product_id, message.arrival_id, "arrive"
     if isinstance(message, Command) or message.arrival_id is None:
@@ -83,7 +83,7 @@ class Exchange:
     async def ask(self, event: Event, timeout: float) -> Offer | Result:
         if self._listener is None or self._listener.done():
             raise SellthroughError("not connected: use `async with`, or call start() first")
-        key, product = _key(event), event.product_id.encode()
+        key, product = answer_key(event), event.product_id.encode()
         answer: asyncio.Future[Offer | Result] = asyncio.get_running_loop().create_future()
         self._waiting.setdefault(key, []).append(answer)
         self._products[product] += 1
@@ -138,7 +138,7 @@ class Exchange:
                             self._deliver(read(record.value))
 
     def _deliver(self, message: Offer | Result) -> None:
-        for answer in self._waiting.get(_key(message), ()):
+        for answer in self._waiting.get(answer_key(message), ()):
             if not answer.done():
                 answer.set_result(message)
 

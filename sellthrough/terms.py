@@ -175,6 +175,28 @@ def updated_terms(terms: Terms, given: Mapping[str, object]) -> Terms:
     return _checked(msgspec.structs.replace(terms, **read), read)
 
 
+def written_terms(terms: Terms) -> dict[str, object]:
+    """The terms as a user would give them."""
+
+    def money(minor: int) -> str:
+        return str(to_decimal(minor, terms.currency))
+
+    found: dict[str, object] = {}
+    for name, (attribute, reader) in _READERS.items():
+        value = getattr(terms, attribute)
+        if value is not None and attribute.endswith("_ms"):
+            value = value / 1000
+        elif value and reader in (_bound, _price):
+            value = money(value) if name != "price" or terms.policy == "fixed" else None
+        elif value and name == "prices":
+            value = [money(price) for price in value if terms.min_price <= price <= terms.max_price]
+        elif name == "prior":
+            rows = [{"price": money(price), "offers": offers, "sales": sales} for price, offers, sales in value or ()]
+            value = rows if rows and terms.policy == "adaptive" else None
+        found[name] = value
+    return found
+
+
 def check_end(terms: Terms, now_ms: int) -> None:
     if terms.ends_at_ms is not None and terms.ends_at_ms <= now_ms:
         raise InvalidInput(f"ends_at {rfc3339(terms.ends_at_ms)} has passed")

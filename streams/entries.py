@@ -10,6 +10,7 @@ VERSION = 1
 HEADER = "sellthrough"
 
 Changes = dict[str, dict[str, bytes | None]]  # table, key, new value or None to delete
+Tables = dict[str, dict[str, bytes]]
 
 
 class Stamp(msgspec.Struct, frozen=True):
@@ -51,6 +52,16 @@ class Bundle(msgspec.Struct):
     part: int
     events: list[Event]
     stamps: list[int]
+
+
+def apply_changes(tables: Tables, changes: Changes) -> None:
+    for name, changed in changes.items():
+        rows = tables.setdefault(name, {})
+        for key, value in changed.items():
+            if value is None:
+                rows.pop(key, None)
+            else:
+                rows[key] = value
 
 
 def check_version(what: str, found: int) -> None:

@@ -18,8 +18,8 @@ from rich.table import Table
 from rich.text import Text
 
 from agent import terminal
-from agent.commands import options
-from agent.commands.options import Values, setting
+from agent.commands import files, options
+from agent.commands.options import Values, flags_of, setting
 from agent.commands.sales import instruct
 from agent.commands.serve import say, stopping_on_signals
 from agent.local import LocalServers
@@ -30,6 +30,7 @@ from sellthrough.demand import Demand
 from sellthrough.errors import SellthroughError
 from sellthrough.events import Result
 from sellthrough.exchange import Exchange
+from sellthrough.files.text import Reading
 from sellthrough.files.values import read_values
 from sellthrough.kafka import Cluster
 from sellthrough.ledger import Ledger, summary
@@ -47,8 +48,8 @@ PRODUCTS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def _plan(values: Path | None) -> list[tuple[Crowd, dict[str, Any]]]:
-    real = read_values(values) if values else None
+def _plan(values: Path | None, reading: Reading) -> list[tuple[Crowd, dict[str, Any]]]:
+    real = read_values(values, reading) if values else None
     plan = []
     for seed, (product, (shape, terms)) in enumerate(PRODUCTS.items()):
         if real:
@@ -131,13 +132,15 @@ def _conclude(
     print("Stock and revenue in /metrics equal the sums on the results topic.", flush=True)
 
 
+@flags_of(files.reading, without=files.LOG_ONLY)
 def demo(
+    reading: Reading,
     values: Values = None,
     http: Annotated[str | None, setting("http", "Where the worker serves metrics. [default: a free port]")] = None,
     keep: Annotated[bool, typer.Option("--keep", help="Leave everything running afterwards, until Ctrl-C.")] = False,
 ) -> None:
     """Start Kafka, Redis and a worker, sell three products to simulated buyers, and clean up."""
-    plan = _plan(values)
+    plan = _plan(values, reading)
     host, port = http_address(http or "0")
     http = f"{host}:{port or free_port()}"
     with stopping_on_signals(0 if keep else 130), ExitStack() as stack:

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 import typer
 
 from agent import terminal
-from agent.commands import options
+from agent.commands import files, options
 from agent.commands.options import Distribution, Json, Policies, Report, Values, flags_of, policy_names
 from sellthrough import fields
 from sellthrough.demand import Demand
+from sellthrough.files.text import Reading
 from sellthrough.files.values import read_values
 from sellthrough.money import to_decimal
 from sellthrough.simulation.report import simulation_section
@@ -18,7 +19,9 @@ MOST_ARRIVALS = 10**7
 
 
 @flags_of(options.terms, without=("policy", "ends_at", "repeat_window", "cancel_window"))
+@flags_of(files.reading, without=files.LOG_ONLY)
 def simulate(
+    reading: Reading,
     terms: dict[str, Any],
     policy: Policies = None,
     distribution: Distribution = "lognormal",
@@ -37,7 +40,7 @@ def simulate(
     report: Report = None,
 ) -> None:
     """Compare policies on the same simulated buyers. By default: 100 items, 1,000 buyers, prices up to 100."""
-    real = read_values(values) if values else None
+    real = read_values(values, reading) if values else None
     given = {"stock": 100, "buyers": arrivals or 1_000, **terms}
     if "prices" not in given:
         given.setdefault("max_price", real.ceiling if real else 100)

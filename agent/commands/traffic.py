@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from agent.commands import options
+from agent.commands import files, options
 from agent.commands.options import Distribution, Product, Values, flags_of
 from agent.commands.status import find_ledger
 from agent.settings import Servers
 from agent.terminal import listed
 from sellthrough.demand import Demand
 from sellthrough.exchange import Exchange
+from sellthrough.files.text import Reading
 from sellthrough.files.values import read_values
 from sellthrough.forecast import buyers_in_all
 from sellthrough.money import to_decimal
@@ -18,7 +19,9 @@ from streams.traffic import Crowd
 
 
 @flags_of(options.servers)
+@flags_of(files.reading, without=files.LOG_ONLY)
 def traffic(
+    reading: Reading,
     product: Product,
     servers: Servers,
     buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
@@ -29,7 +32,7 @@ def traffic(
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Send simulated buyers to an open sale. They really buy its stock."""
-    demand = read_values(values) if values else None
+    demand = read_values(values, reading) if values else None
 
     async def send() -> None:
         ledger = await find_ledger(servers, product)

@@ -1,19 +1,31 @@
-"""A file of what buyers would pay: one number a line, under an optional header."""
+"""A file of what buyers would pay."""
 
 from pathlib import Path
 
 import numpy as np
 
-from sellthrough import fields
 from sellthrough.demand import Demand
 from sellthrough.errors import InvalidInput
+from sellthrough.files.cells import Amounts
+from sellthrough.files.tables import Table, is_blank
+from sellthrough.files.text import Reading, TextFile
+
+ROLES = {"value": ("value", "values", "bid", "bids", "willingness_to_pay", "wtp", "price", "amount")}
 
 
-def read_values(path: Path) -> Demand:
-    lines = [(number, line) for number, line in enumerate(path.read_text("utf-8-sig").splitlines(), 1) if line.strip()]
-    if lines and lines[0][1][0].isalpha():
-        del lines[0]
-    if not lines:
+def read_values(path: Path, reading: Reading) -> Demand:
+    table = Table(TextFile(path, reading), ROLES)
+    amounts, values, blanks = Amounts("the value", table.column("value"), table.decimal), [], 0
+    for number, row in table.rows(counted=True):
+        try:
+            if is_blank(row.get("value")):
+                blanks += 1
+            else:
+                values.append(float(amounts.read(str(row["value"]))))
+        except InvalidInput as error:
+            raise table.file.error(number, error) from None
+    if not values:
         raise InvalidInput(f"{path} holds no values")
-    values = [fields.real(f"{path}, line {number}: the value", line, 0, 1e15) for number, line in lines]
+    if blanks:
+        reading.warn(f"{path}: left out {blanks:,} rows that have no value")
     return Demand(path.name, np.sort(values))

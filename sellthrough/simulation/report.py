@@ -105,12 +105,12 @@ def page(title: str, sections: Sequence[Section]) -> str:
     def cells(tag: str, texts: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
-    body = "".join(
-        f"<section><h2>{escape(section.title)}</h2>"
-        f"<table>{cells('th', section.headers)}{''.join(cells('td', row) for row in section.rows)}</table>"
-        f"{''.join(f'<p>{escape(note)}</p>' for note in section.notes)}<div>{''.join(section.charts)}</div></section>"
-        for section in sections
-    )
+    body = ""
+    for section in sections:
+        rows = "".join(cells("td", row) for row in section.rows)
+        table = rows and f"<table>{cells('th', section.headers)}{rows}</table>"
+        notes = "".join(f"<p>{escape(note)}</p>" for note in section.notes)
+        body += f"<section><h2>{escape(section.title)}</h2>{table}{notes}<div>{''.join(section.charts)}</div></section>"
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>{body}</html>\n"

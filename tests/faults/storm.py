@@ -21,10 +21,10 @@ from tests.support.rig import Rig, ids, own_servers, until
 
 
 class Storm:
-    def __init__(self, rig, seed, rate=500, without=""):
+    def __init__(self, rig, seed, rate=500, without="", journal_keep_s=5):
         self.rig, self.servers, self.without = rig, rig.servers, without
         self.random, self.load = random.Random(seed), Load(rig, seed, rate)
-        self.workers, self.probes = [], 0
+        self.workers, self.probes, self.journal_keep_s = [], 0, journal_keep_s
         self.faults = {f"kill {step}": partial(self.kill_at, step) for step in STEPS} | {
             "freeze": self.freeze,
             "join and leave": self.join_and_leave,
@@ -38,7 +38,7 @@ class Storm:
     def start_worker(self):
         trap = self.rig.folder / f"trap-{len(self.rig.workers)}"
         worker = self.rig.worker(
-            *("--snapshot-bytes", "300000", "--journal-keep", "5"),
+            *("--snapshot-bytes", "300000", "--journal-keep", str(self.journal_keep_s)),
             ready=False,
             command=[sys.executable, "-m", "tests.faults.trapped_worker"],
             env={"TRAP": str(trap), "WITHOUT": self.without},

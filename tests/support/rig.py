@@ -113,11 +113,11 @@ class Rig:
             deleted.exception()
         self.wipe_redis()
 
-    def keys(self):
+    def redis_keys(self):
         return list(self.redis.scan_iter(f"sellthrough:{self.cluster.prefix}:*"))
 
     def wipe_redis(self):
-        if keys := self.keys():
+        if keys := self.redis_keys():
             self.redis.delete(*keys)
 
     def worker(self, *flags, ready=True, command=SELLTHROUGH, env=None):

@@ -31,6 +31,9 @@ SOME_AT_TOP, MEAN_AT_TOP, NONE_AT_TOP = 0.79, 1.1, (0.097, 0.44)
 MOST_INFORMATION = 110  # from one price; more would be finer than the levels
 
 
+Seen = tuple[tuple[int, float, float], ...]  # cell, offers, sales
+
+
 class _Model(NamedTuple):
     rates: Floats  # by level
     start: Floats  # regime, 1, level
@@ -62,7 +65,7 @@ def _model(levels: int) -> _Model:
     return _Model(rates, start[:, None, :], switch, moves)
 
 
-def _likelihoods(rates: Floats, seen: tuple[tuple[int, float, float], ...]) -> dict[int, Floats]:
+def _likelihoods(rates: Floats, seen: Seen) -> dict[int, Floats]:
     counts: dict[int, tuple[float, float]] = {}
     for cell, offers, sales in seen:
         sold, unsold = counts.get(cell, (0, 0))
@@ -74,12 +77,9 @@ def _likelihoods(rates: Floats, seen: tuple[tuple[int, float, float], ...]) -> d
     return dict(zip(counts, np.exp(np.maximum(-25, logs - logs.max(1, keepdims=True))), strict=True))
 
 
-@lru_cache(maxsize=256)
-def _forward_backward(
-    roundness: tuple[int, ...], seen: tuple[tuple[int, float, float], ...], levels: int
-) -> tuple[list[float], list[float]]:
-    rates, start, switch, moves = _model(levels)
-    likelihoods = _likelihoods(rates, seen)
+def _forward(model: _Model, roundness: tuple[int, ...], likelihoods: dict[int, Floats]) -> Floats:
+    """By cell: the chances of its states, given the evidence at that price and above."""
+    _, start, switch, moves = model
     beliefs = np.empty((len(roundness), *start.shape))
     beliefs[0], switched = start, switch.T.copy()
     for cell, belief in enumerate(beliefs):
@@ -88,6 +88,14 @@ def _forward_backward(
         if cell in likelihoods:
             belief *= likelihoods[cell]
             belief /= belief.sum()
+    return beliefs
+
+
+@lru_cache(maxsize=256)
+def _forward_backward(roundness: tuple[int, ...], seen: Seen, levels: int) -> tuple[list[float], list[float]]:
+    rates, _, switch, moves = model = _model(levels)
+    likelihoods = _likelihoods(rates, seen)
+    beliefs = _forward(model, roundness, likelihoods)
     below = np.ones((len(switch), levels))
     for cell in range(max(likelihoods, default=0), 0, -1):
         if cell in likelihoods:
@@ -101,12 +109,24 @@ def _forward_backward(
     return means.tolist(), np.sqrt(np.maximum(0, weights @ rates**2 - means**2)).tolist()
 
 
-def infer(
-    roundness: tuple[int, ...], seen: tuple[tuple[int, float, float], ...], scarcity: float
-) -> tuple[list[float], list[float]]:
-    """The mean and standard deviation of each cell's sale rate, from (cell, offers, sales).
+def _levels(scarcity: float) -> int:
+    """`scarcity` is stock per buyer. The lowest level has to lie well below it."""
+    return 64 + 6 * min(6, max(0, math.ceil(math.log10(0.003 / max(scarcity, 1e-12)))))
 
-    `scarcity` is stock per buyer. The lowest level has to lie well below it.
-    """
-    extra = 6 * min(6, max(0, math.ceil(math.log10(0.003 / max(scarcity, 1e-12)))))
-    return _forward_backward(roundness, tuple(row for row in seen if row[1] or row[2]), 64 + extra)
+
+def infer(roundness: tuple[int, ...], seen: Seen, scarcity: float) -> tuple[list[float], list[float]]:
+    """The mean and standard deviation of each cell's sale rate."""
+    return _forward_backward(roundness, tuple(row for row in seen if row[1] or row[2]), _levels(scarcity))
+
+
+def draw_curves(cells: int, seen: Seen, scarcity: float, count: int, rng: np.random.Generator) -> Floats:
+    """Whole curves, each as likely as the evidence makes it: a row of sale rates for each."""
+    rates, _, switch, moves = model = _model(_levels(scarcity))
+    beliefs = _forward(model, (1,) * cells, _likelihoods(rates, seen))[:, :, 0]
+    curves, reach = np.empty((count, cells)), np.ones((count, 1, 1))
+    for cell in reversed(range(cells)):
+        running = (beliefs[cell] * reach).reshape(count, -1).cumsum(1)
+        regimes, levels = np.divmod((running < running[:, -1:] * rng.random((count, 1))).sum(1), len(rates))
+        curves[:, cell] = rates[levels]
+        reach = switch[:, regimes].T[:, :, None] * moves[1, regimes, :, levels][:, None, :]
+    return curves

@@ -1,0 +1,1 @@
+"""Recorded traffic run again, without servers. Not a public import."""
