@@ -1,5 +1,6 @@
 """The `sellthrough` command."""
 
+import io
 import logging
 import sys
 from importlib.metadata import version
@@ -53,6 +54,8 @@ def _root(
 def main() -> None:
     # aiokafka logs every retry; failures that matter reach the user as errors.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
     try:
         app(prog_name="sellthrough")
     except (SellthroughError, KafkaError, RedisError, OSError) as error:

@@ -72,7 +72,9 @@ def read_header(file: TextFile) -> Header | None:
     """None if the file is not a recording."""
     try:
         header = msgspec.json.decode(file.first_line(), type=Header)
-    except msgspec.DecodeError:
+    except msgspec.DecodeError as error:
+        if FORMAT in file.first_line():
+            raise file.error(1, f"the recording's header is damaged: {error}") from None
         return None
     if header.format == FORMAT and header.version > VERSION:
         raise SellthroughError(

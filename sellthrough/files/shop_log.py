@@ -1,7 +1,9 @@
 """Traffic from elsewhere: `kcat -J` dumps, JSON Lines and CSV shop logs."""
 
 import json
+import re
 import sqlite3
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -59,19 +61,30 @@ def _unwrapped(file: TextFile, counted: bool) -> Iterator[tuple[int, Any]]:
             file.reading.warn(f"{file.path}, line {number}: left out a record whose payload is not a JSON object")
 
 
+def _kind(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip(" .").casefold()
+
+
+def _id(name: str, value: object) -> object:
+    """Spreadsheets and data frames write whole numbers as floats."""
+    if isinstance(value, str) and re.fullmatch(r"\d(?:[.,]\d+)?E\+\d+", value):
+        raise InvalidInput(f"{name} {shown(value)} was rounded by a spreadsheet; export the column as text")
+    return value[:-2] if isinstance(value, str) and re.fullmatch(r"\d+\.0", value) else value
+
+
 class _Rows:
     def __init__(self, file: TextFile) -> None:
         roles = ROLES | (_COMMAND_FIELDS if file.first_line().startswith("{") else {})
         self._table = table = Table(file, roles, lambda counted: _unwrapped(file, counted))
         self._times = Times(table.column("time"), file.reading.day_first)
         self._prices = Amounts("price", table.column("price"), table.decimal)
-        self._meanings = _EVENTS | {name.casefold(): meaning for name, meaning in file.reading.events.items()}
+        self._meanings = _EVENTS | {_kind(name): meaning for name, meaning in file.reading.events.items()}
         self._ignored: Counter[str] = Counter()
 
     def __iter__(self) -> Iterator[tuple[object, ...]]:
         file, kinds = self._table.file, set()
         for number, row in self._table.rows(counted=True):
-            kind = str(row.get("event", "arrival")).strip().casefold()
+            kind = _kind(str(row.get("event", "arrival")))
             kinds.add("event" in row)
             if kind not in self._meanings:
                 self._ignored[kind] += 1
@@ -92,17 +105,10 @@ class _Rows:
         for role in ("product", "time"):
             if role not in row:
                 raise InvalidInput(f"{role} is missing; if its column has another name, give --column {role}=NAME")
-        ids = {f"{role}_id": row.get(role) for role in ("product", "arrival", "buyer")}
+        ids = {f"{role}_id": _id(role, row.get(role)) for role in ("product", "arrival", "buyer")}
         if is_blank(ids["buyer_id"]):
             ids["buyer_id"] = None
-        for name, value in ids.items():
-            if (
-                isinstance(value, str)
-                and "E+" in value
-                and value.partition("E+")[0].replace(",", "").replace(".", "").isdigit()
-            ):
-                raise InvalidInput(f"{name} {shown(value)} was rounded by a spreadsheet; export the column as text")
-        who = arrival_from(ids | {"arrival_id": row.get("arrival", "?")})
+        who = arrival_from(ids | {"arrival_id": ids["arrival_id"] if "arrival" in row else "?"})
         price = None if is_blank(row.get("price")) else str(self._prices.read(str(row["price"])))
         command = None
         if meaning in _COMMANDS:

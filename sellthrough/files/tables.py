@@ -67,6 +67,8 @@ class Table:
         self._needed = [next(iter(roles)), *named]
         self._objects = objects or (lambda counted: json_lines(file, counted))
         self.is_json = file.first_line().startswith("{")
+        if re.match(r"\[\s*(\{|$)", file.first_line()):
+            raise file.error(1, "this is one JSON array; give one object a line, as `jq -c '.[]'` writes")
         self.decimal = file.reading.decimal or ("." if self.is_json else None)
         self._header: list[str] = []
         self._header_line = 0

@@ -144,7 +144,8 @@ class TextFile:
             yield from block
 
     def first_line(self) -> str:
-        return next((line.strip() for line in self.lines() if line.strip()), "")
+        lines = (line.strip() for line in self.lines())
+        return next((line for line in lines if line and not line.startswith(("#", "//", "```"))), "")
 
     def warn_of_cut(self) -> None:
         self.reading.warn(f"{self.path} is cut off; what it holds was read")

@@ -64,7 +64,7 @@ def with_openings(
             elif isinstance(event, Arrival) and event.product_id not in opened and not line.answer:
                 terms = {**DEFAULT_TERMS, **given}
                 if not terms.keys() & {"max_price", "prices", "price"}:
-                    terms["max_price"] = line.price or None
+                    terms["max_price"] = 1 if line.price == 0 else line.price  # exports write 0 for "not known"
                 if any(terms.get(name) for name in ("max_price", "prices", "price")):
                     try:
                         opening_terms(terms)
