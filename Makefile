@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-tools lint
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
 
 test: .venv/.dev
 	$(BIN)/python -m pytest
+
+# Needs prometheus, promtool, kcat and a JDK.
+test-tools: .venv/.dev
+	$(BIN)/python -m pytest tests/tools/test_*.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -68,7 +68,7 @@ class _Feed:
 
 
 async def _claims(database: Database, workers: Sequence[str]) -> dict[str, dict[str, tuple[int, Decimal]]]:
-    """Stock and revenue by product, according to each source."""
+    """Stock and revenue by product, according to each source. Under "" is a sum of products past the series cap."""
     ledgers = await database.ledgers()
     found = {"Redis": {id: (it.remaining, to_decimal(it.revenue, it.terms.currency)) for id, it in ledgers.items()}}
     for address in workers:
@@ -93,10 +93,10 @@ async def audit(servers: Servers, workers: Sequence[str], wait_s: float) -> Repo
             totals = auditor.totals()
             unequal = {}
             for source, claimed in claims.items():
-                for product in auditor.current() | (claimed.keys() if auditor.whole else set()):
+                for product in auditor.current() | (claimed.keys() - {""} if auditor.whole else set()):
                     if claimed.get(product) in (totals.get(product, ()), before.get(product, ())):
                         agreed.add((source, product))
-                    elif (source, product) not in agreed:
+                    elif (source, product) not in agreed and (product in claimed or "" not in claimed):
                         unequal[source, product] = claimed.get(product)
             unanswered = auditor.unanswered()
             if not (unequal or unanswered) or time.monotonic() > deadline:

@@ -7,13 +7,11 @@ from importlib.metadata import version
 from typing import Annotated
 
 import typer
-from aiokafka.errors import KafkaError
-from redis.exceptions import RedisError
 
 from agent.commands import audit, demo, replay, sales, serve, simulate, status, traffic
-from agent.commands.options import Handler
+from agent.commands.options import FAILURES, Handler
 from agent.terminal import printable
-from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.errors import InvalidInput
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -58,7 +56,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
     try:
         app(prog_name="sellthrough")
-    except (SellthroughError, KafkaError, RedisError, OSError) as error:
+    except FAILURES as error:
         lines = (str(error) or type(error).__name__).split("\n")
         print("error:", "\n".join(map(printable, lines)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

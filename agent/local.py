@@ -60,6 +60,9 @@ class LocalServers:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def kafka_settings(self, folder: Path) -> dict[str, str]:
+        return broker_settings(folder, self.kafka_port, free_port())
+
     def start_redis(self) -> None:
         self.redis = Child("Redis", server_command(self.folder / "redis", self.redis_port), self.folder / "redis.log")
         self._stack.callback(self.redis.stop)
@@ -67,7 +70,7 @@ class LocalServers:
 
     def start_kafka(self) -> None:
         folder, log = self.folder / "kafka", self.folder / "kafka.log"
-        command = broker_command(folder, broker_settings(folder, self.kafka_port, free_port()), self._say)
+        command = broker_command(folder, self.kafka_settings(folder), self._say)
         log.write_bytes(b"")
         self.kafka = Child("Kafka", command, log)
         self._stack.callback(self.kafka.stop)

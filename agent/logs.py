@@ -1,5 +1,6 @@
 """The worker's log: one line per message, on standard error."""
 
+import json
 import logging
 import sys
 
@@ -8,13 +9,20 @@ from sellthrough.times import rfc3339
 
 
 class _Lines(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
     def format(self, record: logging.LogRecord) -> str:
-        line = f"{rfc3339(int(record.created * 1000))} {record.levelname.lower()} {printable(record.getMessage())}"
-        return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
+        time, level, message = rfc3339(int(record.created * 1000)), record.levelname.lower(), record.getMessage()
+        failure = {"traceback": self.formatException(record.exc_info)} if record.exc_info else {}
+        if self._as_json:
+            return json.dumps({"time": time, "level": level, "message": message} | failure)
+        return "\n".join([f"{time} {level} {printable(message)}", *failure.values()])
 
 
-def start_logging() -> None:
+def start_logging(as_json: bool) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines())
+    handler.setFormatter(_Lines(as_json))
     logging.basicConfig(level=logging.ERROR, handlers=[handler])
     logging.getLogger("sellthrough").setLevel(logging.INFO)

@@ -1,6 +1,7 @@
 """The settings of a worker, and of the commands that talk to its servers."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.kafka import Cluster
@@ -14,9 +15,10 @@ class Servers:
     cluster: Cluster = field(default_factory=Cluster)
     redis: str = field(default=DEFAULT_URL, repr=False)  # may hold a password
     partitions: int | None = None
+    redis_ca: Path | None = None
 
     def database(self) -> Database:
-        return Database(self.redis, self.cluster.prefix)
+        return Database(self.redis, self.cluster.prefix, self.redis_ca)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class WorkerSettings:
     snapshot_bytes: int = 64 * 2**20
     journal_keep_s: float = 7 * 86_400
     accept_loss: bool = False
+    max_series: int = 10_000
 
 
 def http_address(text: str) -> tuple[str, int]:

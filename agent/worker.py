@@ -47,7 +47,9 @@ class Worker:
             asyncio.get_running_loop().add_signal_handler(signum, self._end)
         self._watchdog.start()
         async with AsyncExitStack() as stack:
-            registry = build_registry(self._stats, self._figures, lambda: self.unready() is None)
+            registry = build_registry(
+                self._stats, self._figures, lambda: self.unready() is None, self._settings.max_series
+            )
             address = await stack.enter_async_context(serve(*self._settings.http, registry, self))
             log.info("serving metrics on http://%s/metrics", address)
             main = self._spawn(self._main(stack))

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, chain
+from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitoring.sales import FAMILIES, details, totals
+from monitoring.sales import FAMILIES, samples
 from monitoring.stats import BOUNDS_S, WorkerStats
 from sellthrough.ledger import Ledger
 from sellthrough.money import to_decimal
+from sellthrough.times import wall_ms
 
 _PARTITION_COUNTS = {
     "dead_letters": "Records that could not be read.",
@@ -31,20 +32,20 @@ class PartitionFigures:
     unknown_offers: int
 
 
-def _sale_metrics(partitions: list[PartitionFigures]) -> Iterable[Metric]:
+def _sale_metrics(partitions: list[PartitionFigures], most: int) -> Iterable[Metric]:
     families = {
         name: (CounterMetricFamily if family.counter else GaugeMetricFamily)(
             f"sellthrough_{name}", family.help, labels=["product", *family.labels]
         )
         for name, family in FAMILIES.items()
     }
-    for figures in partitions:
-        for product, ledger in figures.ledgers.items():
-            for name, labels, value in chain(totals(ledger), details(ledger)):
-                is_money = "currency" in FAMILIES[name].labels
-                families[name].add_metric(
-                    [product, *labels], float(to_decimal(value, labels[0])) if is_money else value
-                )
+    ledgers = {product: ledger for figures in partitions for product, ledger in figures.ledgers.items()}
+    for product, own in samples(ledgers, most, wall_ms()):
+        for name, labels, value in own:
+            is_money = "currency" in FAMILIES[name].labels
+            families[name].add_metric(
+                [product, *labels], float(to_decimal(int(value), labels[0])) if is_money else value
+            )
     return families.values()
 
 
@@ -53,10 +54,11 @@ class _Collector(Collector):
     stats: WorkerStats
     figures: Callable[[], Iterable[PartitionFigures]]
     ready: Callable[[], bool]
+    max_series: int
 
     def collect(self) -> Iterator[Metric]:
         partitions, stats = list(self.figures()), self.stats
-        yield from _sale_metrics(partitions)
+        yield from _sale_metrics(partitions, self.max_series)
         for name, help in _PARTITION_COUNTS.items():
             counter = CounterMetricFamily(f"sellthrough_{name}", help, labels=["partition"])
             for figures in partitions:
@@ -80,9 +82,9 @@ class _Collector(Collector):
 
 
 def build_registry(
-    stats: WorkerStats, figures: Callable[[], Iterable[PartitionFigures]], ready: Callable[[], bool]
+    stats: WorkerStats, figures: Callable[[], Iterable[PartitionFigures]], ready: Callable[[], bool], max_series: int
 ) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Collector(stats, figures, ready))
+    registry.register(_Collector(stats, figures, ready, max_series))
     ProcessCollector(registry=registry)
     return registry

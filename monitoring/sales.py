@@ -1,7 +1,10 @@
 """A sale's metrics. They are read from its committed ledger at each scrape, so a restart loses and repeats nothing."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from heapq import nlargest
+from itertools import accumulate
 from typing import NamedTuple, get_args
 
 from sellthrough.events import OfferStatus
@@ -29,11 +32,15 @@ FAMILIES = {
     "offers": Family("Arrivals answered, without repeats.", ("status",), counter=True),
     "purchases": Family("Purchase events answered, without repeats.", ("status",), counter=True),
     "price": Family("The latest price offered.", ("currency",)),
+    "price_spread": Family("Points of the spread of all prices offered.", ("currency", "point")),
+    "sale_open": Family("1 unless the sale is paused or closed."),
+    "sale_progress_ratio": Family("The share of the sale that has passed, in time or else in expected buyers."),
+    "stock_planned": Family("Items that an even pace would have sold by now."),
     "price_offers": Family("Offers at each of the most offered prices.", ("price",), counter=True),
     "price_sales": Family("Offers accepted at each of the most offered prices.", ("price",), counter=True),
 }
 
-Sample = tuple[str, tuple[str, ...], int]  # family, labels, value; money is in minor units
+Sample = tuple[str, tuple[str, ...], float]  # family, labels, value; money is in minor units
 
 
 def totals(ledger: Ledger) -> Iterator[Sample]:
@@ -52,11 +59,53 @@ def totals(ledger: Ledger) -> Iterator[Sample]:
         yield "purchases", (status,), ledger.results.get(status, 0)
 
 
-def details(ledger: Ledger) -> Iterator[Sample]:
+def _progress(ledger: Ledger, now_ms: int) -> float | None:
+    terms = ledger.terms
+    if terms.ends_at_ms is not None:
+        return (now_ms - ledger.opened_ms) / (terms.ends_at_ms - ledger.opened_ms)
+    return ledger.seen / terms.buyers if terms.buyers else None
+
+
+def _spread(ledger: Ledger) -> Iterator[tuple[str, int]]:
+    prices = sorted(ledger.tallies)
+    running = list(accumulate(ledger.tallies[price].offers for price in prices))
+    for percent in (10, 50, 90) if prices else ():
+        yield f"p{percent}", prices[bisect_left(running, running[-1] * percent / 100)]
+
+
+def details(ledger: Ledger, now_ms: int) -> Iterator[Sample]:
     currency = ledger.terms.currency
+    yield "sale_open", (), ledger.status == "open"
+    if (progress := _progress(ledger, now_ms)) is not None:
+        progress = min(1, max(0, progress))
+        yield "sale_progress_ratio", (), progress
+        yield "stock_planned", (), progress * ledger.terms.stock
+    for point, price in _spread(ledger):
+        yield "price_spread", (currency, point), price
     if ledger.last_price:
         yield "price", (currency,), ledger.last_price
     for price, tally in nlargest(PRICES_SHOWN, ledger.tallies.items(), key=lambda item: (item[1].offers, item[0])):
         label = (str(to_decimal(price, currency)),)
         yield "price_offers", label, tally.offers
         yield "price_sales", label, tally.sales
+
+
+def _summed(ledgers: Iterable[Ledger]) -> list[Sample]:
+    sums = Counter[tuple[str, tuple[str, ...]]]()
+    for ledger in ledgers:
+        for name, labels, value in totals(ledger):
+            sums[name, labels] += int(value)
+    return [(*key, value) for key, value in sums.items()]
+
+
+def samples(ledgers: Mapping[str, Ledger], most: int, now_ms: int) -> Iterator[tuple[str, list[Sample]]]:
+    """At most `most` samples, by product. Closed sales, and then the oldest, give way to one sum with no product."""
+    one_of_each = {ledger.terms.currency: ledger for ledger in ledgers.values()}
+    room = most - len(_summed(one_of_each.values()))
+    order = sorted(ledgers, key=lambda id: (ledgers[id].status == "closed", -ledgers[id].opened_ms, id))
+    for index, product in enumerate(order):
+        own = [*totals(ledgers[product]), *details(ledgers[product], now_ms)]
+        if (room := room - len(own)) < 0:
+            yield "", _summed(ledgers[product] for product in order[index:])
+            return
+        yield product, own

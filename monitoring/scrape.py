@@ -26,8 +26,8 @@ def stock_and_revenue(address: str) -> dict[str, tuple[int, Decimal]]:
     found: dict[str, dict[str, float]] = {}
     for family in text_string_to_metric_families(get(address, "/metrics")):
         for sample in family.samples:
-            if sample.name in ("sellthrough_stock_remaining", "sellthrough_revenue") and sample.labels.get("product"):
-                found.setdefault(sample.labels["product"], {})[sample.name] = sample.value
+            if sample.name in ("sellthrough_stock_remaining", "sellthrough_revenue"):
+                found.setdefault(sample.labels.get("product", ""), {})[sample.name] = sample.value
     return {
         product: (int(values["sellthrough_stock_remaining"]), Decimal(repr(values["sellthrough_revenue"])))
         for product, values in found.items()

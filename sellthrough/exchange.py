@@ -22,6 +22,8 @@ _read_result = msgspec.json.Decoder(Result).decode
 class NoAnswer(SellthroughError, TimeoutError):
     """No answer came in time. The event may still take effect; sending it again with the same id is safe."""
 
+    arrival_id: str | None = None
+
 
 def answer_key(message: Event | Offer | Result) -> _Key:
     if isinstance(message, Arrival | Offer):

@@ -1,7 +1,7 @@
 """What a shop and a worker must agree on: the cluster, the topics' names and each product's partition."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 
 from sellthrough.errors import InvalidInput, SellthroughError, shown
+from sellthrough.security import Security
 
 DEFAULT_SERVERS = "127.0.0.1:9092"
 DEFAULT_PREFIX = "pricing"
@@ -31,6 +32,7 @@ def home_partition(product_id: str, partitions: int) -> int:
 class Cluster:
     servers: str = DEFAULT_SERVERS
     prefix: str = DEFAULT_PREFIX
+    security: Security = field(default_factory=Security)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
@@ -46,7 +48,12 @@ class Cluster:
     def options(self) -> dict[str, Any]:
         """Keyword arguments for any aiokafka client."""
         servers = [server.strip() for server in self.servers.split(",")]
-        return {"bootstrap_servers": servers, "client_id": "sellthrough", "request_timeout_ms": 15_000}
+        return {
+            "bootstrap_servers": servers,
+            "client_id": "sellthrough",
+            "request_timeout_ms": 15_000,
+            **self.security.options,
+        }
 
     async def connect(self, client: Any) -> None:
         """Start an aiokafka client, or close it and say why not."""
@@ -55,7 +62,10 @@ class Cluster:
         except BaseException as error:
             await (client.stop() if hasattr(client, "stop") else client.close())
             if isinstance(error, KafkaError | OSError):
+                if refusal := await self.security.refusal(self.options()["bootstrap_servers"]):
+                    raise SellthroughError(refusal) from None
                 raise KafkaUnavailable(
-                    f"cannot reach Kafka at {self.servers}; check --kafka, or start one with `sellthrough up`"
+                    f"cannot reach Kafka at {self.servers}; check --kafka and its TLS and SASL settings, "
+                    "or start one with `sellthrough up`"
                 ) from error
             raise

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -122,9 +122,7 @@ def _property(text: str) -> str:
     return "".join(chr(int(unit, 16)) if "0020" <= unit < "007f" and unit != "005c" else f"\\u{unit}" for unit in units)
 
 
-def broker_command(
-    folder: Path, settings: Mapping[str, str], say: Callable[[str], None], format_arguments: Sequence[str] = ()
-) -> list[str]:
+def broker_command(folder: Path, settings: Mapping[str, str], say: Callable[[str], None]) -> list[str]:
     """Prepare `folder`, and return the command that runs the broker in it."""
     java = [find_java(), "-Xmx1g", "-XX:+UseSerialGC", "-cp", str(fetch_jars(say) / "*")]
     folder.mkdir(parents=True, exist_ok=True)
@@ -132,7 +130,7 @@ def broker_command(
     config.write_text("".join(f"{key}={_property(value)}\n" for key, value in settings.items()))
     if not (Path(settings["log.dirs"]) / "meta.properties").exists():
         cluster_id = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")  # never starts "-"
-        arguments = ["format", "-t", cluster_id, "-c", str(config), *format_arguments]
+        arguments = ["format", "-t", cluster_id, "-c", str(config)]
         done = subprocess.run(
             [*java, "kafka.tools.StorageTool", *arguments], capture_output=True, text=True, check=False
         )

@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
+from aiokafka.errors import KafkaError
+from redis.exceptions import RedisError
 
 from agent.settings import Servers
 from sellthrough.demand import DISTRIBUTIONS
+from sellthrough.errors import SellthroughError
 from sellthrough.kafka import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
+from sellthrough.security import Security
 from sellthrough.terms import POLICY_NAMES
 from state.database import DEFAULT_URL
 
 T = TypeVar("T")
 Handler = Callable[..., None]
+FAILURES = (SellthroughError, KafkaError, RedisError, OSError)  # told in one line, without a traceback
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:
@@ -53,13 +58,22 @@ def setting(name: str, help: str, **more: Any) -> Any:
 
 def servers(
     kafka: Annotated[str, setting("kafka", "Brokers, as host:port,host:port.")] = DEFAULT_SERVERS,
-    redis: Annotated[str, setting("redis", "Redis URL.")] = DEFAULT_URL,
+    redis: Annotated[str, setting("redis", "Redis URL; rediss:// for TLS.")] = DEFAULT_URL,
     prefix: Annotated[str, setting("prefix", "Start of every topic, group and key name.")] = DEFAULT_PREFIX,
     partitions: Annotated[
         int | None, setting("partitions", "Partitions per topic. [default: as they are, or 8]", min=1, max=1_024)
     ] = None,
+    kafka_tls: Annotated[bool, setting("kafka-tls", "Use TLS, trusting the system's authorities.")] = False,
+    kafka_ca: Annotated[Path | None, setting("kafka-ca", "Use TLS, trusting this PEM file.")] = None,
+    kafka_cert: Annotated[Path | None, setting("kafka-cert", "A client certificate, as PEM.")] = None,
+    kafka_key: Annotated[Path | None, setting("kafka-key", "Its key, if that is in another file.")] = None,
+    kafka_sasl: Annotated[str | None, setting("kafka-sasl", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")] = None,
+    kafka_user: Annotated[str | None, setting("kafka-user", "The SASL user.")] = None,
+    kafka_password: Annotated[str | None, setting("kafka-password", "The SASL password; prefer the variable.")] = None,
+    redis_ca: Annotated[Path | None, setting("redis-ca", "A PEM file to trust for rediss://.", exists=True)] = None,
 ) -> Servers:
-    return Servers(Cluster(kafka, prefix), redis, partitions)
+    security = Security(kafka_tls, kafka_ca, kafka_cert, kafka_key, kafka_sasl, kafka_user, kafka_password)
+    return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
 
 
 def _term(metavar: str, help: str) -> Any:

@@ -1,5 +1,6 @@
 """up and worker: the commands that run until they are stopped."""
 
+import logging
 import signal
 import sys
 import time
@@ -8,11 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from agent.commands import options
-from agent.commands.options import flags_of, setting
+from agent.commands.options import FAILURES, flags_of, setting
 from agent.local import LocalServers
 from agent.logs import start_logging
 from agent.settings import DEFAULT_HTTP, Servers, WorkerSettings, http_address
+from sellthrough.errors import InvalidInput
 
 
 @contextmanager
@@ -67,14 +71,26 @@ def worker(
     accept_loss: Annotated[
         bool, setting("accept-loss", "Carry on although input or state was lost. This can oversell.")
     ] = False,
+    max_series: Annotated[
+        int, setting("max-series", "Metric series about sales; further products are summed.", min=100)
+    ] = WorkerSettings.max_series,
+    log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
     from agent.worker import Worker  # Faust is slow to import, and no other command needs it
 
-    settings = WorkerSettings(servers, http_address(http), patience, snapshot_bytes, journal_keep, accept_loss)
+    settings = WorkerSettings(
+        servers, http_address(http), patience, snapshot_bytes, journal_keep, accept_loss, max_series
+    )
 
     async def work() -> None:
         await Worker(settings).run()
 
-    start_logging()
-    options.run(work())
+    start_logging(log_json)
+    try:
+        options.run(work())
+    except FAILURES as error:
+        if not log_json:
+            raise
+        logging.getLogger("sellthrough").critical("%s", error)
+        raise typer.Exit(2 if isinstance(error, InvalidInput) else 1) from None

@@ -1,0 +1,53 @@
+import subprocess
+
+import pytest
+import yaml
+
+from tests.support.rig import ROOT
+
+FOLDER = ROOT / "monitoring/prometheus"
+RULES = {rule["alert"]: rule for rule in yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]}
+
+
+def sale(sold, progress, is_open=1):
+    figures = {"stock_sold": sold, "stock_remaining": 100 - sold, "sale_progress_ratio": progress, "sale_open": is_open}
+    return {f'sellthrough_{name}{{product="hat"}}': f"{value}+0x5" for name, value in figures.items()}
+
+
+UP, LAG = 'up{job="sellthrough"}', 'sellthrough_consumer_lag{partition="0"}'
+FIRST, SECOND = (f'sellthrough_dead_letters_total{{partition="0",instance="{name}"}}' for name in "ab")
+# By alert: its labels, the series on which it fires, and those on which it stays quiet. One value a minute.
+CASES = {
+    "SellthroughWorkerDown": ({"job": "sellthrough"}, [{UP: "1 1 0 0 0 0"}, {"other": "1+0x5"}], [{UP: "1 0 1 1 1 1"}]),
+    "SellthroughWorkerStalled": ({}, [{"sellthrough_ready": "1 1 0 0 0 0"}], [{"sellthrough_ready": "1 1 1 1 1 0"}]),
+    "SellthroughLag": ({"partition": "0"}, [{LAG: "20000+0x5"}], [{LAG: "0 0 0 0 50000 20"}]),
+    "SellthroughDeadLetters": (
+        {"partition": "0"},
+        [{FIRST: "0 0 0 1 1 1"}],
+        [{FIRST: "7 7 7 stale _ _", SECOND: "_ _ _ 7 7 7"}],  # old ones move to another worker
+    ),
+    "SellthroughSellingOutEarly": ({"product": "hat"}, [sale(70, 0.2)], [sale(70, 0.6), sale(70, 0.2, is_open=0)]),
+    "SellthroughStockLeftNearEnd": ({"product": "hat"}, [sale(40, 0.9)], [sale(40, 0.5), sale(90, 0.9)]),
+}
+
+
+def test_the_configuration_is_sound():
+    subprocess.run(["promtool", "check", "config", FOLDER / "prometheus.yml"], check=True)
+
+
+@pytest.mark.parametrize("fires", [True, False], ids=["fires", "stays quiet"])
+@pytest.mark.parametrize("alert", RULES)
+def test_alert(tmp_path, alert, fires):
+    (labels, firing, quiet), rule = CASES[alert], RULES[alert]
+    assert rule["annotations"]["action"]
+    expected = [{"exp_labels": labels | rule["labels"], "exp_annotations": rule["annotations"]}] if fires else []
+    tests = [
+        {
+            "interval": "1m",
+            "input_series": [{"series": name, "values": values} for name, values in series.items()],
+            "alert_rule_test": [{"eval_time": "5m", "alertname": alert, "exp_alerts": expected}],
+        }
+        for series in (firing if fires else quiet)
+    ]
+    (tmp_path / "tests.yml").write_text(yaml.dump({"rule_files": [str(FOLDER / "alerts.yml")], "tests": tests}))
+    subprocess.run(["promtool", "test", "rules", tmp_path / "tests.yml"], check=True)

@@ -1,0 +1,89 @@
+import json
+import math
+import subprocess
+from contextlib import suppress
+from decimal import Decimal
+from urllib.parse import urlencode
+
+import yaml
+
+from agent.processes import Child, free_port
+from monitoring import scrape
+from tests.faults.storm import Storm
+from tests.support.rig import ROOT, Rig, until
+
+DASHBOARD = json.loads((ROOT / "monitoring/grafana/dashboards/sellthrough.json").read_text())
+PANELS = {panel["title"]: panel for panel in DASHBOARD["panels"] if panel["type"] != "row"}
+
+
+class Prometheus(Child):
+    """With the shipped configuration, but finding its workers in a file instead of through Compose's DNS."""
+
+    def __init__(self, folder):
+        config = yaml.safe_load((ROOT / "monitoring/prometheus/prometheus.yml").read_text())
+        self.targets, self.address = folder / "targets.json", f"127.0.0.1:{free_port()}"
+        self.watch([])
+        job = config["scrape_configs"][0]
+        del job["dns_sd_configs"]
+        job |= {"scrape_interval": "1s", "file_sd_configs": [{"files": [str(self.targets)], "refresh_interval": "1s"}]}
+        config["rule_files"] = [str(ROOT / "monitoring/prometheus" / name) for name in config["rule_files"]]
+        (folder / "prometheus.yml").write_text(yaml.dump(config))
+        flags = {
+            "config.file": folder / "prometheus.yml",
+            "storage.tsdb.path": folder,
+            "web.listen-address": self.address,
+        }
+        super().__init__("Prometheus", ["prometheus", *(f"--{k}={v}" for k, v in flags.items())], folder / "log")
+
+    def watch(self, workers):
+        self.targets.write_text(json.dumps([{"targets": [worker.http for worker in workers]}]))
+
+    def values(self, expression, product=".*"):
+        query = urlencode({"query": expression.replace("$product", product).replace("$__rate_interval", "30s")})
+        with suppress(OSError):
+            found = json.loads(scrape.get(self.address, f"/api/v1/query?{query}"))["data"]["result"]
+            return [value for row in found if not math.isnan(value := float(row["value"][1]))]
+
+
+def summed(rig):
+    """Revenue and stock, from the results topic."""
+    rig.poll()
+    stock = {it["product_id"]: it["stock"] for it in rig.seen["results"] if it["status"] == "applied"}
+    paid = {
+        (it["product_id"], it["arrival_id"], it["status"]): it["price"] for it in rig.seen["results"] if it["price"]
+    }
+    signed = [Decimal(price) * (1 if status == "confirmed" else -1) for (_, _, status), price in paid.items()]
+    return float(sum(signed)), sum(stock.values()) - sum(1 if price > 0 else -1 for price in signed)
+
+
+def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(servers, tmp_path):
+    prometheus = Prometheus(tmp_path)
+    queries = [target["expr"] for panel in PANELS.values() for target in panel["targets"]]
+
+    def look():
+        prometheus.watch(rig.workers)
+        until(lambda: prometheus.values("sum(sellthrough_ready)") == [2])
+        for product in (".*", "adaptive/True"):
+
+            def empty(product=product):
+                return [query for query in queries if not prometheus.values(query, product)]
+
+            until(lambda: not empty(), what=empty)
+
+    def shown():
+        found = (prometheus.values(PANELS[title]["targets"][0]["expr"]) for title in ("Revenue", "Stock remaining"))
+        return tuple(round(sum(values), 2) for values in found)
+
+    try:
+        with Rig(servers, tmp_path, partitions=4) as rig:
+            rig.env["SELLTHROUGH_MAX_SERIES"] = "500"
+            storm = Storm(rig, seed=4, rate=200)
+            assert storm.run([look, "kill after-journal", "join and leave", look]).passed
+            for number in range(60):  # these push older sales past the cap
+                rig.open(f"late{number}")
+            until(lambda: shown() == summed(rig), what=lambda: (shown(), summed(rig)))
+            assert prometheus.values('sum(sellthrough_revenue{product=""})') > [0]
+            exported = scrape.get(storm.workers[0].http, "/metrics")
+            subprocess.run(["promtool", "check", "metrics"], input=exported, text=True, check=True)
+    finally:
+        prometheus.stop()

@@ -1,0 +1,39 @@
+"""The docs' own examples, each as far as a confirmed purchase."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from streams.local import fetch_jars
+from tests.support.rig import ROOT
+
+
+@pytest.mark.parametrize("client", ["kcat", "python", "java"])
+def test_an_example_completes_a_purchase(rig, client):
+    rig.worker()
+    rig.open("concert")
+    address, prefix = rig.servers.kafka_address, rig.cluster.prefix
+    page = (ROOT / "docs/producers.md").read_text().replace("127.0.0.1:9092", address).replace("pricing.", f"{prefix}.")
+    _, shell, python = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    command = {
+        "kcat": ["bash", "-ec", shell],
+        "python": [sys.executable, "-c", python],
+        "java": ["java", "-cp", fetch_jars(print) / "*", ROOT / "docs/examples/Purchase.java", address, prefix],
+    }[client]
+    subprocess.run(command, check=True, timeout=60)
+    result = rig.answers("concert", f"{client}-1", "buy")[0]
+    assert (result["status"], result["price"]) == ("confirmed", rig.answers("concert", f"{client}-1")[0]["price"])
+
+
+def test_a_real_kcat_dump_replays(rig, tmp_path):
+    rig.worker()
+    rig.open("concert")
+    price = rig.offer("concert", "a")["price"]
+    rig.buy("concert", "a")
+    with (tmp_path / "dump.json").open("w") as dump:
+        for name in ("purchases", "offers", "arrivals", "commands"):
+            flags = ["-b", rig.servers.kafka_address, "-t", rig.cluster.topic(name)]
+            subprocess.run(["kcat", "-CJeq", *flags], stdout=dump, check=True)
+    assert f"{price} USD" in rig.cli("replay", tmp_path / "dump.json")
