@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-tools lint
+.PHONY: demo test test-tools lint bench
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # Needs prometheus, promtool, kcat and a JDK.
 test-tools: .venv/.dev
@@ -18,6 +18,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+bench: .venv/.dev .venv-quix/.ready
+	$(BIN)/python -m tests.benchmarks.worker
+
+# Quix Streams needs an older confluent-kafka than the tests use.
+.venv-quix/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv-quix
+	.venv-quix/bin/pip install --quiet --disable-pip-version-check quixstreams==3.28.1 --editable .
+	@touch $@
 
 # One stamp for each extra of the package.
 .venv/.%: pyproject.toml

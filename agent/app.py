@@ -7,6 +7,7 @@ uncommitted transactions, and interleaves topics in no time order.
 
 import time
 from collections.abc import Awaitable, Callable
+from itertools import compress
 from typing import Any, cast
 
 import faust
@@ -45,9 +46,12 @@ class PricingApp(faust.App):
                 failure = None
                 try:
                     entry = job.desk.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
+                    job.batch.records.clear()
+                    arrived = list(compress(entry.stamps, entry.are_arrivals()))
                     started = time.perf_counter()
                     await job.committer.commit(entry)
-                    stats.observe(entry.events, entry.stamps, wall_ms(), time.perf_counter() - started)
+                    stats.commits.add(time.perf_counter() - started)
+                    stats.latency.add_since(arrived, wall_ms())
                 except Exception as error:  # Faust would restart the agent and move on; the partition must decide
                     failure = error
                 if not job.done.cancelled():

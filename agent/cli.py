@@ -1,5 +1,6 @@
 """The `sellthrough` command."""
 
+import gc
 import io
 import logging
 import sys
@@ -52,6 +53,7 @@ def _root(
 def main() -> None:
     # aiokafka logs every retry; failures that matter reach the user as errors.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    gc.set_threshold(100_000, 20, 50)  # events come by the million and form no cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
     try:

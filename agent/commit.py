@@ -4,32 +4,37 @@ import asyncio
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
+from operator import not_
+from typing import Any
 
-from sellthrough.events import Arrival
 from state.claim import Claim, Head
 from state.tables import Rows
 from streams.entries import Entry, dump_entry
 from streams.journal import JournalWriter
 from streams.publisher import Publisher
 
+Outputs = dict[tuple[str, int], list[Any]]  # Kafka batches, by topic and partition
 
-async def publish(publisher: Publisher, partition: int, entry: Entry) -> None:
-    """Send a journaled entry's outputs. Doing it again sends the same bytes."""
-    offers: list[tuple[bytes | None, bytes]] = []
-    results: list[tuple[bytes | None, bytes]] = []
-    for event, answer in zip(entry.events, entry.answers, strict=True):
-        (offers if type(event) is Arrival else results).append((event.product_id.encode(), answer))
-    letters: list[tuple[bytes | None, bytes]] = [(None, letter) for letter in entry.dead_letters]
-    outputs = {"offers": offers, "results": results, "dead-letters": letters}
-    sends = [publisher.send(name, partition, records, entry.now_ms) for name, records in outputs.items() if records]
-    forwards: dict[int, tuple[int, list[tuple[bytes | None, bytes]]]] = {}
+
+def outputs_of(publisher: Publisher, partition: int, entry: Entry) -> Outputs:
+    """The same bytes, however often they are made."""
+    keys = [event.product_id.encode() for event in entry.events]
+    are_offers = entry.are_arrivals()
+    found: Outputs = {}
+    for name, chosen in (("offers", are_offers), ("results", list(map(not_, are_offers)))):
+        if answers := list(compress(entry.answers, chosen)):
+            found[name, partition] = publisher.pack(list(compress(keys, chosen)), answers, entry.now_ms)
+    if letters := entry.dead_letters:
+        found["dead-letters", partition] = publisher.pack([None] * len(letters), letters, entry.now_ms)
     for home, at_ms, bundle in entry.forwards:
-        forwards.setdefault(home, (at_ms, []))[1].append((None, bundle))
-    sends += [publisher.send("forwarded", home, records, at_ms) for home, (at_ms, records) in forwards.items()]
-    if len(sends) == 1:
-        await sends[0]
-    else:
-        await asyncio.gather(*sends)
+        found.setdefault(("forwarded", home), []).extend(publisher.pack([None], [bundle], at_ms))
+    return found
+
+
+async def publish(publisher: Publisher, outputs: Outputs) -> None:
+    sends = [publisher.send(*place, batches) for place, batches in outputs.items()]
+    await (sends[0] if len(sends) == 1 else asyncio.gather(*sends))
 
 
 @dataclass
@@ -48,6 +53,9 @@ class Committer:
     async def commit(self, entry: Entry) -> None:
         entry.changes = {name: rows.pending for name, rows in self.rows.items() if rows.pending}
         head = Head(self.seq + 1, secrets.token_hex(8), self.token, dump_entry(entry), sealed=None)
+        outputs = outputs_of(self.publisher, self.partition, entry)
+        entry.events.clear()  # freed now, while they are in the CPU's cache
+        entry.answers.clear()
 
         # 1. State, offsets and outbox go to Redis in one call, which fails if this worker was fenced.
         await self.claim.commit(head, entry.changes)
@@ -59,7 +67,7 @@ class Committer:
             rows.settle()
 
         # 3. Offers, results, dead letters and strays. The next commit replaces the outbox, so it waits for this.
-        await publish(self.publisher, self.partition, entry)
+        await publish(self.publisher, outputs)
 
     def wants_snapshot(self, least_bytes: int) -> bool:
         """Waiting for twice the state's size keeps snapshots to a third of the journal."""

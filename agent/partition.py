@@ -140,6 +140,7 @@ class Partition:
         while not self._stopping:
             if self._doubt:
                 raise Fenced(self._doubt)
+            inbox.size_for(len(desk.market.sales))
             batch = inbox.cut(wall_ms())
             if desk.has_work(batch, self.read_to_ms):
                 context.intake.room.set()

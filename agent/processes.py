@@ -1,12 +1,14 @@
 """Child processes that never outlive their parent."""
 
 import ctypes
+import secrets
 import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sellthrough.errors import SellthroughError
@@ -15,9 +17,12 @@ _PR_SET_PDEATHSIG = 1
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    """From below the range that outgoing connections use, since one of those could take it before the server does."""
+    for _ in range(100):
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port := 12_000 + secrets.randbelow(20_000)))
+            return port
+    raise SellthroughError("found no free port on loopback")
 
 
 def require_free(port: int, flag: str) -> None:

@@ -13,7 +13,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agent.commit import Committer, publish
+from agent.commit import Committer, outputs_of, publish
 from agent.settings import WorkerSettings
 from sellthrough.errors import SellthroughError
 from sellthrough.times import wall_ms
@@ -86,7 +86,7 @@ class Recovery:
                 + REPARTITION_REMEDY
             )
         if head.outbox:
-            await publish(self.publisher, self.partition, load_entry(head.outbox))
+            await publish(self.publisher, outputs_of(self.publisher, self.partition, load_entry(head.outbox)))
         if needs_snapshot:
             await committer.snapshot(wall_ms())
         await self._check_inputs(progress)

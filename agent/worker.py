@@ -117,9 +117,7 @@ class Worker:
             self._watchdog.beat,
         )
         self._rounds = Rounds(self._context, reader, self._owned)
-        # Start-up objects live for ever, and a batch's die young: neither is worth the collector's time.
-        gc.freeze()
-        gc.set_threshold(100_000, 20, 50)
+        gc.freeze()  # what start-up made lives for ever
         self._watchdog.report("joining the consumer group")
         await intake.join()
         stack.push_async_callback(intake.leave)

@@ -2,9 +2,6 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
-
-from sellthrough.events import Arrival, Event
 
 BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0)
 
@@ -40,8 +37,3 @@ class WorkerStats:
         self.lag: dict[int, int] = {}
         self.latency = Durations()
         self.commits = Durations()
-
-    def observe(self, events: Sequence[Event], stamps: Sequence[int], now_ms: int, commit_s: float) -> None:
-        self.commits.add(commit_s)
-        arrived = [at_ms for event, at_ms in zip(events, stamps, strict=True) if type(event) is Arrival]
-        self.latency.add_since(arrived, now_ms)

@@ -8,16 +8,17 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, Generic, TypeVar, cast, get_args
 
 import msgspec
 
 from sellthrough import fields, limits
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.events import Arrival, Command, CommandAction, Event, Purchase, PurchaseAction
+from sellthrough.events import Arrival, Command, CommandAction, Purchase, PurchaseAction
 from sellthrough.terms import TERM_NAMES
 
 E = TypeVar("E")
+_SHORT = 2 * limits.NESTING  # bytes; too few to break a limit
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -96,34 +97,31 @@ def command_from(given: Mapping[str, object]) -> Command:
     )
 
 
-def _reader(kind: type[E], careful: Callable[[Mapping[str, object]], E]) -> Callable[[bytes | None], E]:
-    quick = msgspec.json.Decoder(kind).decode
-    short = 2 * limits.NESTING  # too short to break a limit
+class Decoder(Generic[E]):
+    def __init__(self, kind: type[E], careful: Callable[[Mapping[str, object]], E]) -> None:
+        # A command's terms stand beside its action, which the quick way would drop.
+        self._quick = None if kind is Command else msgspec.json.Decoder(kind).decode
+        self._careful = careful
 
-    def read(value: bytes | None) -> E:
-        if value is not None and (
-            len(value) <= short
-            or (len(value) <= limits.RECORD_BYTES and value.count(b"{") + value.count(b"[") <= limits.NESTING)
-        ):
-            try:
-                return quick(value)
-            except (msgspec.DecodeError, UnicodeDecodeError):
-                pass
-        return careful(_document(value))
+    def one(self, value: bytes | None) -> E:
+        return (self.all_plain([value]) or [self._careful(_document(value))])[0]
 
-    return read
-
-
-read_arrival = _reader(Arrival, arrival_from)
-read_purchase = _reader(Purchase, purchase_from)
+    def all_plain(self, values: list[Any]) -> list[E] | None:
+        """The events, if every value is well formed and clearly inside the limits."""
+        try:
+            if self._quick is None or (max(map(len, values), default=0) > _SHORT and not all(map(_is_modest, values))):
+                return None
+            return list(map(self._quick, values))
+        except (msgspec.DecodeError, UnicodeDecodeError, TypeError):
+            return None
 
 
-def read_command(value: bytes | None) -> Command:
-    return command_from(_document(value))
+def _is_modest(value: bytes) -> bool:
+    return len(value) <= limits.RECORD_BYTES and value.count(b"{") + value.count(b"[") <= limits.NESTING
 
 
-READERS: dict[str, Callable[[bytes | None], Event]] = {
-    "commands": read_command,
-    "arrivals": read_arrival,
-    "purchases": read_purchase,
+DECODERS: dict[str, Decoder[Any]] = {
+    "commands": Decoder(Command, command_from),
+    "arrivals": Decoder(Arrival, arrival_from),
+    "purchases": Decoder(Purchase, purchase_from),
 }

@@ -46,17 +46,19 @@ class Market:
         return self.command(event, now_ms)
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Offer:
+        return self.ticket_for(event, at_ms, now_ms).answer()
+
+    def ticket_for(self, event: Arrival, at_ms: int, now_ms: int) -> Ticket:
         product_id = event.product_id
-        ticket = self.book.find(product_id, event.arrival_id)
-        if ticket is None:
-            sale = self.sales.get(product_id)
-            if sale is None:
-                ticket = Ticket(product_id, event.arrival_id, "unknown_product", now_ms + DEFAULT_REPEAT_WINDOW_MS)
-                self.book.add(ticket, ticket.forget_ms)
-            else:
-                ticket = sale.arrive(event, at_ms, now_ms)
-                self.changed.add(product_id)
-        return ticket.answer()
+        known = self.book.by_product.get(product_id)
+        if known and event.arrival_id in known:
+            return known[event.arrival_id]
+        if sale := self.sales.get(product_id):
+            self.changed.add(product_id)
+            return sale.arrive(event, at_ms, now_ms)
+        ticket = Ticket(product_id, event.arrival_id, "unknown_product", now_ms + DEFAULT_REPEAT_WINDOW_MS)
+        self.book.add(ticket, ticket.forget_ms)
+        return ticket
 
     def purchase(self, event: Purchase, at_ms: int) -> Result:
         product_id = event.product_id

@@ -41,6 +41,7 @@ class Sale:
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # the market's
         self._book = book
+        self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's tickets share them
         self._by_buyer: dict[str, Ticket] = {}
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Ticket:
@@ -73,12 +74,14 @@ class Sale:
         price = ledger.last_price = policy.offer()
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
-        expires_ms = now_ms + terms.offer_ttl_ms
+        if now_ms != self._times[0]:
+            self._times = now_ms, now_ms + terms.offer_ttl_ms, now_ms + terms.offer_ttl_ms + terms.repeat_window_ms
+        _, expires_ms, forget_ms = self._times
         ticket = Ticket(
             self.product_id,
             event.arrival_id,
             "offered",
-            expires_ms + terms.repeat_window_ms,
+            forget_ms,
             ledger.sale,
             terms.currency,
             terms.policy,
@@ -179,7 +182,7 @@ class Sale:
                 )
             if terms.ends_at_ms != before.ends_at_ms:
                 check_end(terms, now_ms)
-            ledger.terms = terms
+            ledger.terms, self._times = terms, (None, 0, 0)
             ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
             if (terms.policy, terms.seed) != (before.policy, before.seed):
                 ledger.memory = None

@@ -6,7 +6,7 @@ offer lapses, and a ticket is forgotten, only when the horizon passes it.
 
 from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -58,6 +58,13 @@ class Ticket(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         return self.outcome is None and self.expires_ms >= horizon_ms and self.price > 0 and self.first_id is None
 
 
+def _dict_with_hashes() -> dict[str, Ticket]:
+    """CPython keeps the hashes in a dict that once held a key other than a string, which saves cache misses."""
+    found: dict[Any, Any] = {0: None}
+    del found[0]
+    return found
+
+
 class TicketBook:
     """The tickets of many products, filed under the time at which each next needs attention."""
 
@@ -76,9 +83,12 @@ class TicketBook:
         try:
             self.by_product[ticket.product_id][ticket.arrival_id] = ticket
         except KeyError:
-            self.by_product[ticket.product_id] = {ticket.arrival_id: ticket}
+            self.by_product.setdefault(ticket.product_id, _dict_with_hashes())[ticket.arrival_id] = ticket
         self.changed.append(ticket)
-        self._file(ticket, due_ms)
+        if due_ms in self._filed:
+            self._filed[due_ms].append(ticket)
+        else:
+            self._file(ticket, due_ms)
 
     def _file(self, ticket: Ticket, due_ms: int) -> None:
         filed = self._filed.get(due_ms)

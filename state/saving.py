@@ -7,6 +7,7 @@ it. A later row overrides an earlier one, and a row is deleted once all its tick
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, MutableMapping
 from heapq import heapify, heappop, heappush
+from itertools import groupby
 
 from sellthrough.market import Market
 from sellthrough.tickets import Ticket
@@ -42,12 +43,14 @@ class Saver:
         market.changed.clear()
 
         # Tickets share a row only with others of a like lifetime, so one purchase does not keep a whole batch.
-        groups: defaultdict[int, list[Ticket]] = defaultdict(list)
+        by_time: defaultdict[int, list[Ticket]] = defaultdict(list)
         for ticket in book.changed:
-            groups[max(0, ticket.forget_ms - now_ms).bit_length()].append(ticket)
+            by_time[ticket.forget_ms].append(ticket)
         book.changed.clear()
-        for tickets in groups.values():
-            keep_ms = max([ticket.forget_ms for ticket in tickets])
+        for _, alike in groupby(sorted(by_time), lambda forget_ms: max(0, forget_ms - now_ms).bit_length()):
+            tickets: list[Ticket] = []
+            for keep_ms in alike:
+                tickets += by_time[keep_ms]
             key = row_key(seq, keep_ms)
             self._tickets[partition, key] = dump_tickets(tickets)
             heappush(self._rows, (keep_ms, key))

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from sellthrough.errors import SellthroughError
-from sellthrough.events import Event
+from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.events import Arrival, Event
 from sellthrough.packing import pack, unpack
 
 VERSION = 1
@@ -41,6 +41,9 @@ class Entry(msgspec.Struct):
     dead_letters: list[bytes] = msgspec.field(default_factory=list)
     forwards: list[tuple[int, int, bytes]] = msgspec.field(default_factory=list)  # partition, timestamp, bundle
     changes: Changes = msgspec.field(default_factory=dict)
+
+    def are_arrivals(self) -> list[bool]:
+        return [type(event) is Arrival for event in self.events]
 
 
 class Bundle(msgspec.Struct):
@@ -89,6 +92,9 @@ def dump_bundle(bundle: Bundle) -> bytes:
 
 
 def load_bundle(blob: bytes) -> Bundle:
-    bundle = _bundle(blob)
+    try:
+        bundle = _bundle(blob)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        raise InvalidInput("only workers may write to this topic") from None
     check_version("a forwarded record", bundle.version)
     return bundle

@@ -1,66 +1,97 @@
 """One partition's fetched records, merged across the input topics by timestamp and cut into batches."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from aiokafka import ConsumerRecord
+from itertools import accumulate
 
 from sellthrough.limits import CLOCK_SLACK_MS
+from streams.shortcuts import Packed, Record
 
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")
-BATCH_RECORDS = 5_000  # from each source
+BATCH_RECORDS = 6_000  # from each source
 
 
 @dataclass(slots=True)
 class Batch:
-    records: list[ConsumerRecord[Any, Any]]
+    records: dict[str, list[Record]]  # by source
+    stamps: list[int]  # of all those records, one source after another
+    order: Sequence[int]  # in which to apply them, as places in `stamps`
     offsets: dict[str, int]  # where each source resumes once these records are committed
 
 
-def _sort_keys(records: list[ConsumerRecord[Any, Any]], now_ms: int) -> list[int]:
+def _sort_keys(stamps: list[int], now_ms: int) -> list[int]:
     """Timestamps, made to rise. One from the future takes its predecessor's, so it holds nothing back."""
-    keys = [record.timestamp for record in records]
-    if keys[-1] > now_ms + CLOCK_SLACK_MS or keys != sorted(keys):
-        key = -1
-        for index, stamp in enumerate(keys):
-            if key < stamp <= now_ms + CLOCK_SLACK_MS:
-                key = stamp
-            keys[index] = key
-    return keys
+    if stamps[-1] <= now_ms + CLOCK_SLACK_MS and stamps == sorted(stamps):
+        return stamps
+    return list(accumulate((-1 if it > now_ms + CLOCK_SLACK_MS else it for it in stamps), max))
+
+
+class Source:
+    """One input topic's fetched records. They are parsed at the last moment, to be in the CPU's cache when priced."""
+
+    def __init__(self, offset: int) -> None:
+        self.parsed: list[Record] = []
+        self.fetched_to = offset
+        self.size = BATCH_RECORDS  # of its head; near what the last batch took, so that little is looked at twice
+        self.behind = True  # whether the broker may hold more than was fetched
+        self._packed: deque[Packed] = deque()
+        self._packed_count = 0
+
+    def __len__(self) -> int:
+        return len(self.parsed) + self._packed_count
+
+    def add(self, batches: list[Packed]) -> None:
+        self._packed += batches
+        self._packed_count += sum(batch.count for batch in batches)
+
+    def head(self) -> list[Record]:
+        while self._packed and len(self.parsed) < self.size:
+            self._packed_count -= self._packed[0].count
+            self.parsed += self._packed.popleft().records()
+        return self.parsed[: self.size]
+
+    @property
+    def has_more(self) -> bool:
+        """Beyond its head."""
+        return self.behind or len(self) > self.size
+
+    @property
+    def next_offset(self) -> int:
+        return self.parsed[0].offset if self.parsed else self._packed[0].start if self._packed else self.fetched_to
 
 
 class Inbox:
     def __init__(self, offsets: Mapping[str, int]) -> None:
-        self.buffers: dict[str, list[ConsumerRecord[Any, Any]]] = {name: [] for name in SOURCES}
-        self.fetched_to = dict(offsets)
-        self.behind = dict.fromkeys(SOURCES, True)  # whether the broker may hold more than was fetched
+        self.sources = {name: Source(offsets[name]) for name in SOURCES}
+        self.most = BATCH_RECORDS
+
+    def size_for(self, products: int) -> None:
+        """A batch writes the ledger of each product that it touches, so more products call for larger ones."""
+        self.most = min(max(BATCH_RECORDS, 16 * products), 4 * BATCH_RECORDS)
 
     @property
     def blocked(self) -> bool:
         """Whether a source has unread records that could be older than everything here."""
-        return any(behind and not self.buffers[name] for name, behind in self.behind.items())
+        return any(source.behind and not source for source in self.sources.values())
 
     def cut(self, now_ms: int) -> Batch:
         """Take the records that nothing unread can precede. There may be none."""
-        heads = {} if self.blocked else {name: found[:BATCH_RECORDS] for name, found in self.buffers.items() if found}
-        records = self._merge(heads, now_ms) if len(heads) > 1 else next(iter(heads.values()), [])
+        heads = {name: head for name, source in self.sources.items() if (head := source.head())}
+        if self.blocked:
+            heads = {}
+        stamps = {name: [record.timestamp for record in head] for name, head in heads.items()}
+        keys = {name: _sort_keys(found, now_ms) for name, found in stamps.items()}
+        unfinished = [keys[name][-1] for name in heads if self.sources[name].has_more]
+        batch, merged_keys = Batch(heads, [], (), {}), list[int]()
         for name, head in heads.items():
-            del self.buffers[name][: len(head)]
-        offsets = {name: found[0].offset if found else self.fetched_to[name] for name, found in self.buffers.items()}
-        return Batch(records, offsets)
-
-    def _merge(self, heads: dict[str, list[ConsumerRecord[Any, Any]]], now_ms: int) -> list[ConsumerRecord[Any, Any]]:
-        """Shortens each of `heads` to the part that was merged."""
-        keys = {name: _sort_keys(head, now_ms) for name, head in heads.items()}
-        unfinished = [keys[name][-1] for name in heads if self.behind[name] or len(self.buffers[name]) > BATCH_RECORDS]
-        records: list[ConsumerRecord[Any, Any]] = []
-        order: list[int] = []
-        for name, head in heads.items():
-            if unfinished:
-                del head[bisect_right(keys[name], min(unfinished)) :]
-            records += head
-            order += keys[name][: len(head)]
-        return [records[index] for index in sorted(range(len(order)), key=order.__getitem__)]
+            count = bisect_right(keys[name], min(unfinished)) if unfinished else len(head)
+            del head[count:], self.sources[name].parsed[:count]
+            self.sources[name].size = min(self.most, 2 * count + 500)
+            batch.stamps += stamps[name][:count]
+            merged_keys += keys[name][:count]
+        batch.order = sorted(range(len(merged_keys)), key=merged_keys.__getitem__)
+        batch.offsets = {name: source.next_offset for name, source in self.sources.items()}
+        return batch

@@ -11,7 +11,8 @@ from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from sellthrough.kafka import Cluster
-from streams.inbox import BATCH_RECORDS, SOURCES, Inbox
+from streams.inbox import BATCH_RECORDS, SOURCES, Inbox, Source
+from streams.shortcuts import Packed, whole_batches
 
 SESSION_TIMEOUT_MS = 8_000  # how long a dead worker's products wait; brokers refuse less than 6 s by default
 FETCH_WAIT_MS = 250
@@ -52,6 +53,7 @@ class Intake:
             group_id=f"{cluster.prefix}.workers",
             # With equal partition counts, ranges give partition n of every topic to the same member.
             partition_assignment_strategy=[RangePartitionAssignor],
+            key_deserializer=whole_batches,
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
@@ -112,29 +114,29 @@ class Intake:
             if time.monotonic() - all_looked_at > FETCH_WAIT_MS / 1000:
                 news, all_looked_at = set(self._open), time.monotonic()
             for partition, (inbox, tps, on_news) in list(self._open.items()):
-                if partition in news or any(inbox.behind.values()):
+                if partition in news or any(source.behind for source in inbox.sources.values()):
                     for name, tp in tps.items():
-                        await self._fill(inbox, name, tp, fetched.get(tp, []))
+                        await self._fill(inbox.sources[name], tp, fetched.get(tp, []))
                     on_news()
 
-    async def _fill(self, inbox: Inbox, name: str, tp: TopicPartition, records: list[Any]) -> None:
-        consumer, buffer = self._consumer, inbox.buffers[name]
-        buffer += records
-        position = inbox.fetched_to[name] = await consumer.position(tp)  # known, so this does not yield
+    async def _fill(self, source: Source, tp: TopicPartition, batches: list[Packed]) -> None:
+        consumer = self._consumer
+        source.add(batches)
+        position = source.fetched_to = await consumer.position(tp)  # known, so this does not yield
         end = consumer.last_stable_offset(tp)
-        inbox.behind[name] = end is None or position < end
+        source.behind = end is None or position < end
         # A source can run far ahead of one that the merge is waiting for.
-        if len(buffer) > BUFFER_RECORDS:
+        if len(source) > BUFFER_RECORDS:
             consumer.pause(tp)
             self._full.add(tp)
-        elif tp in self._full and len(buffer) < BUFFER_RECORDS // 2:
+        elif tp in self._full and len(source) < BUFFER_RECORDS // 2:
             consumer.resume(tp)
             self._full.remove(tp)
 
     async def _wait_for_room(self) -> None:
         """Back-pressure: fetch no more while whole batches are waiting, but never starve other partitions."""
         for inbox, _, _ in self._open.values():
-            if sum(map(len, inbox.buffers.values())) > 2 * BATCH_RECORDS and not inbox.blocked:
+            if sum(map(len, inbox.sources.values())) > 2 * inbox.most and not inbox.blocked:
                 self.room.clear()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(0.05):

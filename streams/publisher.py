@@ -1,14 +1,16 @@
 """Sending records, a whole batch at a time, and knowing that they arrived."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
 from sellthrough.kafka import Cluster
+from streams.shortcuts import fill_batch
 
 BATCH_BYTES = 950_000  # under a broker's default limit of 1 MiB
+RECORD_OVERHEAD = 21  # at most; a batch's own header is under three times that
 SEND_TIMEOUT_S = 30
 
 
@@ -30,15 +32,17 @@ class Publisher:
     async def __aexit__(self, *_: object) -> None:
         await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=2)
 
-    async def send(self, name: str, partition: int, records: Iterable[tuple[bytes | None, bytes]], at_ms: int) -> None:
-        """Send (key, value) pairs. Each Kafka batch waits for the one before, so a failure leaves no gap."""
-        batch = self._producer.create_batch()
-        for key, value in records:
-            if batch.append(timestamp=at_ms, key=key, value=value) is None:
-                await self._send(batch, name, partition)
-                batch = self._producer.create_batch()
-                batch.append(timestamp=at_ms, key=key, value=value)
-        if batch.record_count():
+    def pack(self, keys: Sequence[bytes | None], values: Sequence[bytes], at_ms: int) -> list[Any]:
+        """The records as Kafka batches."""
+        size = sum(map(len, values)) + sum(map(len, filter(None, keys))) + RECORD_OVERHEAD * (len(values) + 3)
+        if size > BATCH_BYTES and (half := len(values) // 2):
+            return self.pack(keys[:half], values[:half], at_ms) + self.pack(keys[half:], values[half:], at_ms)
+        fill_batch(batch := self._producer.create_batch(), keys, values, at_ms)
+        return [batch]
+
+    async def send(self, name: str, partition: int, batches: list[Any]) -> None:
+        """Each batch waits for the one before, so a failure leaves no gap."""
+        for batch in batches:
             await self._send(batch, name, partition)
 
     async def send_one(self, name: str, partition: int, value: bytes, header: tuple[str, bytes]) -> int:

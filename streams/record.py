@@ -9,7 +9,7 @@ from itertools import groupby
 import msgspec
 from aiokafka import TopicPartition
 
-from sellthrough.decoding import READERS
+from sellthrough.decoding import DECODERS
 from sellthrough.errors import InvalidInput
 from sellthrough.files.recording import Line
 from sellthrough.files.text import Reading
@@ -113,7 +113,7 @@ class Recorder:
                 if now_ms < record.timestamp <= latest_ms:  # a wild timestamp does not move the clock
                     now_ms = record.timestamp
                 try:
-                    event = READERS[name](record.value)
+                    event = DECODERS[name].one(record.value)
                 except InvalidInput:
                     unreadable += 1
                     continue

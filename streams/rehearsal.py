@@ -80,11 +80,14 @@ class Rehearsal:
         lines.clear()
 
     async def _ask(self, events: Sequence[Event]) -> list[Offer | Result]:
-        batches: defaultdict[tuple[str, int], list[tuple[bytes | None, bytes]]] = defaultdict(list)
+        batches: defaultdict[tuple[str, int], tuple[list[bytes], list[bytes]]] = defaultdict(lambda: ([], []))
         for event in events:
             name, value = encode(event)
-            batches[name, home_partition(event.product_id, self._partitions)].append((event.product_id.encode(), value))
-        await asyncio.gather(*(self._publisher.send(*place, records, wall_ms()) for place, records in batches.items()))
+            products, values = batches[name, home_partition(event.product_id, self._partitions)]
+            products.append(event.product_id.encode())
+            values.append(value)
+        packed = {place: self._publisher.pack(*records, wall_ms()) for place, records in batches.items()}
+        await asyncio.gather(*(self._publisher.send(*place, it) for place, it in packed.items()))
 
         keys, deadline = list(map(answer_key, events)), time.monotonic() + ANSWER_TIMEOUT_S
         answers: dict[object, Offer | Result] = {}

@@ -1,23 +1,22 @@
 """Records that are not priced where they were read: strays go to their home, and unreadable ones to dead letters."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import msgspec
-from aiokafka import ConsumerRecord
 
 from sellthrough.events import DeadLetter, Event
 from streams.entries import VERSION, Bundle, dump_bundle
+from streams.shortcuts import Record
 
 DEAD_LETTER_BYTES = 700_000  # in base64 this still fits a broker's default limit
 BUNDLE_BYTES = 900_000
 
 
-def dead_letter(record: ConsumerRecord[Any, Any], reason: str) -> bytes:
+def dead_letter(topic: str, partition: int, record: Record, reason: str) -> bytes:
     key = record.key and record.key[:4_096]
     value = record.value and record.value[:DEAD_LETTER_BYTES]
     truncated = key != record.key or value != record.value
-    return msgspec.json.encode(DeadLetter(record.topic, record.partition, record.offset, reason, key, value, truncated))
+    return msgspec.json.encode(DeadLetter(topic, partition, record.offset, reason, key, value, truncated))
 
 
 def _split(origin: int, seq: int, part: int, events: list[Event], stamps: list[int]) -> Iterator[tuple[int, bytes]]:

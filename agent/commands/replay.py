@@ -1,6 +1,5 @@
 """record, replay and backtest."""
 
-import gc
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -113,7 +112,6 @@ def replay(
     """Run recorded traffic again, here or through workers. Terms apply to products that it never opens."""
     if (check and into is not None) or (speed and into is None):
         raise InvalidInput("give --verify, or --into with or without --speed")
-    gc.set_threshold(100_000, 20, 50)  # tickets form no cycles, and there are millions
     with terminal.progress("replaying", 1) as advance:
         traffic = open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
         decided = traffic.header.source == "journal"

@@ -13,12 +13,14 @@ to the higher price.
 ['50.00', '20.00']
 """
 
-from heapq import heapify, heappop, heappush, heapreplace
+from bisect import bisect_right
+from heapq import heapify, heappop, heappush
+from itertools import filterfalse
 from math import cbrt, log, sqrt
 
 from sellthrough.forecast import buyers_in_all
 from sellthrough.ladder import grid_for, ladder
-from sellthrough.ledger import Ledger
+from sellthrough.ledger import Ledger, Tally
 from sellthrough.policies.base import Policy
 from sellthrough.tickets import Ticket
 
@@ -53,11 +55,13 @@ class CappedUCB(Policy):
         self.alpha = self.default_alpha(*size) if terms.alpha is None else terms.alpha
         # An event changes one price's index, so the indexes sit in a heap, negated to put the best on
         # top. Among untried prices the highest always leads, so the others wait outside the heap.
-        self._untried = [price for price in self.ladder if price not in ledger.tallies]
+        # So does the price last offered, the leader, which is sure of the next few offers without a look.
+        self._leader, self._tally, self._sure, self._stride = 0, Tally(), 0, 0
+        self._untried = filterfalse(ledger.tallies.__contains__, reversed(self.ladder))
         self._entries: dict[int, tuple[float, int]] = {}
         self._heap: list[tuple[float, int]] = []
-        for price in self.ladder:
-            if tally := ledger.tallies.get(price):
+        for price, tally in ledger.tallies.items():
+            if self.ladder[bisect_right(self.ladder, price) - 1] == price:
                 self._push(price, tally.offers, tally.sales)
         self._admit_untried()
 
@@ -65,32 +69,50 @@ class CappedUCB(Policy):
         share = sales / offers if offers else 1.0
         spread = self.alpha / (offers + 1)
         items = self._buyers * (share + spread + sqrt(spread * share))
-        entry = self._entries[price] = (-price * (items if items < self._stock else self._stock), -price)
-        return entry
+        return -price * (items if items < self._stock else self._stock), -price
 
     def _push(self, price: int, offers: int, sales: int) -> None:
-        heappush(self._heap, self._entry(price, offers, sales))
+        entry = self._entries[price] = self._entry(price, offers, sales)
+        heappush(self._heap, entry)
 
     def _admit_untried(self) -> None:
-        if self._untried:
-            self._push(self._untried.pop(), 0, 0)
+        if price := next(self._untried, None):
+            self._push(price, 0, 0)
 
     def offer(self) -> int:
-        heap = self._heap
-        price = -heap[0][1]
-        while self._entries[price] is not heap[0]:  # outdated by a sale
+        if self._sure:
+            self._sure -= 1
+            tally = self._tally
+            tally.offers += 1
+            tally.open += 1
+            return self._leader
+        heap, leader = self._heap, self._leader
+        if leader:
+            tally = self._tally
+            # An index falls with each offer, so one that leads after many more offers leads until then.
+            while heap and self._entry(leader, tally.offers + self._stride, tally.sales) > heap[0]:
+                if not self._stride:
+                    self._push(leader, tally.offers, tally.sales)
+                    break
+                self._stride //= 2
+            else:
+                self._sure, self._stride = self._stride + 1, min(2 * self._stride + 1, 255)
+                return self.offer()
+        while self._entries.get(-heap[0][1]) is not heap[0]:  # outdated by a sale
             heappop(heap)
-            price = -heap[0][1]
-        tally = self.count(price)
-        heapreplace(heap, self._entry(price, tally.offers, tally.sales))
-        if tally.offers == 1:
+        self._leader = price = -heappop(heap)[1]
+        del self._entries[price]
+        self._tally = self.count(price)
+        if self._tally.offers == 1:
             self._admit_untried()
         return price
 
     def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:
+        """A sale raises its price's index. That only lengthens the leader's lead, but may end another's wait."""
         if wanted and ticket.price in self._entries:
             tally = self.ledger.tallies[ticket.price]
             self._push(ticket.price, tally.offers, tally.sales)
+            self._sure = 0
             if len(self._heap) > 2 * len(self._entries) + 8:
                 self._heap = list(self._entries.values())
                 heapify(self._heap)

@@ -51,12 +51,11 @@ def take_out(safeguard):
         JournalWriter._landed = lambda self, offset: setattr(self, "end", offset + 1)
     elif safeguard == "repeat-check":
 
-        def arrive(self, event, at_ms, now_ms, real=Market.arrive):
-            if self.book.find(event.product_id, event.arrival_id) and event.product_id in self.sales:
-                return self.sales[event.product_id].arrive(event, at_ms, now_ms).answer()
-            return real(self, event, at_ms, now_ms)
+        def ticket_for(self, event, at_ms, now_ms, real=Market.ticket_for):
+            sale = self.sales.get(event.product_id)
+            return sale.arrive(event, at_ms, now_ms) if sale else real(self, event, at_ms, now_ms)
 
-        Market.arrive = arrive
+        Market.ticket_for = ticket_for
     elif safeguard == "journal-check":
         recovery.Recovery._agrees = lambda *_: True
 
@@ -65,6 +64,6 @@ if __name__ == "__main__":
     take_out(os.environ.get("WITHOUT"))
     trap(claim.Claim, "commit", "before-redis", "after-redis", decides)
     trap(claim.Claim, "_run", after="amid-rebuild", when=lambda _, script, *__: script is scripts.FILL)
-    trap(commit, "publish", "after-journal", "after-publishing", lambda _, __, entry: bool(entry.events))
+    trap(commit, "publish", "after-journal", "after-publishing", lambda _, outputs: bool(outputs))
     trap(Publisher, "send", after="amid-publishing")
     cli.main()

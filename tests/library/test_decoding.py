@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sellthrough import InvalidInput, Pricer, limits
-from sellthrough.decoding import read_arrival, read_command, read_purchase
+from sellthrough.decoding import DECODERS
 from sellthrough.events import Arrival, Command
 from sellthrough.market import Market
 from sellthrough.terms import TERM_NAMES
 from streams.entries import Entry, dump_entry, load_entry
 
+read_command, read_arrival, read_purchase = (decoder.one for decoder in DECODERS.values())
 CLEAN = '{"product_id": "é", "arrival_id": "7"}'
 
 

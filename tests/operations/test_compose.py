@@ -1,10 +1,10 @@
 """What can be checked of the Compose file without Docker."""
 
+import importlib.metadata
 import json
 import re
-import subprocess
-import sys
 
+import jsonschema
 import typer
 import yaml
 
@@ -25,8 +25,9 @@ COMMANDS = typer.main.get_command(app).commands
 
 
 def test_it_fits_the_compose_schema():
-    flags = ["--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"]
-    subprocess.run([sys.executable, "-m", "check_jsonschema", *flags], check=True)
+    # The package is wanted for its copy of the schema. It cannot be imported beside the click that Faust pins.
+    (schema,) = (path for path in importlib.metadata.files("check-jsonschema") if path.name == "compose-spec.json")
+    jsonschema.validate(read("docker-compose.yml"), json.loads(schema.read_text()))
 
 
 def test_its_commands_and_variables_are_the_programs():

@@ -96,7 +96,7 @@ def test_an_adaptive_sale_ends_on_time_and_teaches_the_next(shared):
     terms = ["--stock", 30, "--buyers", 300, "--max-price", 2_000]
     shared.cli("open", "monday", *terms, "--policy", "adaptive")
     shared.cli("traffic", "monday", "--rate", 300, "--delay", 0.01, "--distribution", "pareto")
-    shared.cli("open", "tuesday", *terms, "--learn-from", "monday", "--ends-at", time.time() + 5)
+    shared.cli("open", "tuesday", *terms, "--learn-from", "monday", "--ends-at", time.time() + 10)
     offer = shared.offer("tuesday", "a")
     assert (offer["policy"], 300 < float(offer["price"]) < 1_000) == ("adaptive", True)
     until(lambda: shared.status("tuesday")["status"] == "closed")

@@ -5,15 +5,16 @@ from streams.inbox import SOURCES, Inbox
 
 def filled(**stamps):
     inbox = Inbox(dict.fromkeys(SOURCES, 0))
-    inbox.behind = dict.fromkeys(SOURCES, False)
-    for name, found in stamps.items():
-        inbox.buffers[name] = [SimpleNamespace(topic=name[0], offset=n, timestamp=at) for n, at in enumerate(found)]
-        inbox.fetched_to[name] = len(found)
+    for name, source in inbox.sources.items():
+        found, source.behind = stamps.get(name, []), False
+        source.parsed = [SimpleNamespace(offset=n, timestamp=at) for n, at in enumerate(found)]
+        source.fetched_to = len(found)
     return inbox
 
 
 def order(batch):
-    return " ".join(f"{record.topic}{record.timestamp}" for record in batch.records)
+    names = [name for name, records in batch.records.items() for _ in records]
+    return " ".join(f"{names[place][0]}{batch.stamps[place]}" for place in batch.order)
 
 
 def test_a_backlog_is_merged_by_timestamp():
@@ -22,10 +23,10 @@ def test_a_backlog_is_merged_by_timestamp():
 
 def test_nothing_passes_a_source_that_has_more_to_fetch():
     inbox = filled(commands=[2], arrivals=[1, 3])
-    inbox.behind["commands"] = True
+    inbox.sources["commands"].behind = True
     batch = inbox.cut(10)
     assert (order(batch), batch.offsets["arrivals"]) == ("a1 c2", 1)
-    assert not inbox.cut(10).records
+    assert not inbox.cut(10).order
 
 
 def test_a_timestamp_from_the_future_holds_nothing_back():

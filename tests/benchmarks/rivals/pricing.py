@@ -1,0 +1,33 @@
+"""The worker's own state machine for the rivals, with the least that each event must write to their stores.
+
+They read one topic that is already in order, and keep the machine in memory. Both spare them work.
+"""
+
+import time
+
+import msgspec
+
+from sellthrough.decoding import command_from
+from sellthrough.events import Arrival, Purchase
+from sellthrough.market import Market
+
+market = Market(0)
+
+
+def decide(document):
+    """Returns the answer's topic, the answer, and the rows to store."""
+    product, action, now_ms = document["product_id"], document.get("action"), int(1000 * time.time())
+    if not market.sales:
+        print("pricing partitions", flush=True)
+    if action == "open":
+        event = command_from(document)
+    else:
+        event = (Purchase if action else Arrival)(product, document["arrival_id"])
+    answer = msgspec.json.encode(market.apply(event, now_ms, now_ms))
+    ledger, rows = market.sales[product].ledger, {}
+    for ticket in market.book.changed:
+        tally = ledger.tallies[ticket.price]
+        rows[f"ticket:{ticket.arrival_id}"] = f"{ticket.price} {ticket.expires_ms} {ticket.outcome}"
+        rows[f"tally:{ticket.price}"] = f"{tally.offers} {tally.sales}"
+    market.book.changed.clear()
+    return "results" if action else "offers", answer, rows or {"terms": str(document)}
