@@ -51,6 +51,7 @@ class Committer:
     sealed: bool = False
 
     async def commit(self, entry: Entry) -> None:
+        """It empties the entry."""
         entry.changes = {name: rows.pending for name, rows in self.rows.items() if rows.pending}
         head = Head(self.seq + 1, secrets.token_hex(8), self.token, dump_entry(entry), sealed=None)
         outputs = outputs_of(self.publisher, self.partition, entry)

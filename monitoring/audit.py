@@ -12,6 +12,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import msgspec
+
 EXAMPLES = 5
 DEFAULT_REPEAT_WINDOW_S = 600
 
@@ -59,6 +61,13 @@ class Findings:
             self.examples[kind].append(example)
 
 
+def _loads(value: bytes) -> Any:
+    try:
+        return msgspec.json.decode(value)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return json.loads(value)  # slower, but it takes a BOM, UTF-16 and NaN
+
+
 def _id(value: object) -> str | None:
     return None if value in (None, "") else str(value)
 
@@ -85,7 +94,7 @@ class Auditor:
         self.records[name] += 1
         self._unanswered[place] = None  # unreadable, so a dead letter must name it
         with suppress(ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError):
-            event = json.loads(value or b"")
+            event = _loads(value or b"")
             product = str(event["product_id"])
             action = "arrive" if name == "arrivals" else (event.get("action") or "buy").strip().lower()
             question = product, _id(event.get("command_id" if name == "commands" else "arrival_id")), action
@@ -112,7 +121,7 @@ class Auditor:
     def output(self, name: str, at_ms: int, value: bytes | None) -> None:
         self.records[name] += 1
         try:
-            answer = json.loads(value or b"")
+            answer = _loads(value or b"")
             if name == "dead-letters":
                 self._unanswered.pop((answer["topic"], answer["partition"], answer["offset"]), None)
             elif name == "offers":

@@ -10,6 +10,8 @@ from itertools import count, repeat
 from typing import Any, Protocol
 
 from aiokafka.consumer import fetcher
+from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.record.memory_records import MemoryRecords
 
 
 class Record(Protocol):
@@ -24,11 +26,21 @@ def whole_batches(key: bytes) -> bytes:
     return key
 
 
-class Packed:
-    """A Kafka batch, not yet parsed. To aiokafka it passes for one record."""
+class _Forgiving(bytearray):
+    def __getitem__(self, key: Any) -> Any:
+        found = super().__getitem__(key)
+        return _Forgiving(found) if isinstance(key, slice) else found
 
-    def __init__(self, batch: Any) -> None:
-        self.batch, self.offset = batch, batch.next_offset - 1
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+class Packed:
+    """A Kafka batch, not yet parsed. To aiokafka it can pass for one record."""
+
+    def __init__(self, raw: bytes, whole: bool) -> None:
+        self._raw, self._whole, self.batch = raw, whole, MemoryRecords(raw).next_batch()
+        self.offset = self.batch.next_offset - 1
         self.start = 0  # the first offset that is wanted: a fetch begins where its first batch does
 
     @property
@@ -36,32 +48,48 @@ class Packed:
         return int(self.offset + 1 - self.start)
 
     def records(self) -> list[Record]:
-        found: list[Record] = list(self.batch)
+        try:
+            found: list[Record] = list(self.batch)
+        except UnicodeDecodeError:  # brokers let a header's name be any bytes, and aiokafka would stop there for ever
+            plain = iter(_DefaultRecordBatchPy(self._raw))
+            plain._buffer = _Forgiving(plain._buffer)
+            found = list(plain)
         return [it for it in found if it.offset >= self.start] if found and found[0].offset < self.start else found
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.batch, name)
 
-    def __iter__(self) -> Iterator["Packed"]:
-        yield self
+    def __iter__(self) -> Iterator[Any]:
+        return iter([self] if self._whole else self.records())
 
     def __next__(self) -> Any:  # how a transaction marker is read
         return next(self.batch)
 
 
-class _PackedBatches:
-    def __init__(self, records: Any) -> None:
-        self._records, self.has_next = records, records.has_next
+class _Fetched:
+    """One partition's part of a response: batches, each led by its offset and its length. The last may be cut off."""
+
+    def __init__(self, raw: bytes) -> None:
+        self._raw, self._at, self.whole = raw, 0, False
+
+    def size_in_bytes(self) -> int:
+        return len(self._raw)
+
+    def _next_end(self) -> int:
+        return self._at + 12 + int.from_bytes(self._raw[self._at + 8 : self._at + 12])
+
+    def has_next(self) -> bool:
+        return self._next_end() <= len(self._raw)
 
     def next_batch(self) -> Packed:
-        return Packed(self._records.next_batch())
+        start, self._at = self._at, self._next_end()
+        return Packed(self._raw[start : self._at], self.whole)
 
 
 class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if self._key_deserializer is whole_batches:
-            self._records: Any = _PackedBatches(self._records)
+        self._records.whole = self._key_deserializer is whole_batches
 
     def _consumer_record(self, tp: Any, record: Any) -> Any:
         if type(record) is not Packed:
@@ -70,7 +98,7 @@ class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
         return record
 
 
-fetcher.PartitionRecords = _PartitionRecords
+fetcher.MemoryRecords, fetcher.PartitionRecords = _Fetched, _PartitionRecords
 
 
 def fill_batch(batch: Any, keys: Sequence[bytes | None], values: Sequence[bytes], at_ms: int) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sellthrough.demand import Demand, Floats
+from sellthrough.frontier import frontier
 from sellthrough.money import DECIMALS
 from sellthrough.terms import Terms
 
@@ -51,17 +52,9 @@ def best_fixed_price(demand: Demand, terms: Terms, buyers: int) -> tuple[float, 
 def _frontier(demand: Demand, terms: Terms) -> tuple[Floats, Floats]:
     """Sale rates, and the most revenue per buyer at each: the concave hull from no sales up to its peak."""
     prices = allowed_prices(demand, terms)[::-1]
-    rates, revenues = [0.0], [0.0]
-    for price, rate in zip(prices.tolist(), demand.sale_rate(prices).tolist(), strict=True):
-        if price * rate <= revenues[-1]:
-            continue
-        while len(rates) > 1 and (revenues[-1] - revenues[-2]) * (rate - rates[-1]) <= (price * rate - revenues[-1]) * (
-            rates[-1] - rates[-2]
-        ):
-            del rates[-1], revenues[-1]
-        rates.append(rate)
-        revenues.append(price * rate)
-    return np.array(rates), np.array(revenues)
+    rates = demand.sale_rate(prices)
+    kept = [place for place in frontier(prices.tolist(), rates.tolist()) if rates[place]]
+    return np.append(0, rates[kept]), np.append(0, (prices * rates)[kept])
 
 
 def optimal_auction(demand: Demand, terms: Terms, buyers: int) -> float:

@@ -4,18 +4,20 @@ import asyncio
 import json
 import logging
 import random
+import signal
 import sys
 import threading
 import time
 from collections import defaultdict
 from contextlib import contextmanager
-from itertools import islice
+from functools import cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 import psutil
-from aiokafka import AIOKafkaProducer
+from aiokafka.producer.message_accumulator import BatchBuilder
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import OffsetSpec
 
@@ -23,12 +25,14 @@ from agent.auditing import audit
 from agent.processes import Child
 from agent.settings import Servers
 from monitoring import scrape
+from sellthrough.kafka import home_partition
 from sellthrough.times import wall_ms
+from streams.publisher import Publisher
 from tests.support.rig import ROOT, Rig, until
 
 logging.getLogger("aiokafka").setLevel(logging.ERROR)
 PARTITIONS = 8
-TERMS = {"stock": 10**6, "buyers": 10**7, "max_price": 100, "offer_ttl": 3_600}
+TERMS = {"stock": 10**6, "buyers": 10**7, "max_price": 100, "offer_ttl": 86_400}
 RIVALS = {
     "pass-through": lambda _: [sys.executable, "-m", "tests.benchmarks.rivals.passthrough"],
     "textbook Faust": lambda folder: [
@@ -66,20 +70,38 @@ def workload(products, events, policy):
             yield "arrivals", recent[-1]
 
 
-async def fill(rig, events, merged):
-    """100 events a millisecond, sent 2,000 at a time. The rivals' one ordered topic borrows the name `forwarded`."""
-    async with AIOKafkaProducer(**rig.cluster.options(), max_batch_size=950_000) as producer:
-        numbered, start_ms = enumerate(events), wall_ms() - 60_000
-        while chunk := list(islice(numbered, 2_000)):
-            batches = defaultdict(producer.create_batch)
-            for number, (topic, event) in chunk:
-                key, value = event["product_id"], msgspec.json.encode(event)
-                for name in (topic, "forwarded")[: 1 + merged]:
-                    batch = batches[rig.cluster.topic(name), rig.home(key)]
-                    assert batch.append(timestamp=start_ms + number // 100, key=key.encode(), value=value)
-            await asyncio.gather(
-                *[await producer.send_batch(it, topic, partition=n) for (topic, n), it in batches.items()]
-            )
+@cache
+def batches_of(products, events, policy, merged):
+    """100 events a millisecond, 2,000 at a time. The rivals' one ordered topic borrows the name `forwarded`."""
+    numbered, start_ms, found = enumerate(workload(products, events, policy)), wall_ms() - 60_000, []
+    while chunk := list(islice(numbered, 2_000)):
+        found.append(batches := defaultdict(lambda: BatchBuilder(950_000, 0)))
+        for number, (topic, event) in chunk:
+            key, value = event["product_id"], msgspec.json.encode(event)
+            for name in (topic, "forwarded")[: 1 + merged]:
+                batch = batches[name, home_partition(key, PARTITIONS)]
+                assert batch.append(timestamp=start_ms + number // 100, key=key.encode(), value=value)
+    return found
+
+
+async def fill(rig, chunks):
+    async with Publisher(rig.cluster) as publisher:
+        for start in range(0, len(chunks), 10):
+            sends = defaultdict(list)
+            for place, batch in chain.from_iterable(chunk.items() for chunk in chunks[start : start + 10]):
+                sends[place].append(batch)
+            await asyncio.gather(*(publisher.send(*place, batches) for place, batches in sends.items()))
+
+
+def fill_frozen(rig, chunks, workers):
+    """So that a backlog meets workers that have already shared out the partitions."""
+    until(lambda: all(scrape.is_ready(it.http) and it.metric("sellthrough_consumer_lag") is not None for it in workers))
+    time.sleep(1)
+    for worker in workers:
+        worker.process.send_signal(signal.SIGSTOP)
+    asyncio.run(fill(rig, chunks))
+    for worker in workers:
+        worker.process.send_signal(signal.SIGCONT)
 
 
 @contextmanager
@@ -123,10 +145,13 @@ def backlog(servers, name, products, events, workers=1):
     """From the start of work to the last answer. Workers are scraped every five seconds."""
     with Rig(servers, servers.folder, PARTITIONS) as rig:
         policy, merged = "capped-ucb" if name in RIVALS else name, name in ("textbook Faust", "Quix Streams")
-        asyncio.run(fill(rig, workload(products, events, policy), merged))
+        chunks = batches_of(products, events, policy, merged)
+        if workers == 1:
+            asyncio.run(fill(rig, chunks))
         redis_bytes = rig.redis.info()["used_memory"]
         with running(rig, name, workers) as children:
-            # With two workers, the first may have begun before the second joined.
+            if workers > 1:
+                fill_frozen(rig, chunks, children)
             done = answered(rig)
             started, cpu, redis_cpu, scraped = (
                 time.monotonic(),
@@ -154,12 +179,13 @@ def backlog(servers, name, products, events, workers=1):
         return cost
 
 
-def steady(servers, name, rate=2_000, seconds=15, warm_up_s=3, idle_s=10):
+def steady(servers, name, rate=2_000, seconds=10, warm_up_s=2, idle_s=6):
     """The median and p99 in ms from an arrival's planned time until its offer is read; then idle CPU in percent."""
     with Rig(servers, servers.folder, PARTITIONS) as rig, running(rig, name) as children:
         rig.send("commands", {"product_id": "hat", "action": "open", "policy": name, **TERMS})
         rig.flush()
-        producer = Producer(rig.config | {"linger.ms": 0, "socket.nagle.disable": True})
+        # With a request for every record, the sender's own queue at the broker would be what is measured.
+        producer = Producer(rig.config | {"linger.ms": 0, "max.in.flight": 1, "socket.nagle.disable": True})
         consumer = Consumer(rig.config | {"group.id": "unused", "socket.nagle.disable": True})
         consumer.assign([TopicPartition(rig.cluster.topic("offers"), rig.home("hat"), 0)])
         total, start, waits = rate * (warm_up_s + seconds), time.monotonic() + 1, []

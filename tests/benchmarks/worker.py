@@ -13,8 +13,8 @@ EVENTS = {
     "pass-through": 10**6,
     "capped-ucb": 10**6,
     "adaptive": 10**6,
-    "Quix Streams": 150_000,
-    "textbook Faust": 15_000,
+    "Quix Streams": 100_000,
+    "textbook Faust": 8_000,
 }
 # Contender, products, events, workers. Of 1,250,000 events, a million stay open offers.
 FEW, MANY = ("capped-ucb", 1, 125_000, 1), ("capped-ucb", 1, 1_250_000, 1)
@@ -66,8 +66,7 @@ def main():
     cases = [case(name, products) for products in PRODUCTS for name in EVENTS] + [FEW, MANY, THOUSAND, TWO_WORKERS]
     with own_servers() as servers:
         backlog(servers, *case("pass-through", 100))  # the broker's JIT needs to see both kinds of load
-        for _ in range(2):
-            steady(servers, "pass-through", idle_s=1)
+        steady(servers, "pass-through", idle_s=1)
         for _ in range(repeats):
             for key in cases:
                 costs[key].append(backlog(servers, *key))

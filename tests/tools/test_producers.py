@@ -37,3 +37,14 @@ def test_a_real_kcat_dump_replays(rig, tmp_path):
             flags = ["-b", rig.servers.kafka_address, "-t", rig.cluster.topic(name)]
             subprocess.run(["kcat", "-CJeq", *flags], stdout=dump, check=True)
     assert f"{price} USD" in rig.cli("replay", tmp_path / "dump.json")
+
+
+@pytest.mark.parametrize("codec", ["none", "gzip"])
+def test_a_header_whose_name_is_not_text_stops_nothing(rig, codec):
+    rig.worker()
+    rig.open("concert")
+    lines = "".join(f'{{"product_id": "concert", "arrival_id": {number}}}\n' for number in range(50))
+    flags = ["-b", rig.servers.kafka_address, "-t", rig.cluster.topic("arrivals"), "-z", codec, "-H", b"\xff=1"]
+    subprocess.run(["kcat", "-P", *flags], input=lines, text=True, check=True)
+    assert rig.answers("concert", "49")[0]["status"] == "offered"
+    assert "50 arrivals" in rig.cli("audit")

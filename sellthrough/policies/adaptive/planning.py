@@ -2,23 +2,9 @@
 
 from collections.abc import Sequence
 
+from sellthrough.frontier import frontier
+
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
-
-
-def _frontier(prices: Sequence[int], rates: Sequence[float]) -> list[int]:
-    """The cells on the rising part of the concave hull of revenue against sale rate. No other is worth offering."""
-    hull: list[tuple[int, float, float]] = []
-    for cell, (price, rate) in enumerate(zip(prices, rates, strict=True)):
-        revenue = price * rate
-        if not price or (hull and (rate <= hull[-1][1] or revenue <= hull[-1][2])):
-            continue
-        while len(hull) > 1:
-            (_, rate_0, revenue_0), (_, rate_1, revenue_1) = hull[-2:]
-            if (revenue_1 - revenue_0) * (rate - rate_1) > (revenue - revenue_1) * (rate_1 - rate_0):
-                break
-            hull.pop()
-        hull.append((cell, rate, revenue))
-    return [cell for cell, _, _ in hull]
 
 
 def best_mix(
@@ -33,7 +19,7 @@ def best_mix(
     # An unsold item loses its whole price and an early sell-out only a little, so aim slightly past the stock.
     target = (stock + 0.7) / buyers
     high, high_rate = None, 0.0
-    for cell in _frontier(prices, hopeful):
+    for cell in frontier(prices, hopeful):
         rate = means[cell] + 0.37 * (hopeful[cell] - means[cell])
         if rate >= target:
             return (cell, cell, 1.0) if high is None else (high, cell, (target - high_rate) / (rate - high_rate))
