@@ -33,7 +33,7 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
     (400, 560, 784)
     """
     if terms.prices:
-        return tuple(price for price in terms.prices if terms.min_price <= price <= terms.max_price)
+        return terms.prices_in_bounds
     return _rungs(grid, terms.min_price, terms.max_price, full)
 
 

@@ -36,6 +36,11 @@ class Terms(msgspec.Struct, frozen=True):
     price: int | None = None  # for the policy "fixed"
     prior: tuple[tuple[int, int, int], ...] | None = None  # an earlier sale's price, offers and sales
 
+    @property
+    def prices_in_bounds(self) -> tuple[int, ...]:
+        """Narrowed bounds may leave part of the seller's own ladder out."""
+        return tuple(price for price in self.prices or () if self.min_price <= price <= self.max_price)
+
 
 def _currency(value: object) -> str:
     code = value.strip().upper() if isinstance(value, str) else ""
@@ -189,7 +194,7 @@ def written_terms(terms: Terms) -> dict[str, object]:
         elif value and reader in (_bound, _price):
             value = money(value) if name != "price" or terms.policy == "fixed" else None
         elif value and name == "prices":
-            value = [money(price) for price in value if terms.min_price <= price <= terms.max_price]
+            value = [money(price) for price in terms.prices_in_bounds]
         elif name == "prior":
             rows = [{"price": money(price), "offers": offers, "sales": sales} for price, offers, sales in value or ()]
             value = rows if rows and terms.policy == "adaptive" else None

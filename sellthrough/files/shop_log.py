@@ -8,13 +8,13 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
 from sellthrough.decoding import arrival_from, command_from
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.events import Arrival, Command, Purchase
+from sellthrough.events import Arrival, Command, CommandAction, Purchase
 from sellthrough.files.cells import Amounts, Times
 from sellthrough.files.recording import Line
 from sellthrough.files.tables import Row, Table, is_blank, json_lines
@@ -29,7 +29,7 @@ ROLES = {
     "buyer": ("buyer_id", "user_id", "customer_id", "visitor_id", "user", "user_session", "session_id"),
     "price": ("price", "unit_price"),
 }
-_COMMANDS = ("open", "update", "pause", "resume", "close")
+_COMMANDS = get_args(CommandAction)
 _COMMAND_FIELDS = {name: (name,) for name in (*TERM_NAMES, "command_id") if name != "price"}
 MEANINGS = ("arrival", "buy", "decline", "cancel", "ignore", *_COMMANDS)
 _EVENTS = {name: name for name in MEANINGS} | {"view": "arrival", "purchase": "buy", "order": "buy", "refund": "cancel"}

@@ -13,8 +13,7 @@ class Fixed(Policy):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         terms = ledger.terms
-        highest = max(price for price in terms.prices or [terms.max_price] if price <= terms.max_price)
-        self._price = terms.price or highest
+        self._price = terms.price or max(terms.prices_in_bounds, default=terms.max_price)
 
     def offer(self) -> int:
         self.count(self._price)

@@ -17,7 +17,7 @@ from sellthrough.demand import Demand, Floats
 from sellthrough.ledger import Ledger
 from sellthrough.money import DECIMALS
 from sellthrough.policies.adaptive.curve import draw_curves
-from sellthrough.policies.adaptive.rungs import STEP
+from sellthrough.policies.adaptive.rungs import STEP, cell_of
 from sellthrough.replay.history import History
 from sellthrough.simulation.selling import Buyers, Outcome, sell
 from sellthrough.terms import Terms
@@ -60,7 +60,7 @@ class _Crowds:
         self._all_answer = not len(self._waits_s) or 2 * declined > np.sum(self._shown > 0) - len(self._waits_s)
 
         # Each knot of the curve lies at its cell's mean tried price, or else at the cell's middle.
-        cells = {price: round(math.log(top / price) / STEP) for price in evidence}
+        cells = {price: cell_of(price, top) for price in evidence}
         self._knots = top * np.exp(-STEP * np.arange(max(cells.values()) + 120))
         for cell in set(cells.values()):
             inside = [price for price in cells if cells[price] == cell]

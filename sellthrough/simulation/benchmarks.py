@@ -15,9 +15,7 @@ MOST_STEPS = 10**9
 def allowed_prices(demand: Demand, terms: Terms) -> Floats:
     """The prices worth trying: the seller's own, or else each buyer's value as an allowed price."""
     unit = 10 ** DECIMALS[terms.currency]
-    minor = np.array(terms.prices) if terms.prices else np.floor(demand.values * unit + 1e-6)
-    if terms.prices:
-        minor = minor[(minor >= terms.min_price) & (minor <= terms.max_price)]
+    minor = np.array(terms.prices_in_bounds) if terms.prices else np.floor(demand.values * unit + 1e-6)
     prices: Floats = np.unique(np.clip(minor, terms.min_price, terms.max_price)) / unit
     return prices
 

@@ -11,12 +11,16 @@ STEP = 0.025  # in log price
 _ROUND_UNITS: list[int] = [lead * 10**power for power in range(15, -1, -1) for lead in (5, 1)]
 
 
+def cell_of(price: int, top: int) -> int:
+    return round(math.log(top / price) / STEP)
+
+
 class Rungs(NamedTuple):
     prices: tuple[int, ...]  # by cell, falling; 0 where a cell has no allowed price
     roundness: tuple[int, ...]  # 0 for a price such as 37, up to 3 for one such as 50
 
     def cell(self, price: int) -> int:
-        return round(math.log(self.prices[0] / price) / STEP)
+        return cell_of(price, self.prices[0])
 
 
 def _roundness(price: int) -> int:
@@ -31,9 +35,9 @@ def _roundest(above: float, at_most: float) -> int:
 
 
 @lru_cache(maxsize=1_024)
-def _rungs(low: int, high: int, own: tuple[int, ...] | None) -> Rungs:
-    allowed = [price for price in own if low <= price <= high] if own else [max(low, high // DEPTH), high]
-    cells = {round(math.log(allowed[-1] / price) / STEP): price for price in allowed}
+def _rungs(low: int, high: int, own: tuple[int, ...]) -> Rungs:
+    allowed = own or (max(low, high // DEPTH), high)
+    cells = {cell_of(price, allowed[-1]): price for price in allowed}
     prices = [cells.get(cell, 0) for cell in range(max(cells) + 1)]
     if not own:
         for cell in range(1, len(prices) - 1):
@@ -47,4 +51,4 @@ def rungs_for(terms: Terms) -> Rungs:
     >>> rungs_for(Terms(stock=1, buyers=1, max_price=10_300, min_price=8_800)).prices
     (10300, 10000, 9900, 9500, 9400, 9000, 8800)
     """
-    return _rungs(terms.min_price, terms.max_price, terms.prices)
+    return _rungs(terms.min_price, terms.max_price, terms.prices_in_bounds)
