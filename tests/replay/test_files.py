@@ -41,7 +41,7 @@ def log(path, **how):
     "content",
     [
         *(VALUES.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
-        gzip.compress(VALUES.encode()),
+        gzip.compress(VALUES.encode(), mtime=0),
         VALUES.replace("\n", "\r"),
         VALUES.replace(".", ","),
         "29,75\r\n1.250,5\r\n300",
