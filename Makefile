@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FIRST_RELEASE := 7380df5
 
-.PHONY: demo test test-tools lint bench
+.PHONY: demo test test-tools test-upgrade lint bench
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
@@ -12,6 +13,10 @@ test: .venv/.dev
 # Needs prometheus, promtool, kcat and a JDK.
 test-tools: .venv/.dev
 	$(BIN)/python -m pytest tests/tools/test_*.py
+
+# Needs the git history, from which it installs the first release.
+test-upgrade: .venv/.dev .venv-release/.ready
+	$(BIN)/python -m pytest tests/upgrade/test_*.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -26,6 +31,13 @@ bench: .venv/.dev .venv-quix/.ready
 .venv-quix/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv-quix
 	.venv-quix/bin/pip install --quiet --disable-pip-version-check quixstreams==3.28.1 --editable .
+	@touch $@
+
+.venv-release/.ready:
+	@git cat-file -e $(FIRST_RELEASE) || { echo "This needs a clone with its whole history: git fetch --unshallow"; false; }
+	$(PYTHON) -m venv .venv-release
+	git archive --prefix=release/ --output=.venv-release/release.tar.gz $(FIRST_RELEASE)
+	.venv-release/bin/pip install --quiet --disable-pip-version-check .venv-release/release.tar.gz
 	@touch $@
 
 # One stamp for each extra of the package.
