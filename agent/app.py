@@ -13,13 +13,13 @@ from typing import Any, cast
 import faust
 from faust.app.base import BootStrategy
 
-from agent.partition import Job
-from monitoring.stats import WorkerStats
-from sellthrough.times import wall_ms
-from state.database import Database
-from state.formats import TABLES
-from state.saving import Table
-from state.tables import STORE_URL, JournaledTable, RedisStore
+from sellthrough.agent.partition import Job
+from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.database import Database
+from sellthrough.state.formats import TABLES
+from sellthrough.state.saving import Table
+from sellthrough.state.tables import STORE_URL, JournaledTable, RedisStore
 
 
 class _Boot(BootStrategy):
@@ -45,9 +45,9 @@ class PricingApp(faust.App):
                     continue
                 failure = None
                 try:
-                    entry = job.desk.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
+                    entry = job.pricer.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
                     job.batch.records.clear()
-                    arrived = list(compress(entry.stamps, entry.are_arrivals()))
+                    arrived = list(compress(entry.timestamps, entry.are_arrivals()))
                     started = time.perf_counter()
                     await job.committer.commit(entry)
                     stats.commits.add(time.perf_counter() - started)

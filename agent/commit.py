@@ -8,11 +8,11 @@ from itertools import compress
 from operator import not_
 from typing import Any
 
-from state.claim import Claim, Head
-from state.tables import Rows
-from streams.entries import Entry, dump_entry
-from streams.journal import JournalWriter
-from streams.publisher import Publisher
+from sellthrough.state.claim import Claim, Head
+from sellthrough.state.tables import Rows
+from sellthrough.streams.entries import Entry, dump_entry
+from sellthrough.streams.journal import JournalWriter
+from sellthrough.streams.publisher import Publisher
 
 Outputs = dict[tuple[str, int], list[Any]]  # Kafka batches, by topic and partition
 

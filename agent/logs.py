@@ -4,8 +4,8 @@ import json
 import logging
 import sys
 
-from agent.terminal import printable
-from sellthrough.times import rfc3339
+from sellthrough.errors import printable
+from sellthrough.sale.times import rfc3339
 
 
 class _Lines(logging.Formatter):

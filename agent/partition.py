@@ -9,22 +9,22 @@ from dataclasses import dataclass
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
-from agent.commit import Committer
-from agent.desk import Desk
-from agent.recovery import Recovery
-from agent.settings import WorkerSettings
-from monitoring.stats import WorkerStats
-from sellthrough.kafka import KafkaUnavailable
-from sellthrough.times import wall_ms
-from state.claim import Fenced
-from state.database import Database, RedisUnavailable
-from state.saving import Table
-from state.tables import RedisStore
-from streams.inbox import Batch
-from streams.intake import Intake
-from streams.journal import Overtaken, trim
-from streams.publisher import Publisher
-from streams.reader import Reader
+from sellthrough.agent.batch_pricer import BatchPricer
+from sellthrough.agent.commit import Committer
+from sellthrough.agent.recovery import Recovery
+from sellthrough.agent.settings import WorkerSettings
+from sellthrough.client.cluster import KafkaUnavailable
+from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.claim import Fenced
+from sellthrough.state.database import Database, RedisUnavailable
+from sellthrough.state.saving import Table
+from sellthrough.state.tables import RedisStore
+from sellthrough.streams.group_consumer import GroupConsumer
+from sellthrough.streams.inbox import Batch
+from sellthrough.streams.journal import Overtaken, trim
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
 
 log = logging.getLogger("sellthrough")
 
@@ -41,7 +41,7 @@ def describe(error: BaseException) -> str:
 class Job:
     """One batch on its way to the agent, which sets `done` to None or to what went wrong."""
 
-    desk: Desk
+    pricer: BatchPricer
     committer: Committer
     batch: Batch
     read_to_ms: int
@@ -56,7 +56,7 @@ class Context:
     partitions: int
     database: Database
     publisher: Publisher
-    intake: Intake
+    consumer: GroupConsumer
     tables: dict[str, Table]
     stores: dict[str, RedisStore]
     stats: WorkerStats
@@ -102,12 +102,12 @@ class Partition:
                 return
             finally:
                 self.committer, self.busy = None, False
-                context.intake.close(self.number)
+                context.consumer.close(self.number)
                 for store in context.stores.values():
                     store.partitions.pop(self.number, None)
             await asyncio.sleep(pause_s)
 
-    async def _recover(self) -> tuple[Desk, Committer]:
+    async def _recover(self) -> tuple[BatchPricer, Committer]:
         context = self._context
         cluster = context.settings.servers.cluster
         async with Reader(cluster) as reader:
@@ -122,30 +122,32 @@ class Partition:
                 context.on_step,
             )
             committer, progress = await recovery.run()
-        desk = Desk(cluster, self.number, progress, context.tables, {n: r.committed for n, r in committer.rows.items()})
+        pricer = BatchPricer(
+            cluster, self.number, progress, context.tables, {n: r.committed for n, r in committer.rows.items()}
+        )
         yielded = time.monotonic()
-        for _ in desk.load():
+        for _ in pricer.load():
             if time.monotonic() - yielded > 0.02:
                 context.on_step()
                 await asyncio.sleep(0)
                 yielded = time.monotonic()
         context.stats.recoveries["journal" if recovery.rebuilt else "redis"] += 1
-        return desk, committer
+        return pricer, committer
 
-    async def _serve(self, desk: Desk, committer: Committer) -> None:
+    async def _serve(self, pricer: BatchPricer, committer: Committer) -> None:
         context = self._context
-        inbox = context.intake.open(self.number, desk.progress.offsets, self.wake)
-        self.committer, self.published, self._doubt = committer, desk.progress.offsets, None
+        inbox = context.consumer.open(self.number, pricer.progress.offsets, self.wake)
+        self.committer, self.published, self._doubt = committer, pricer.progress.offsets, None
         worked = time.monotonic()
         while not self._stopping:
             if self._doubt:
                 raise Fenced(self._doubt)
-            inbox.size_for(len(desk.market.sales))
+            inbox.size_for(len(pricer.catalog.sales))
             batch = inbox.cut(wall_ms())
-            if desk.has_work(batch, self.read_to_ms):
-                context.intake.room.set()
+            if pricer.has_work(batch, self.read_to_ms):
+                context.consumer.room.set()
                 await self._work(
-                    Job(desk, committer, batch, self.read_to_ms, asyncio.get_running_loop().create_future())
+                    Job(pricer, committer, batch, self.read_to_ms, asyncio.get_running_loop().create_future())
                 )
                 worked = time.monotonic()
             elif not committer.sealed and time.monotonic() - worked > SEAL_AFTER_S:

@@ -13,20 +13,20 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agent.commit import Committer, outputs_of, publish
-from agent.settings import WorkerSettings
+from sellthrough.agent.commit import Committer, outputs_of, publish
+from sellthrough.agent.settings import WorkerSettings
 from sellthrough.errors import SellthroughError
-from sellthrough.times import wall_ms
-from state.claim import Claim, Head
-from state.database import Database
-from state.formats import PROGRESS, Progress, dump_json, load_progress
-from state.tables import RedisStore
-from streams.entries import Entry, Stamp, Tables, apply_changes, load_entry
-from streams.inbox import SOURCES
-from streams.journal import JournalWriter, entries, find_tip
-from streams.publisher import Publisher
-from streams.reader import Reader
-from streams.topics import REPARTITION_REMEDY
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.claim import Claim, Head
+from sellthrough.state.database import Database
+from sellthrough.state.formats import PROGRESS, Progress, dump_json, load_progress
+from sellthrough.state.tables import RedisStore
+from sellthrough.streams.entries import Entry, JournalHeader, Tables, apply_changes, load_entry
+from sellthrough.streams.inbox import SOURCES
+from sellthrough.streams.journal import JournalWriter, entries, find_tip
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import REPARTITION_REMEDY
 
 log = logging.getLogger("sellthrough")
 
@@ -97,16 +97,16 @@ class Recovery:
         return committer, progress
 
     @staticmethod
-    def _agrees(head: Head, tip: Stamp | None, span: range) -> bool:
+    def _agrees(head: Head, tip: JournalHeader | None, span: range) -> bool:
         """A sealed head also agrees with a journal that was emptied and has not grown since."""
         return head.token == tip.token if tip else head.sealed == span.stop
 
     @staticmethod
-    def _has_seen_more(head: Head, tip: Stamp, span: range) -> bool:
+    def _has_seen_more(head: Head, tip: JournalHeader, span: range) -> bool:
         """Whether Redis knows of journal records that the journal no longer has."""
         return head.seq > tip.seq + 1 or (head.sealed or 0) > span.stop
 
-    async def _rebuild(self, claim: Claim, tip: Stamp, span: range) -> Head:
+    async def _rebuild(self, claim: Claim, tip: JournalHeader, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""
         tables: Tables = {}
         tp, outbox, seq = self.reader.tp("journal", self.partition), b"", None

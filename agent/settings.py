@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.kafka import Cluster
-from state.database import DEFAULT_URL, Database
+from sellthrough.state.database import DEFAULT_URL, Database
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 

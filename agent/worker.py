@@ -8,21 +8,21 @@ from collections.abc import Coroutine, Iterator
 from contextlib import AsyncExitStack
 from typing import Any
 
-from agent.app import PricingApp
-from agent.partition import OUTAGES, Context, Partition
-from agent.rounds import Rounds
-from agent.settings import WorkerSettings
-from agent.watchdog import Watchdog
-from monitoring.metrics import PartitionFigures, build_registry
-from monitoring.routes import serve
-from monitoring.stats import WorkerStats
+from sellthrough.agent.app import PricingApp
+from sellthrough.agent.partition import OUTAGES, Context, Partition
+from sellthrough.agent.progress_monitor import ProgressMonitor
+from sellthrough.agent.settings import WorkerSettings
+from sellthrough.agent.watchdog import Watchdog
 from sellthrough.errors import SellthroughError
-from sellthrough.ledger import Ledger
-from state.formats import PROGRESS, load_ledger, load_progress
-from streams.intake import Intake
-from streams.publisher import Publisher
-from streams.reader import Reader
-from streams.topics import REPARTITION_REMEDY, ensure_topics, partition_count, warn_of_lossy_topics
+from sellthrough.monitoring.metrics import PartitionFigures, build_registry
+from sellthrough.monitoring.routes import serve
+from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.ledger import Ledger
+from sellthrough.state.formats import PROGRESS, load_ledger, load_progress
+from sellthrough.streams.group_consumer import GroupConsumer
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import REPARTITION_REMEDY, ensure_topics, partition_count, warn_of_lossy_topics
 
 log = logging.getLogger("sellthrough")
 
@@ -103,26 +103,26 @@ class Worker:
         app = PricingApp(cluster.prefix, database, count, self._stats)
         await app.start()
         stack.push_async_callback(app.stop)
-        intake = Intake(cluster, self)
+        consumer = GroupConsumer(cluster, self)
         self._context = Context(
             self._settings,
             count,
             database,
             publisher,
-            intake,
+            consumer,
             app.pricing_tables,
             app.stores,
             self._stats,
             app.submit,
             self._watchdog.beat,
         )
-        self._rounds = Rounds(self._context, reader, self._owned)
+        self._rounds = ProgressMonitor(self._context, reader, self._owned)
         gc.freeze()  # what start-up made lives for ever
         self._watchdog.report("joining the consumer group")
-        await intake.join()
-        stack.push_async_callback(intake.leave)
+        await consumer.join()
+        stack.push_async_callback(consumer.leave)
         stack.push_async_callback(self.revoked)
-        for work in (intake.run(), self._rounds.run(self._report)):
+        for work in (consumer.run(), self._rounds.run(self._report)):
             stack.callback(self._spawn(work).cancel)
 
     def _report(self, trouble: str | None) -> None:

@@ -8,11 +8,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitoring.sales import FAMILIES, samples
-from monitoring.stats import BOUNDS_S, WorkerStats
-from sellthrough.ledger import Ledger
-from sellthrough.money import to_decimal
-from sellthrough.times import wall_ms
+from sellthrough.monitoring.sales import FAMILIES, samples
+from sellthrough.monitoring.stats import BOUNDS_S, WorkerStats
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.times import wall_ms
 
 _PARTITION_COUNTS = {
     "dead_letters": "Records that could not be read.",

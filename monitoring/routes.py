@@ -10,7 +10,8 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
 from sellthrough.errors import SellthroughError
-from sellthrough.ledger import Ledger, summary
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.summary import summary
 
 
 class Source(Protocol):

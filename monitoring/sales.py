@@ -7,10 +7,10 @@ from heapq import nlargest
 from itertools import accumulate
 from typing import NamedTuple, get_args
 
-from sellthrough.events import OfferStatus
-from sellthrough.ledger import Ledger
-from sellthrough.money import to_decimal
-from sellthrough.tickets import Outcome
+from sellthrough.sale.events import OfferStatus
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.offers import Outcome
 
 PRICES_SHOWN = 12  # the most offered
 

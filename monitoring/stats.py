@@ -17,14 +17,14 @@ class Durations:
         self.counts[bisect_left(BOUNDS_S, seconds)] += 1
         self.sum_s += seconds
 
-    def add_since(self, stamps: list[int], now_ms: int) -> None:
+    def add_since(self, timestamps: list[int], now_ms: int) -> None:
         """Count the age of each timestamp. One from the future has age zero."""
-        stamps.sort()
-        past = bisect_right(stamps, now_ms)
-        self.sum_s += (past * now_ms - sum(stamps[:past])) / 1000
-        older = len(stamps)
+        timestamps.sort()
+        past = bisect_right(timestamps, now_ms)
+        self.sum_s += (past * now_ms - sum(timestamps[:past])) / 1000
+        older = len(timestamps)
         for index, bound_s in enumerate(BOUNDS_S):
-            still_older = bisect_left(stamps, now_ms - 1000 * bound_s)
+            still_older = bisect_left(timestamps, now_ms - 1000 * bound_s)
             self.counts[index] += older - still_older
             if not (older := still_older):
                 return

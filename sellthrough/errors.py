@@ -13,3 +13,8 @@ def shown(value: object) -> str:
     """A user's value, quoted and cut short so that it is safe inside a one-line message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters escaped, so that it is safe on a terminal or in a log."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)

@@ -1,17 +1,20 @@
 """One sale in one process, with no servers."""
 
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Unpack
 
-from sellthrough import fields, limits
-from sellthrough.decoding import arrival_from
 from sellthrough.errors import InvalidInput
-from sellthrough.events import Command, CommandAction, Offer, Purchase, PurchaseAction, Result
-from sellthrough.ledger import Ledger, summary
-from sellthrough.market import Market
-from sellthrough.money import to_decimal
-from sellthrough.terms import TERM_NAMES
-from sellthrough.times import wall_ms
+from sellthrough.sale import fields, limits
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.decoding import arrival_from
+from sellthrough.sale.events import Command, CommandAction, Offer, Purchase, PurchaseAction, Result
+from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.summary import Summary, summary
+from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.times import wall_ms
 
 
 class Pricer:
@@ -27,20 +30,20 @@ class Pricer:
     ('confirmed', 99)
     """
 
-    def __init__(self, *, product_id: str | int = "product", **terms: Any) -> None:
+    def __init__(self, *, product_id: str | int = "product", **terms: Unpack[TermKeywords]) -> None:
         self._product_id = fields.identifier("product_id", product_id)
-        self._market = Market()
+        self._catalog = Catalog()
         self._given_ms: int | None = None
         self._command("open", terms)
-        self._ledger: Ledger = self._market.sales[self._product_id].ledger
+        self._ledger: Ledger = self._catalog.sales[self._product_id].ledger
         self._ledger.opened_ms = wall_ms()
 
     def offer(self, arrival_id: str | int, now: float | None = None, *, buyer_id: str | int | None = None) -> Offer:
         event = arrival_from({"product_id": self._product_id, "arrival_id": arrival_id, "buyer_id": buyer_id})
-        market = self._market
-        market.advance(self._time_ms(now))
-        market.book.changed.clear()
-        return market.arrive(event, market.book.horizon_ms, market.book.horizon_ms)
+        catalog = self._catalog
+        catalog.advance(self._time_ms(now))
+        catalog.offers.changed.clear()
+        return catalog.arrive(event, catalog.offers.watermark_ms, catalog.offers.watermark_ms)
 
     def buy(self, arrival_id: str | int, now: float | None = None) -> Result:
         return self._answer("buy", arrival_id, now)
@@ -52,7 +55,7 @@ class Pricer:
         """Undo a purchase: the item returns to stock and its revenue is taken back."""
         return self._answer("cancel", arrival_id, now)
 
-    def update(self, **terms: Any) -> None:
+    def update(self, **terms: Unpack[UpdateKeywords]) -> None:
         """Change terms and keep what was learned. `stock` is the new total; `add_stock` adds to it."""
         self._command("update", terms)
 
@@ -73,22 +76,22 @@ class Pricer:
     def revenue(self) -> Decimal:
         return to_decimal(self._ledger.revenue, self._ledger.terms.currency)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The sale's figures, as `sellthrough status --json` gives them."""
         return summary(self._product_id, self._ledger)
 
     def _answer(self, action: PurchaseAction, arrival_id: str | int, now: float | None) -> Result:
         event = Purchase(self._product_id, fields.identifier("arrival_id", arrival_id), action)
-        return self._market.purchase(event, self._time_ms(now))
+        return self._catalog.purchase(event, self._time_ms(now))
 
-    def _command(self, action: CommandAction, terms: dict[str, Any]) -> None:
+    def _command(self, action: CommandAction, terms: Mapping[str, object]) -> None:
         for name in terms:
             if name not in TERM_NAMES:
                 raise InvalidInput(f"{name} is not a term of a sale; the terms are {', '.join(TERM_NAMES)}")
         # Before the first offer there is no telling which clock `ends_at` is on.
-        horizon_ms = self._market.book.horizon_ms
-        now_ms = max(self._time_ms(None), horizon_ms) if horizon_ms >= 0 else 0
-        result = self._market.command(Command(self._product_id, action, terms=terms), now_ms)
+        watermark_ms = self._catalog.offers.watermark_ms
+        now_ms = max(self._time_ms(None), watermark_ms) if watermark_ms >= 0 else 0
+        result = self._catalog.command(Command(self._product_id, action, terms=dict(terms)), now_ms)
         if result.reason:
             raise InvalidInput(result.reason)
 

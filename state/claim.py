@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sellthrough.errors import SellthroughError
-from state import scripts
-from state.database import Database
-from state.formats import TABLES, VERSION
+from sellthrough.state import scripts
+from sellthrough.state.database import Database
+from sellthrough.state.formats import TABLES, VERSION
 
 FILL_BYTES = 4 * 2**20
 

@@ -11,10 +11,10 @@ from redis.asyncio.retry import Retry
 from redis.backoff import ConstantBackoff
 from redis.exceptions import AuthenticationError, RedisError, ResponseError
 
+from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError
-from sellthrough.kafka import home_partition
-from sellthrough.ledger import Ledger
-from state.formats import load_ledger
+from sellthrough.sale.ledger import Ledger
+from sellthrough.state.formats import load_ledger
 
 log = logging.getLogger("sellthrough")
 

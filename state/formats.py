@@ -10,10 +10,10 @@
 
 import msgspec
 
-from sellthrough.events import Event
-from sellthrough.ledger import Ledger
-from sellthrough.packing import pack, unpack
-from sellthrough.tickets import Ticket
+from sellthrough.compression import pack, unpack
+from sellthrough.sale.events import Event
+from sellthrough.sale.offers import OfferState
+from sellthrough.sale.stored import StoredLedger
 
 VERSION = 1
 TABLES = ("sales", "tickets", "waiting", "progress")
@@ -23,7 +23,7 @@ PROGRESS = "progress"
 class Progress(msgspec.Struct):
     partitions: int
     offsets: dict[str, int]  # the next record to read from each source
-    horizon_ms: int = 0
+    watermark_ms: int = msgspec.field(default=0, name="horizon_ms")
     bundles: dict[int, tuple[int, int]] = msgspec.field(default_factory=dict)  # the latest taken from each origin
     dead_letters: int = 0
     forwarded: int = 0
@@ -31,25 +31,25 @@ class Progress(msgspec.Struct):
     unknown_offers: int = 0
 
 
-class Waiting(msgspec.Struct):
+class EarlyEvent(msgspec.Struct):
     event: Event
     at_ms: int
     read_ms: int
 
 
 dump_json = msgspec.json.Encoder().encode
-dump_waiting = msgspec.msgpack.Encoder().encode
-load_ledger = msgspec.json.Decoder(Ledger).decode
+dump_early_event = msgspec.msgpack.Encoder().encode
+load_ledger = msgspec.json.Decoder(StoredLedger).decode
 load_progress = msgspec.json.Decoder(Progress).decode
-load_waiting = msgspec.msgpack.Decoder(Waiting).decode
-_tickets = msgspec.msgpack.Decoder(list[Ticket]).decode
+load_early_event = msgspec.msgpack.Decoder(EarlyEvent).decode
+_tickets = msgspec.msgpack.Decoder(list[OfferState]).decode
 
 
-def dump_tickets(tickets: list[Ticket]) -> bytes:
+def dump_offers(tickets: list[OfferState]) -> bytes:
     return pack(msgspec.msgpack.encode(tickets))
 
 
-def load_tickets(row: bytes) -> list[Ticket]:
+def load_offers(row: bytes) -> list[OfferState]:
     return _tickets(unpack(row))
 
 

@@ -11,7 +11,7 @@ import faust
 from faust.stores.base import Store
 from faust.types import TP, EventT
 
-from state.database import Database
+from sellthrough.state.database import Database
 
 STORE_URL = "sellthrough://"
 Key = tuple[int, str]

@@ -2,9 +2,9 @@
 
 import msgspec
 
+from sellthrough.compression import pack, unpack
 from sellthrough.errors import InvalidInput, SellthroughError
-from sellthrough.events import Arrival, Event
-from sellthrough.packing import pack, unpack
+from sellthrough.sale.events import Arrival, Event
 
 VERSION = 1
 HEADER = "sellthrough"
@@ -13,7 +13,7 @@ Changes = dict[str, dict[str, bytes | None]]  # table, key, new value or None to
 Tables = dict[str, dict[str, bytes]]
 
 
-class Stamp(msgspec.Struct, frozen=True):
+class JournalHeader(msgspec.Struct, frozen=True):
     """The JSON header of a journal record. An entry too large for one record is split into parts."""
 
     version: int
@@ -35,9 +35,9 @@ class Entry(msgspec.Struct):
 
     now_ms: int
     events: list[Event] = msgspec.field(default_factory=list)
-    stamps: list[int] = msgspec.field(default_factory=list)
+    timestamps: list[int] = msgspec.field(default_factory=list, name="stamps")
     answers: list[bytes] = msgspec.field(default_factory=list)  # exactly as published
-    horizon_ms: int | None = None  # advanced to after the events
+    watermark_ms: int | None = msgspec.field(default=None, name="horizon_ms")  # advanced to after the events
     dead_letters: list[bytes] = msgspec.field(default_factory=list)
     forwards: list[tuple[int, int, bytes]] = msgspec.field(default_factory=list)  # partition, timestamp, bundle
     changes: Changes = msgspec.field(default_factory=dict)
@@ -54,7 +54,7 @@ class Bundle(msgspec.Struct):
     seq: int
     part: int
     events: list[Event]
-    stamps: list[int]
+    timestamps: list[int] = msgspec.field(name="stamps")
 
 
 def apply_changes(tables: Tables, changes: Changes) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from sellthrough.limits import CLOCK_SLACK_MS
-from streams.shortcuts import Packed, Record
+from sellthrough.sale.limits import CLOCK_SLACK_MS
+from sellthrough.streams.shortcuts import Packed, Record
 
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")
@@ -17,16 +17,16 @@ BATCH_RECORDS = 6_000  # from each source
 @dataclass(slots=True)
 class Batch:
     records: dict[str, list[Record]]  # by source
-    stamps: list[int]  # of all those records, one source after another
+    timestamps: list[int]  # of all those records, one source after another
     order: Sequence[int]  # in which to apply them, as places in `stamps`
     offsets: dict[str, int]  # where each source resumes once these records are committed
 
 
-def _sort_keys(stamps: list[int], now_ms: int) -> list[int]:
+def _sort_keys(timestamps: list[int], now_ms: int) -> list[int]:
     """Timestamps, made to rise. One from the future takes its predecessor's, so it holds nothing back."""
-    if stamps[-1] <= now_ms + CLOCK_SLACK_MS and stamps == sorted(stamps):
-        return stamps
-    return list(accumulate((-1 if it > now_ms + CLOCK_SLACK_MS else it for it in stamps), max))
+    if timestamps[-1] <= now_ms + CLOCK_SLACK_MS and timestamps == sorted(timestamps):
+        return timestamps
+    return list(accumulate((-1 if it > now_ms + CLOCK_SLACK_MS else it for it in timestamps), max))
 
 
 class Source:
@@ -82,15 +82,15 @@ class Inbox:
         heads = {name: head for name, source in self.sources.items() if (head := source.head())}
         if self.blocked:
             heads = {}
-        stamps = {name: [record.timestamp for record in head] for name, head in heads.items()}
-        keys = {name: _sort_keys(found, now_ms) for name, found in stamps.items()}
+        timestamps = {name: [record.timestamp for record in head] for name, head in heads.items()}
+        keys = {name: _sort_keys(found, now_ms) for name, found in timestamps.items()}
         unfinished = [keys[name][-1] for name in heads if self.sources[name].has_more]
         batch, merged_keys = Batch(heads, [], (), {}), list[int]()
         for name, head in heads.items():
             count = bisect_right(keys[name], min(unfinished)) if unfinished else len(head)
             del head[count:], self.sources[name].parsed[:count]
             self.sources[name].size = min(self.most, 2 * count + 500)
-            batch.stamps += stamps[name][:count]
+            batch.timestamps += timestamps[name][:count]
             merged_keys += keys[name][:count]
         batch.order = sorted(range(len(merged_keys)), key=merged_keys.__getitem__)
         batch.offsets = {name: source.next_offset for name, source in self.sources.items()}

@@ -12,13 +12,13 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from streams.entries import HEADER, VERSION, Stamp, check_version
-from streams.publisher import Publisher
-from streams.reader import Reader
-from streams.topics import admin_client
+from sellthrough.streams.entries import HEADER, VERSION, JournalHeader, check_version
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import admin_client
 
 PART_BYTES = 900_000
-_read_stamp = msgspec.json.Decoder(Stamp).decode
+_read_stamp = msgspec.json.Decoder(JournalHeader).decode
 
 
 class Overtaken(Exception):
@@ -26,7 +26,7 @@ class Overtaken(Exception):
 
 
 class JournalWriter:
-    def __init__(self, publisher: Publisher, partition: int, end: int, tip: Stamp | None) -> None:
+    def __init__(self, publisher: Publisher, partition: int, end: int, tip: JournalHeader | None) -> None:
         self._publisher = publisher
         self._partition = partition
         self.end = end
@@ -41,7 +41,9 @@ class JournalWriter:
             self.bytes_since_base += len(blob)
         parts = -(-len(blob) // PART_BYTES)
         for part in range(parts):
-            stamp = Stamp(VERSION, self.end, seq, token, snapshot, self.base, self.bytes_since_base, part, parts)
+            stamp = JournalHeader(
+                VERSION, self.end, seq, token, snapshot, self.base, self.bytes_since_base, part, parts
+            )
             value = blob[part * PART_BYTES : (part + 1) * PART_BYTES]
             header = HEADER, msgspec.json.encode(stamp)
             self._landed(await self._publisher.send_one("journal", self._partition, value, header))
@@ -52,7 +54,7 @@ class JournalWriter:
         self.end += 1
 
 
-def _stamp(record: ConsumerRecord[Any, Any]) -> Stamp | None:
+def _stamp(record: ConsumerRecord[Any, Any]) -> JournalHeader | None:
     """The record's stamp, unless the record is void or not a worker's."""
     header = dict(record.headers).get(HEADER)
     if header is None:
@@ -62,20 +64,20 @@ def _stamp(record: ConsumerRecord[Any, Any]) -> Stamp | None:
     return stamp if stamp.offset == record.offset else None
 
 
-async def find_tip(reader: Reader, tp: TopicPartition, span: range) -> Stamp | None:
+async def find_tip(reader: Reader, tp: TopicPartition, span: range) -> JournalHeader | None:
     """The stamp of the last whole entry. A part is sent only once the one before has landed, so the last suffices."""
     stop, width = span.stop, 2
     while stop > span.start:
         window = range(max(span.start, stop - width), stop)
-        stamps = [_stamp(record) async for records in reader.read({tp: window}) for record in records]
-        for stamp in reversed(stamps):
+        timestamps = [_stamp(record) async for records in reader.read({tp: window}) for record in records]
+        for stamp in reversed(timestamps):
             if stamp and stamp.part == stamp.parts - 1:
                 return stamp
         stop, width = window.start, width * 4
     return None
 
 
-async def entries(reader: Reader, tp: TopicPartition, span: range) -> AsyncIterator[tuple[Stamp, bytes]]:
+async def entries(reader: Reader, tp: TopicPartition, span: range) -> AsyncIterator[tuple[JournalHeader, bytes]]:
     """The whole entries in a stretch of the journal, still packed."""
     parts: list[bytes] = []
     async for records in reader.read({tp: span}):

@@ -6,8 +6,8 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
-from sellthrough.kafka import Cluster
-from streams.shortcuts import fill_batch
+from sellthrough.client.cluster import Cluster
+from sellthrough.streams.shortcuts import fill_batch
 
 BATCH_BYTES = 950_000  # under a broker's default limit of 1 MiB
 RECORD_OVERHEAD = 21  # at most; a batch's own header is under three times that

@@ -6,7 +6,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from sellthrough.kafka import Cluster, KafkaUnavailable
+from sellthrough.client.cluster import Cluster, KafkaUnavailable
 
 STALL_TIMEOUT_S = 30
 

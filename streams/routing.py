@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import msgspec
 
-from sellthrough.events import DeadLetter, Event
-from streams.entries import VERSION, Bundle, dump_bundle
-from streams.shortcuts import Record
+from sellthrough.sale.events import DeadLetter, Event
+from sellthrough.streams.entries import VERSION, Bundle, dump_bundle
+from sellthrough.streams.shortcuts import Record
 
 DEAD_LETTER_BYTES = 700_000  # in base64 this still fits a broker's default limit
 BUNDLE_BYTES = 900_000
@@ -19,18 +19,18 @@ def dead_letter(topic: str, partition: int, record: Record, reason: str) -> byte
     return msgspec.json.encode(DeadLetter(topic, partition, record.offset, reason, key, value, truncated))
 
 
-def _split(origin: int, seq: int, part: int, events: list[Event], stamps: list[int]) -> Iterator[tuple[int, bytes]]:
-    blob = dump_bundle(Bundle(VERSION, origin, seq, part, events, stamps))
+def _split(origin: int, seq: int, part: int, events: list[Event], timestamps: list[int]) -> Iterator[tuple[int, bytes]]:
+    blob = dump_bundle(Bundle(VERSION, origin, seq, part, events, timestamps))
     if len(blob) <= BUNDLE_BYTES or len(events) == 1:
-        yield stamps[0], blob
+        yield timestamps[0], blob
     else:
         half = len(events) // 2
-        yield from _split(origin, seq, part, events[:half], stamps[:half])
-        yield from _split(origin, seq, part + half, events[half:], stamps[half:])
+        yield from _split(origin, seq, part, events[:half], timestamps[:half])
+        yield from _split(origin, seq, part + half, events[half:], timestamps[half:])
 
 
 def bundles(
-    origin: int, seq: int, strays: Mapping[int, tuple[list[Event], list[int]]], now_ms: int
+    origin: int, seq: int, misrouted: Mapping[int, tuple[list[Event], list[int]]], now_ms: int
 ) -> list[tuple[int, int, bytes]]:
     """(home, timestamp, bundle) for a batch's strays.
 
@@ -39,6 +39,6 @@ def bundles(
     """
     return [
         (home, min(now_ms, max(at_ms, now_ms - 86_400_000)), blob)
-        for home, (events, stamps) in strays.items()
-        for at_ms, blob in _split(origin, seq, 0, events, stamps)
+        for home, (events, timestamps) in misrouted.items()
+        for at_ms, blob in _split(origin, seq, 0, events, timestamps)
     ]

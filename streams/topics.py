@@ -10,8 +10,8 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
+from sellthrough.client.cluster import INPUTS, OUTPUTS, OWN, Cluster, KafkaUnavailable
 from sellthrough.errors import SellthroughError
-from sellthrough.kafka import INPUTS, OUTPUTS, OWN, Cluster, KafkaUnavailable
 
 log = logging.getLogger("sellthrough")
 

@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from sellthrough.demand import Demand
-from sellthrough.events import Arrival, Purchase
-from sellthrough.exchange import Exchange
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.client.connection import Connection
+from sellthrough.sale.events import Arrival, Purchase
 
 ANSWER_TIMEOUT_S = 60
 MOST_AWAITING_OFFERS = 5_000
@@ -30,7 +30,7 @@ class Crowd:
     results: Counter[str] = field(default_factory=Counter)
     paid: Decimal = Decimal(0)
 
-    async def run(self, exchange: Exchange) -> None:
+    async def run(self, connection: Connection) -> None:
         rng = np.random.default_rng(self.seed)
         loop, visit = asyncio.get_running_loop(), secrets.token_hex(4)  # a second run must not repeat the first's ids
         places = asyncio.Semaphore(MOST_AWAITING_OFFERS)
@@ -42,18 +42,18 @@ class Crowd:
                     await asyncio.sleep(max(0, due - loop.time()))
                     await places.acquire()
                     value, delay_s = float(self.demand.draw(rng, 1)[0]), rng.exponential(self.delay_s)
-                    group.create_task(self._buyer(exchange, f"{visit}-{number}", value, delay_s, places))
+                    group.create_task(self._buyer(connection, f"{visit}-{number}", value, delay_s, places))
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
 
     async def _buyer(
-        self, exchange: Exchange, arrival_id: str, value: float, delay_s: float, places: asyncio.Semaphore
+        self, connection: Connection, arrival_id: str, value: float, delay_s: float, places: asyncio.Semaphore
     ) -> None:
-        offer = await exchange.ask(Arrival(self.product_id, arrival_id), ANSWER_TIMEOUT_S)
+        offer = await connection.ask(Arrival(self.product_id, arrival_id), ANSWER_TIMEOUT_S)
         places.release()
         self.offers[offer.status] += 1
         if offer.price is not None and value >= float(offer.price):
             await asyncio.sleep(delay_s)
-            result = await exchange.ask(Purchase(self.product_id, arrival_id), ANSWER_TIMEOUT_S)
+            result = await connection.ask(Purchase(self.product_id, arrival_id), ANSWER_TIMEOUT_S)
             self.results[result.status] += 1
             self.paid += result.price or 0

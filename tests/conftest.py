@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import settings
 
-from agent.local import LocalServers
-from agent.processes import free_port
+from sellthrough.local.processes import free_port
+from sellthrough.local.servers import LocalServers
 from tests.support.rig import Rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -1,38 +1,67 @@
-"""What a sale asks of its policy."""
+"""The interface between a sale and its policy. docs/policies.md shows how to add a policy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
-from sellthrough.ledger import Ledger, Tally
-from sellthrough.tickets import Ticket
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.offers import OfferState
+from sellthrough.sale.terms import Term, Terms
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class SavedState(Generic[T]):
+    """Something that a policy keeps in the sale's ledger, and so through restarts. It is stored under `name`."""
+
+    name: str
+    stored_type: type[T]  # anything that msgspec can encode
+
+    def of(self, ledger: Ledger) -> T | None:
+        return cast(T | None, getattr(ledger, self.name))
+
+    def put(self, ledger: Ledger, value: T | None) -> None:
+        setattr(ledger, self.name, value)
 
 
 class Policy(ABC):
-    """Chooses prices from a sale's ledger.
+    """Chooses the prices of one sale. It needs a `name` and `choose_price`; the rest is optional.
 
-    A policy is built anew whenever terms change or state is loaded, so whatever must survive lives in
-    the ledger. It is never shown who the buyer is.
+    A policy is built anew whenever terms change or state is loaded, so whatever must survive goes into a
+    `SavedState`. It reads no clock and is never shown who the buyer is.
     """
 
+    name: ClassVar[str]  # the value of the term `policy` that selects it
+    own_terms: ClassVar[tuple[Term[Any], ...]] = ()
+    saved_states: ClassVar[tuple[SavedState[Any], ...]] = ()
+    needs_buyers: ClassVar[bool] = True  # whether a sale must give `buyers` or `ends_at`
+    reads_clock: ClassVar[bool] = False  # whether the sale should keep `ledger.clock_ms` for it
+
     probability = 1.0  # with which the latest price was chosen
-    reads_clock = False  # the ledger's, which follows the arrivals' timestamps and so does not depend on batching
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
 
+    @classmethod
+    def default_terms(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Values for terms that the seller left out at `open`. Both are keyed by the attributes of `Terms`."""
+        return {}
+
+    @classmethod  # noqa: B027
+    def check_terms(cls, terms: Terms) -> None:
+        """Raise `InvalidInput` if this policy cannot sell on these terms."""
+
     @abstractmethod
-    def offer(self) -> int:
-        """Choose the next price and `count` it."""
+    def choose_price(self) -> int:
+        """The next offer's price, in minor units and inside the bounds. The sale then counts it in `ledger.tallies`."""
 
-    def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:  # noqa: B027
-        """A buyer answered, and the price's tally already shows it."""
+    def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:  # noqa: B027
+        """A buyer answered an offer. The price's tally already shows it."""
 
-    def revise(self) -> None:  # noqa: B027
+    def on_new_outlook(self) -> None:  # noqa: B027
         """The terms or the forecast of buyers changed."""
 
-    def count(self, price: int) -> Tally:
-        tally = self.ledger.tallies.get(price)
-        if tally is None:
-            tally = self.ledger.tallies[price] = Tally()
-        tally.offers += 1
-        tally.open += 1
-        return tally
+    def before_update(self, terms: Terms) -> None:  # noqa: B027
+        """The sale is about to take these terms, and to replace this object."""

@@ -5,16 +5,38 @@
 Decimal('19.99')
 """
 
-from sellthrough.ledger import Ledger
+from collections.abc import Mapping
+from typing import Any
+
+from sellthrough.errors import InvalidInput
 from sellthrough.policies.base import Policy
+from sellthrough.sale import term_kinds
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.terms import Term, Terms
+
+PRICE = Term("price", term_kinds.PRICE, "The price, for the policy fixed.", exclusive=True)
 
 
 class Fixed(Policy):
+    name = "fixed"
+    own_terms = (PRICE,)
+    needs_buyers = False
+
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         terms = ledger.terms
-        self._price = terms.price or max(terms.prices_in_bounds, default=terms.max_price)
+        self._price = PRICE.of(terms) or max(terms.prices_in_bounds, default=terms.max_price)
 
-    def offer(self) -> int:
-        self.count(self._price)
+    @classmethod
+    def default_terms(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return {"max_price": given["price"]} if "price" in given else {}
+
+    @classmethod
+    def check_terms(cls, terms: Terms) -> None:
+        if (minor := PRICE.of(terms)) and not terms.min_price <= minor <= terms.max_price:
+            price, low, high = (to_decimal(it, terms.currency) for it in (minor, terms.min_price, terms.max_price))
+            raise InvalidInput(f"price {price} is outside min_price {low} and max_price {high}")
+
+    def choose_price(self) -> int:
         return self._price

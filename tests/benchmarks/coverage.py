@@ -3,11 +3,11 @@
 import numpy as np
 from msgspec.structs import replace
 
-from sellthrough.demand import DISTRIBUTIONS, Demand
-from sellthrough.replay.backtest import backtest
-from sellthrough.replay.history import histories
-from sellthrough.simulation.selling import Buyers, sell
-from sellthrough.terms import opening_terms
+from sellthrough.analysis.backtest.estimate import backtest
+from sellthrough.analysis.backtest.history import histories
+from sellthrough.analysis.simulation.demand import DISTRIBUTIONS, Demand
+from sellthrough.analysis.simulation.selling import Buyers, sell
+from sellthrough.sale.term_rules import opening_terms
 from tests.support.recordings import recorded_sale
 
 BUYERS = 1_000

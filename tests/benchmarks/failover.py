@@ -2,7 +2,7 @@
 
 import time
 
-from monitoring import scrape
+from sellthrough.monitoring import scrape
 from tests.support.rig import Rig, own_servers, until
 
 PRODUCTS = [f"p{n}" for n in range(32)]

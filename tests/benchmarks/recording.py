@@ -9,13 +9,13 @@ from multiprocessing import get_context
 
 import msgspec
 
-from sellthrough.events import Arrival, Command, Purchase
-from sellthrough.market import Market
-from sellthrough.times import rfc3339, wall_ms
-from state.formats import PROGRESS, Progress, dump_json
-from streams.entries import Entry, dump_entry
-from streams.journal import JournalWriter
-from streams.publisher import Publisher
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.times import rfc3339, wall_ms
+from sellthrough.state.formats import PROGRESS, Progress, dump_json
+from sellthrough.streams.entries import Entry, dump_entry
+from sellthrough.streams.journal import JournalWriter
+from sellthrough.streams.publisher import Publisher
 from tests.support.rig import SELLTHROUGH, Rig, own_servers
 
 SECONDS, PER_SECOND = 5_000, 2_000
@@ -23,7 +23,7 @@ TERMS = {"stock": 10**7, "buyers": 10**8, "max_price": 100, "offer_ttl": 30, "re
 
 
 async def fill(cluster, start_ms):
-    market = Market(0)
+    catalog = Catalog(0)
     async with Publisher(cluster) as publisher:
         journal = JournalWriter(publisher, 0, 0, None)
         empty = {"progress": {PROGRESS: dump_json(Progress(1, {}))}}
@@ -38,9 +38,9 @@ async def fill(cluster, start_ms):
                 else Command("hat", "open", terms=TERMS)
                 for n in range(first, first + PER_SECOND)
             ]
-            answers = [msgspec.json.encode(market.apply(event, now_ms, now_ms)) for event in events]
-            market.advance(now_ms)
-            market.book.changed.clear()
+            answers = [msgspec.json.encode(catalog.apply(event, now_ms, now_ms)) for event in events]
+            catalog.advance(now_ms)
+            catalog.offers.changed.clear()
             await journal.append(
                 second + 1, "", dump_entry(Entry(now_ms, events, [now_ms] * PER_SECOND, answers, now_ms))
             )

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sellthrough.demand import Demand
-from sellthrough.simulation.benchmarks import best_fixed_price
-from sellthrough.simulation.charts import COLOURS, Series, plot
-from sellthrough.simulation.selling import Buyers, sell
-from sellthrough.terms import opening_terms
+from sellthrough.analysis.reports.charts import COLOURS, Series, plot
+from sellthrough.analysis.simulation.benchmarks import best_fixed_price
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.selling import Buyers, sell
+from sellthrough.sale.term_rules import opening_terms
 from tests.support.rig import ROOT
 
 DEMAND = Demand("uniform", np.arange(10_000) / 100)

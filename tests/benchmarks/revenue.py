@@ -3,11 +3,11 @@
 import numpy as np
 from msgspec.structs import replace
 
-from sellthrough.demand import DISTRIBUTIONS, Demand
-from sellthrough.simulation.benchmarks import best_fixed_price, clairvoyant
-from sellthrough.simulation.selling import sell
-from sellthrough.simulation.study import Scenario
-from sellthrough.terms import opening_terms
+from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvoyant
+from sellthrough.analysis.simulation.demand import DISTRIBUTIONS, Demand
+from sellthrough.analysis.simulation.selling import sell
+from sellthrough.analysis.simulation.study import Scenario
+from sellthrough.sale.term_rules import opening_terms
 
 DEMANDS = [Demand.named(name, 100) for name in DISTRIBUTIONS]
 POLICIES = ("adaptive", "capped-ucb")

@@ -21,13 +21,13 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import OffsetSpec
 
-from agent.auditing import audit
-from agent.processes import Child
-from agent.settings import Servers
-from monitoring import scrape
-from sellthrough.kafka import home_partition
-from sellthrough.times import wall_ms
-from streams.publisher import Publisher
+from sellthrough.agent.settings import Servers
+from sellthrough.client.cluster import home_partition
+from sellthrough.local.processes import Child
+from sellthrough.monitoring import scrape
+from sellthrough.monitoring.auditing import audit
+from sellthrough.sale.times import wall_ms
+from sellthrough.streams.publisher import Publisher
 from tests.support.rig import ROOT, Rig, until
 
 logging.getLogger("aiokafka").setLevel(logging.ERROR)
@@ -135,7 +135,12 @@ def check(rig, name, children):
     if name != "pass-through":  # it decides nothing
         workers = [] if name in RIVALS else [child.http for child in children]
         report = asyncio.run(
-            audit(Servers(rig.cluster, rig.servers.redis_url), workers, wait_s=0 if name in RIVALS else 30)
+            audit(
+                rig.cluster,
+                Servers(rig.cluster, rig.servers.redis_url).database(),
+                workers,
+                wait_s=0 if name in RIVALS else 30,
+            )
         )
         assert not report.faults.keys() - ({"totals differ from Redis"} if name in RIVALS else set()), report
         assert report.results.keys() <= {"confirmed"}, report

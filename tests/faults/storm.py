@@ -13,8 +13,8 @@ import time
 from collections import Counter
 from functools import partial
 
-from agent.auditing import audit
-from agent.settings import Servers
+from sellthrough.agent.settings import Servers
+from sellthrough.monitoring.auditing import audit
 from tests.faults.load import Load
 from tests.faults.trapped_worker import STEPS
 from tests.support.rig import Rig, ids, own_servers, until
@@ -149,7 +149,7 @@ class Storm:
         finally:
             self.load.finish()
         servers = Servers(self.rig.cluster, self.servers.redis_url)
-        return asyncio.run(audit(servers, [worker.http for worker in self.workers], wait_s))
+        return asyncio.run(audit(servers.cluster, servers.database(), [worker.http for worker in self.workers], wait_s))
 
 
 def main():

@@ -9,13 +9,13 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions, NewTopic
 
-from agent.processes import free_port
-from monitoring import scrape
-from state.claim import Claim, Fenced, Head
-from state.database import Database
-from streams import journal
-from streams.publisher import Publisher
-from streams.reader import Reader
+from sellthrough.local.processes import free_port
+from sellthrough.monitoring import scrape
+from sellthrough.state.claim import Claim, Fenced, Head
+from sellthrough.state.database import Database
+from sellthrough.streams import journal
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
 from tests.support.rig import Rig, ids, until
 
 

@@ -8,11 +8,12 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from agent import cli, commit, recovery
-from sellthrough.market import Market
-from state import claim, scripts
-from streams.journal import JournalWriter
-from streams.publisher import Publisher
+from sellthrough.agent import commit, recovery
+from sellthrough.cli import main as cli
+from sellthrough.sale.catalog import Catalog
+from sellthrough.state import claim, scripts
+from sellthrough.streams.journal import JournalWriter
+from sellthrough.streams.publisher import Publisher
 
 STEPS = ("before-redis", "after-redis", "after-journal", "amid-publishing", "after-publishing")
 
@@ -51,11 +52,11 @@ def take_out(safeguard):
         JournalWriter._landed = lambda self, offset: setattr(self, "end", offset + 1)
     elif safeguard == "repeat-check":
 
-        def ticket_for(self, event, at_ms, now_ms, real=Market.ticket_for):
+        def offer_state_for(self, event, at_ms, now_ms, real=Catalog.offer_state_for):
             sale = self.sales.get(event.product_id)
             return sale.arrive(event, at_ms, now_ms) if sale else real(self, event, at_ms, now_ms)
 
-        Market.ticket_for = ticket_for
+        Catalog.offer_state_for = offer_state_for
     elif safeguard == "journal-check":
         recovery.Recovery._agrees = lambda *_: True
 

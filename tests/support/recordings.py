@@ -4,19 +4,19 @@ from decimal import Decimal
 
 import msgspec
 
-from sellthrough.events import Arrival, Command, Purchase
-from sellthrough.files.recording import FORMAT, VERSION, Header, Line
-from sellthrough.market import Market
+from sellthrough.analysis.files.recording import FORMAT, VERSION, Header, Line
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.events import Arrival, Command, Purchase
 
 HEADER = Header(FORMAT, VERSION, "journal", "pricing")
 
 
 def recorded_sale(terms, values):
     """One buyer a second, who answers at once. Returns the lines."""
-    market, lines = Market(), []
+    catalog, lines = Catalog(), []
 
     def apply(event, at_ms):
-        answer = market.apply(event, at_ms, at_ms)
+        answer = catalog.apply(event, at_ms, at_ms)
         lines.append(Line(0, at_ms, at_ms, event, msgspec.Raw(msgspec.json.encode(answer))))
         return answer
 

@@ -17,14 +17,14 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
-from agent.local import LocalServers
-from agent.processes import Child, free_port
-from monitoring import scrape
-from sellthrough.kafka import OUTPUTS, Cluster, home_partition
-from streams.topics import NAMES, ensure_topics
+from sellthrough.client.cluster import OUTPUTS, Cluster, home_partition
+from sellthrough.local.processes import Child, free_port
+from sellthrough.local.servers import LocalServers
+from sellthrough.monitoring import scrape
+from sellthrough.streams.topics import NAMES, ensure_topics
 
 ROOT = Path(__file__).parents[2]
-SELLTHROUGH = [sys.executable, "-m", "agent"]
+SELLTHROUGH = [sys.executable, "-m", "sellthrough"]
 HOME = object()
 
 

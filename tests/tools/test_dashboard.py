@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import yaml
 
-from agent.processes import Child, free_port
-from monitoring import scrape
+from sellthrough.local.processes import Child, free_port
+from sellthrough.monitoring import scrape
 from tests.faults.storm import Storm
 from tests.support.rig import ROOT, Rig, until
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from streams.local import fetch_jars
+from sellthrough.local.kafka_broker import fetch_jars
 from tests.support.rig import ROOT
 
 

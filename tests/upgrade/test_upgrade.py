@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from monitoring import scrape
+from sellthrough.monitoring import scrape
 from tests.support.rig import ROOT, Rig, ids, until
 
 HERE = Path(__file__).parent

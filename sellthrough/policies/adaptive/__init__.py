@@ -13,14 +13,17 @@ arrival costs one seeded draw.
 '120.00'
 """
 
-from sellthrough.forecast import buyers_left
-from sellthrough.ledger import Evidence, Ledger, Memory
 from sellthrough.policies.adaptive import evidence
 from sellthrough.policies.adaptive.curve import infer
+from sellthrough.policies.adaptive.memory import MEMORY, Evidence, Memory
 from sellthrough.policies.adaptive.planning import best_mix, offers_until_next_plan
+from sellthrough.policies.adaptive.prior import PRIOR
 from sellthrough.policies.adaptive.rungs import rungs_for
 from sellthrough.policies.base import Policy
-from sellthrough.tickets import Ticket
+from sellthrough.sale.forecast import buyers_left
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.offers import OfferState
+from sellthrough.sale.terms import Terms
 
 _MASK = 2**64 - 1
 _DRAW_BITS = 10
@@ -35,18 +38,24 @@ def _scrambled(seed: int) -> int:
 
 
 class Adaptive(Policy):
+    name = "adaptive"
+    own_terms = (PRIOR,)
+    saved_states = (MEMORY,)
     reads_clock = True
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        if ledger.memory is None:
-            ledger.memory = Memory(_scrambled(ledger.terms.seed + 1), evidence.inherited(ledger))
-        self._memory = ledger.memory
+        self._memory = MEMORY.of(ledger) or Memory(_scrambled(ledger.terms.seed + 1), evidence.inherited(ledger))
+        MEMORY.put(ledger, self._memory)
 
-    def revise(self) -> None:
+    def before_update(self, terms: Terms) -> None:
+        if (terms.policy, terms.seed) != (self.name, self.ledger.terms.seed):
+            MEMORY.put(self.ledger, None)
+
+    def on_new_outlook(self) -> None:
         self._memory.offers_left = 0
 
-    def offer(self) -> int:
+    def choose_price(self) -> int:
         memory = self._memory
         if memory.offers_left <= 0:
             self._plan()
@@ -57,18 +66,17 @@ class Adaptive(Policy):
         else:
             price, self.probability = memory.high, 1 - memory.low_chance
         memory.evidence[price].new_offers += 1
-        self.count(price)
         return price
 
-    def settled(self, ticket: Ticket, wanted: bool, at_ms: int) -> None:
+    def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
         memory = self._memory
-        found = memory.evidence.setdefault(ticket.price, Evidence())
-        found.unanswered -= 1
+        at_price = memory.evidence.setdefault(offer.price, Evidence())
+        at_price.unanswered -= 1
         if wanted:
-            found.new_sales += 1
-            if ticket.asked_ms is not None:
+            at_price.new_sales += 1
+            if offer.asked_ms is not None:
                 memory.waits += 1
-                memory.waited_ms += min(max(0, at_ms - ticket.asked_ms), self.ledger.terms.offer_ttl_ms)
+                memory.waited_ms += min(max(0, at_ms - offer.asked_ms), self.ledger.terms.offer_ttl_ms)
             memory.sales_left -= 1
             if memory.sales_left <= 0:
                 memory.offers_left = 0
@@ -77,7 +85,7 @@ class Adaptive(Policy):
         ledger, memory = self.ledger, self._memory
         rungs, buyers = rungs_for(ledger.terms), buyers_left(ledger)
         in_all = ledger.seen + buyers
-        evidence.absorb(ledger, in_all)
+        evidence.absorb(ledger, memory, in_all)
 
         cells = {price: cell for price in memory.evidence if 0 <= (cell := rungs.cell(price)) < len(rungs.prices)}
         width = len(rungs.prices) if ledger.terms.prices else max(cells.values(), default=0) + LOOK_AHEAD

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sellthrough.frontier import frontier
+from sellthrough.policies.frontier import frontier
 
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
 

@@ -4,8 +4,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from sellthrough.ladder import DEPTH
-from sellthrough.terms import Terms
+from sellthrough.sale.limits import LADDER_DEPTH
+from sellthrough.sale.terms import Terms
 
 STEP = 0.025  # in log price
 _ROUND_UNITS: list[int] = [lead * 10**power for power in range(15, -1, -1) for lead in (5, 1)]
@@ -36,7 +36,7 @@ def _roundest(above: float, at_most: float) -> int:
 
 @lru_cache(maxsize=1_024)
 def _rungs(low: int, high: int, own: tuple[int, ...]) -> Rungs:
-    allowed = own or (max(low, high // DEPTH), high)
+    allowed = own or (max(low, high // LADDER_DEPTH), high)
     cells = {cell_of(price, allowed[-1]): price for price in allowed}
     prices = [cells.get(cell, 0) for cell in range(max(cells) + 1)]
     if not own:

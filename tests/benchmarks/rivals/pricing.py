@@ -7,27 +7,27 @@ import time
 
 import msgspec
 
-from sellthrough.decoding import command_from
-from sellthrough.events import Arrival, Purchase
-from sellthrough.market import Market
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.decoding import command_from
+from sellthrough.sale.events import Arrival, Purchase
 
-market = Market(0)
+catalog = Catalog(0)
 
 
 def decide(document):
     """Returns the answer's topic, the answer, and the rows to store."""
     product, action, now_ms = document["product_id"], document.get("action"), int(1000 * time.time())
-    if not market.sales:
+    if not catalog.sales:
         print("pricing partitions", flush=True)
     if action == "open":
         event = command_from(document)
     else:
         event = (Purchase if action else Arrival)(product, document["arrival_id"])
-    answer = msgspec.json.encode(market.apply(event, now_ms, now_ms))
-    ledger, rows = market.sales[product].ledger, {}
-    for ticket in market.book.changed:
+    answer = msgspec.json.encode(catalog.apply(event, now_ms, now_ms))
+    ledger, rows = catalog.sales[product].ledger, {}
+    for ticket in catalog.offers.changed:
         tally = ledger.tallies[ticket.price]
         rows[f"ticket:{ticket.arrival_id}"] = f"{ticket.price} {ticket.expires_ms} {ticket.outcome}"
         rows[f"tally:{ticket.price}"] = f"{tally.offers} {tally.sales}"
-    market.book.changed.clear()
+    catalog.offers.changed.clear()
     return "results" if action else "offers", answer, rows or {"terms": str(document)}

@@ -1,0 +1,161 @@
+"""Turns one partition's batch of records into a journal entry and table writes. No I/O and no clock."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from sellthrough.agent.answers import encode_answers
+from sellthrough.agent.early_events import EarlyEvents
+from sellthrough.client.cluster import Cluster, home_partition
+from sellthrough.errors import InvalidInput
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
+from sellthrough.sale.offers import OfferState
+from sellthrough.state.formats import PROGRESS, EarlyEvent, Progress, dump_json
+from sellthrough.state.saving import Saver, Table, restore
+from sellthrough.streams.entries import Bundle, Entry, load_bundle
+from sellthrough.streams.inbox import Batch
+from sellthrough.streams.routing import bundles, dead_letter
+from sellthrough.streams.shortcuts import Record
+
+# A purchase reaches the broker a little after it is stamped, by a clock that may differ from the worker's.
+GRACE_MS = 1_000
+
+
+class BatchPricer:
+    def __init__(
+        self,
+        cluster: Cluster,
+        partition: int,
+        progress: Progress,
+        tables: Mapping[str, Table],
+        rows: Mapping[str, Mapping[str, bytes]],
+    ) -> None:
+        self.progress = progress
+        self.catalog = Catalog(progress.watermark_ms)
+        self._partition = partition
+        self._progress_table = tables["progress"]
+        self._saver = Saver(partition, tables["sales"], tables["tickets"], rows["tickets"])
+        self._waiting = EarlyEvents(partition, tables["waiting"], rows["waiting"])
+        self._rows = rows
+        self._cluster = cluster
+        self._answers: list[OfferState | Offer | Result] = []  # the entry's, not yet encoded
+        self._misrouted: dict[int, tuple[list[Event], list[int]]] = {}  # by home
+        self._entry = Entry(0)
+        self._seq = 0
+
+    def load(self) -> Iterator[None]:
+        return restore(self.catalog, self._rows["sales"], self._rows["tickets"])
+
+    def has_work(self, batch: Batch, read_to_ms: int) -> bool:
+        return (
+            batch.offsets != self.progress.offsets
+            or self._waiting.is_due(read_to_ms)
+            or self.catalog.is_due(read_to_ms - GRACE_MS)
+        )
+
+    def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
+        """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
+        catalog, progress = self.catalog, self.progress
+        entry = self._entry = Entry(max(now_ms, progress.watermark_ms))
+        self._seq = seq
+        inputs = [found for source, records in batch.records.items() for found in self._read(source, records)]
+        timestamps = batch.timestamps
+        if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
+            timestamps = [entry.now_ms if at_ms < 0 else at_ms for at_ms in timestamps]
+        self._take_all(zip(map(inputs.__getitem__, batch.order), map(timestamps.__getitem__, batch.order), strict=True))
+        for waiting in self._waiting.take_due(read_to_ms):
+            self._decide(waiting.event, waiting.at_ms)
+        entry.answers = encode_answers(self._answers)
+        self._answers.clear()
+        if catalog.is_due(read_to_ms - GRACE_MS) and read_to_ms - GRACE_MS > progress.watermark_ms:
+            entry.watermark_ms = progress.watermark_ms = read_to_ms - GRACE_MS
+            catalog.advance(entry.watermark_ms)
+
+        entry.forwards = bundles(self._partition, seq, self._misrouted, entry.now_ms)
+        self._misrouted.clear()
+        progress.dead_letters += len(entry.dead_letters)
+        progress.offsets = batch.offsets
+        self._saver.save(catalog, seq, entry.now_ms)
+        self._progress_table[self._partition, PROGRESS] = dump_json(progress)
+        return entry
+
+    def _read(self, source: str, records: list[Record]) -> Sequence[Event | Bundle | None]:
+        """None stands for a record that became a dead letter."""
+        decoder = DECODERS.get(source)
+        if decoder and (events := decoder.all_plain([record.value for record in records])):
+            return events
+        found: list[Event | Bundle | None] = []
+        for record in records:
+            try:
+                found.append(decoder.one(record.value) if decoder else load_bundle(record.value or b""))
+            except InvalidInput as error:
+                found.append(None)
+                self._entry.dead_letters.append(
+                    dead_letter(self._cluster.topic(source), self._partition, record, str(error))
+                )
+        return found
+
+    def _take_all(self, inputs: Iterable[tuple[Event | Bundle | None, int]]) -> None:
+        entry, sales, offer_state_for, waiting = (
+            self._entry,
+            self.catalog.sales,
+            self.catalog.offer_state_for,
+            self._waiting.events,
+        )
+        events, timestamps, answers, now_ms = entry.events, entry.timestamps, self._answers, entry.now_ms
+        for found, at_ms in inputs:
+            if type(found) is Arrival and found.product_id in sales:  # nearly everything: `_take`, without its calls
+                answers.append(offer_state_for(found, at_ms, now_ms))
+                events.append(found)
+                timestamps.append(at_ms)
+                if waiting:
+                    self._release(found)
+            elif isinstance(found, Bundle):
+                if (found.seq, found.part) > self.progress.bundles.get(found.origin, (0, 0)):
+                    self.progress.bundles[found.origin] = found.seq, found.part
+                    self._take_all(zip(found.events, found.timestamps, strict=True))
+            elif found:
+                self._take(found, at_ms)
+
+    def _take(self, event: Event, at_ms: int) -> None:
+        """Decide on an event, unless it has to wait or belongs elsewhere."""
+        catalog, product_id = self.catalog, event.product_id
+        known = product_id in catalog.sales
+        if not known and (home := home_partition(product_id, self.progress.partitions)) != self._partition:
+            events, timestamps = self._misrouted.setdefault(home, ([], []))
+            events.append(event)
+            timestamps.append(at_ms)
+            self.progress.forwarded += 1
+        elif not known and type(event) is Command and event.action == "open":
+            self._open(event, at_ms)
+        else:
+            ready = catalog.offers.find(product_id, event.arrival_id) if type(event) is Purchase else known
+            if ready or not self._waiting.add(self._seq, EarlyEvent(event, at_ms, self._entry.now_ms)):
+                self._decide(event, at_ms)
+
+    def _open(self, event: Command, at_ms: int) -> None:
+        """Events that waited for this product go before or after the `open`, as their timestamps say."""
+        waited = self._waiting.take_for(event.product_id, None)
+        for waiting in waited:
+            if waiting.at_ms < at_ms:
+                self._decide(waiting.event, waiting.at_ms)
+        self._decide(event, at_ms)
+        for waiting in waited:
+            if waiting.at_ms >= at_ms:
+                self._decide(waiting.event, waiting.at_ms)
+
+    def _decide(self, event: Event, at_ms: int) -> None:
+        entry = self._entry
+        answer: Offer | Result = self.catalog.apply(event, at_ms, entry.now_ms)
+        entry.events.append(event)
+        entry.timestamps.append(at_ms)
+        self._answers.append(answer)
+        if answer.sale is None:
+            self.progress.unknown_products += answer.status == "unknown_product"
+            self.progress.unknown_offers += answer.status == "unknown_offer"
+        if self._waiting.events and isinstance(event, Arrival):
+            self._release(event)
+
+    def _release(self, event: Arrival) -> None:
+        for waiting in self._waiting.take_for(event.product_id, event.arrival_id):
+            self._decide(waiting.event, waiting.at_ms)

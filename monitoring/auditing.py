@@ -1,0 +1,128 @@
+"""Feeds the auditor from Kafka, and compares its totals with Redis and /metrics."""
+
+import asyncio
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from aiokafka import TopicPartition
+
+from sellthrough.client.cluster import INPUTS, OUTPUTS, Cluster
+from sellthrough.errors import SellthroughError
+from sellthrough.monitoring import scrape
+from sellthrough.monitoring.audit import Auditor, Totals
+from sellthrough.sale.money import to_decimal
+from sellthrough.state.database import Database
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import partition_count
+
+
+@dataclass
+class Report:
+    passed: bool
+    records: dict[str, int]
+    results: dict[str, int]
+    repeats: int
+    products_compared: int
+    faults: dict[str, int]
+    examples: dict[str, list[str]]
+    notes: list[str] = field(default_factory=list)
+
+
+class _Feed:
+    def __init__(self, reader: Reader, partitions: int) -> None:
+        self._reader = reader
+        self._names = {reader.tp(name, number): name for name in (*INPUTS, *OUTPUTS) for number in range(partitions)}
+        self._read_to: dict[TopicPartition, int] = {}
+
+    async def start(self) -> Auditor:
+        self._read_to = await self._reader.starts(self._names)
+        self._auditor = Auditor(whole=not any(self._read_to.values()))
+        for name in INPUTS:
+            await self._read(name, await self._ends(name))
+        return self._auditor
+
+    async def catch_up(self) -> None:
+        # A batch's results can be published a moment before its offers, so the offers are read further.
+        results = await self._ends("results")
+        await asyncio.sleep(0.5)
+        await self._read("commands", await self._ends("commands"))
+        for name in ("offers", "dead-letters"):
+            await self._read(name, await self._ends(name))
+        await self._read("results", results)
+
+    async def _ends(self, name: str) -> dict[TopicPartition, int]:
+        return await self._reader.ends(tp for tp, found in self._names.items() if found == name)
+
+    async def _read(self, name: str, ends: Mapping[TopicPartition, int]) -> None:
+        async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
+            for record in records:
+                if name in INPUTS:
+                    place = record.topic, record.partition, record.offset
+                    self._auditor.input(name, place, record.timestamp, record.value)
+                else:
+                    self._auditor.output(name, record.timestamp, record.value)
+        self._read_to.update(ends)
+
+
+async def _claims(database: Database, workers: Sequence[str]) -> dict[str, dict[str, tuple[int, Decimal]]]:
+    """Stock and revenue by product, according to each source. Under "" is a sum of products past the series cap."""
+    ledgers = await database.ledgers()
+    found = {"Redis": {id: (it.remaining, to_decimal(it.revenue, it.terms.currency)) for id, it in ledgers.items()}}
+    for address in workers:
+        try:
+            found.setdefault("/metrics", {}).update(await asyncio.to_thread(scrape.stock_and_revenue, address))
+        except (OSError, ValueError) as error:
+            raise SellthroughError(f"cannot read http://{address}/metrics: {error}") from None
+    return found
+
+
+async def audit(
+    cluster: Cluster, database: Database, workers: Sequence[str], wait_s: float, partitions: int | None = None
+) -> Report:
+    """What is unanswered or unequal is looked at again for `wait_s`, because it may only be on its way."""
+    count = await partition_count(cluster, partitions)
+    async with Reader(cluster) as reader, database:
+        feed = _Feed(reader, count)
+        auditor = await feed.start()
+        await feed.catch_up()
+        deadline, agreed = time.monotonic() + wait_s, set[tuple[str, str]]()
+        while True:
+            before, claims = auditor.totals(), await _claims(database, workers)
+            await feed.catch_up()
+            totals = auditor.totals()
+            unequal = {}
+            for source, claimed in claims.items():
+                for product in auditor.current() | (claimed.keys() - {""} if auditor.whole else set()):
+                    if claimed.get(product) in (totals.get(product, ()), before.get(product, ())):
+                        agreed.add((source, product))
+                    elif (source, product) not in agreed and (product in claimed or "" not in claimed):
+                        unequal[source, product] = claimed.get(product)
+            unanswered = auditor.unanswered()
+            if not (unequal or unanswered) or time.monotonic() > deadline:
+                break
+
+    findings, notes = auditor.findings, []
+    for question in unanswered:
+        findings.add("an input has no answer", question)
+    for (source, product), claim in unequal.items():
+        if before.get(product) != totals.get(product):
+            notes.append(f"{product!r} was still selling, so its totals could not be compared with {source}")
+        else:
+            example = f"{product!r}: {claim and Totals(*claim)}, against {totals.get(product)} on the topics"
+            findings.add(f"totals differ from {source}", example)
+    if not auditor.whole:
+        notes.append("retention has cut the topics, so totals and missing answers were not checked")
+    if not workers:
+        notes.append("/metrics was not compared; name each worker with --worker HOST:PORT")
+    return Report(
+        not findings.counts,
+        dict(auditor.records),
+        dict(auditor.results),
+        auditor.repeats,
+        len({product for _, product in agreed}),
+        dict(findings.counts),
+        dict(findings.examples),
+        notes,
+    )

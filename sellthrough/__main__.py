@@ -1,0 +1,3 @@
+from sellthrough.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Work that needs no servers: reading files, simulation, replay, backtests and reports."""

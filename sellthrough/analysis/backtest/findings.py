@@ -1,0 +1,120 @@
+"""A whole recording's backtest: which sales can be judged, and what to say of them and of the rest."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from sellthrough.analysis.backtest.estimate import Backtest, backtest, has_one_price
+from sellthrough.analysis.backtest.history import History
+from sellthrough.analysis.reports.charts import GREY, Bar
+from sellthrough.analysis.reports.report import Section, money, policy_bars, sale_charts
+from sellthrough.analysis.simulation.study import terms_by_policy
+from sellthrough.errors import InvalidInput
+from sellthrough.policies.fixed import PRICE
+from sellthrough.sale.money import minor_per_major
+from sellthrough.sale.term_rules import written_terms
+from sellthrough.sale.terms import Terms
+
+FEWEST_OFFERS = 50
+MOST_ONE_PRICE_SALES = 5  # in a longer log they are summed up, since each would only get wide bounds
+
+
+def _policies(history: History, names: Sequence[str], given: Mapping[str, object]) -> dict[str, Terms]:
+    if str(given.get("currency", history.terms.currency)).strip().upper() != history.terms.currency:
+        raise InvalidInput(f"the recorded sale is in {history.terms.currency}; leave --currency out")
+    terms = written_terms(history.terms) | {"prior": None}
+    terms["buyers"] = terms["buyers"] or (None if terms["ends_at"] else len(history.visits))
+    found = terms_by_policy(terms | dict(given), names)
+    if "fixed" in found and PRICE.of(found["fixed"]) is None:
+        raise InvalidInput("the policy fixed needs --price")
+    return found
+
+
+def _section(result: Backtest) -> Section:
+    found, currency = result.figures, result.figures["currency"]
+    rows, notes = [["actual", money(found["actual_revenue"], currency), "", ""]], []
+    for it in found["policies"]:
+        span = f"{money(it['low'], currency)} to {money(it['high'], currency)}"
+        is_estimate = it["kind"] == "estimate"
+        rows.append([it["policy"], money(it["revenue"], currency), *([span, ""] if is_estimate else ["", span])])
+        if not is_estimate:
+            notes.append(
+                f"{it['policy']} leans on prices that the recording never tried ({it['untried_share']:.0%} of its "
+                "offers or revenue), so it has bounds in place of an estimate."
+            )
+    low, high = (money(found[end], currency) for end in ("lowest_tried", "highest_tried"))
+    notes.append(f"The recording tried prices from {low} to {high}. Revenue is before refunds.")
+    revenue = [*policy_bars(found["policies"]), Bar("actual", GREY, found["actual_revenue"])]
+    return Section(
+        f"{found['product_id']}: {found['stock']:,} items, {found['arrivals']:,} buyers",
+        ["", f"revenue, {currency}", "90% interval", "bounds"],
+        rows,
+        notes,
+        sale_charts(result.examples, revenue, result.fitted, "fitted demand"),
+    )
+
+
+def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
+    """By currency. At most, the stock goes to buyers who pay max_price and to others just under their price."""
+    found: dict[str, dict[str, Any]] = {}
+    for sale in sales:
+        terms, unit = sale.terms, minor_per_major(sale.terms.currency)
+        row = found.setdefault(
+            terms.currency, {"currency": terms.currency, "sales": 0, "actual_revenue": 0, "low": 0, "high": 0}
+        )
+        most = sorted(
+            min(terms.max_price, it.price) if it.price and not it.wanted else terms.max_price for it in sale.visits
+        )
+        row["sales"] += 1
+        row["actual_revenue"] = round(row["actual_revenue"] + sale.charged / unit, 3)
+        row["high"] = round(row["high"] + sum(most[::-1][: terms.stock]) / unit, 3)
+    return list(found.values())
+
+
+def findings(
+    sales: Sequence[History],
+    names: Sequence[str],
+    given: Mapping[str, object],
+    draws: int,
+    advance: Callable[[float], None],
+) -> tuple[dict[str, Any], list[Section]]:
+    sales = [sale for sale in sales if any(visit.price for visit in sale.visits)]
+    if not sales:
+        raise InvalidInput("there are no offered prices to learn from; record the journal, or give a log with prices")
+    one_price = sum(map(has_one_price, sales))
+    judged, others = list[History](), list[History]()
+    for sale in sales:
+        enough = sum(bool(visit.price) for visit in sale.visits) >= FEWEST_OFFERS
+        (judged if enough and (one_price <= MOST_ONE_PRICE_SALES or not has_one_price(sale)) else others).append(sale)
+    results = []
+    for sale in judged:
+        policies = _policies(sale, names, given)
+        step, seed = 1 / (len(judged) * len(policies) * draws), next(iter(policies.values())).seed
+        results.append(backtest(sale, policies, draws, seed, partial(advance, step)))
+
+    notes, unjudged = [], _unjudged(others)
+    if one_price:
+        notes.append(
+            f"{one_price:,} of {len(sales):,} products were offered at about one price. A log with about one price per "
+            "product cannot tell what other prices would earn. Record a sale that tries several."
+        )
+    if others:
+        notes.append(
+            f"A sale with one price, or with fewer than {FEWEST_OFFERS} offers, gets only bounds, true of any policy."
+        )
+    sections = list(map(_section, results))
+    if notes:
+        rows = [
+            [
+                it["currency"],
+                f"{it['sales']:,}",
+                money(it["actual_revenue"], it["currency"]),
+                f"0 to {money(it['high'], it['currency'])}",
+            ]
+            for it in unjudged
+        ]
+        sections.insert(
+            0, Section("What this recording cannot tell", ["", "sales", "actual revenue", "bounds"], rows, notes)
+        )
+    document = {"confidence": 0.9, "sales": [it.figures for it in results], "unjudged": unjudged, "notes": notes}
+    return document, sections

@@ -1,0 +1,129 @@
+"""Numbers and times as people write them. What one cell leaves open, the rest of its column must settle."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from decimal import Decimal
+from functools import lru_cache
+
+from dateutil import parser
+
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale import fields
+from sellthrough.sale.money import is_currency
+from sellthrough.sale.times import to_ms
+
+Column = Callable[[], Iterable[object]]  # reads all its cells again
+BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
+_AMOUNT = re.compile(r"(?P<a>[A-Z]{3}|[A-Z]{0,2}\$)?(?P<digits>[+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?)(?P<b>[A-Z]{3})?")
+_DAY_AND_MONTH = re.compile(r"(?:[A-Za-z]+,? )?(\d{1,2})([./-])(\d{1,2})\2\d{2,4}\b")
+_EXCEL_1970 = 25_569
+
+
+def _digits(cell: str) -> str | None:
+    """The number without its currency, spaces and apostrophes, or None if the cell is not one."""
+    plain = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    plain = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<!\d)\s+|\s+(?!\d)|^'", "", plain)
+    found = _AMOUNT.fullmatch(
+        "".join(char for char in plain if char == "$" or unicodedata.category(char) != "Sc").rstrip("$")
+    )
+    if found is None or any(code and "$" not in code and not is_currency(code) for code in (found["a"], found["b"])):
+        return None
+    return found["digits"]
+
+
+def is_number(cell: str) -> bool:
+    return _digits(cell) is not None
+
+
+def _mark(digits: str) -> str | None:
+    """The decimal mark that this number shows: "" if it needs none, and None if it could be either."""
+    marks = re.findall("[.,]", digits)
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "," if marks[0] == "." else "."
+    return None if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", digits) else "".join(marks[-1:])
+
+
+class Amounts:
+    def __init__(self, name: str, column: Column, mark: str | None) -> None:
+        self._name, self._column, self._mark = name, column, mark
+        self.read = lru_cache(maxsize=4_096)(self._read)
+
+    def _read(self, cell: str) -> Decimal:
+        digits = _digits(cell)
+        if digits is None:
+            raise InvalidInput(f"{self._name} must be a number, not {shown(cell)}")
+        own = _mark(digits)
+        if own is None and not self._mark:
+            self._mark = next(filter(None, (_mark(_digits(str(other)) or "") for other in self._column())), None)
+            if self._mark is None:
+                raise InvalidInput(f"{shown(cell)} could have decimals or thousands; give --decimal . or --decimal ,")
+        mark = self._mark = self._mark or own
+        thousands = "." if mark == "," else ","
+        grouped = rf"[+-]?\d{{1,3}}(?:[{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}(?:[{mark or '.'}]\d*)?"
+        if thousands in digits and not re.fullmatch(grouped, digits):
+            raise InvalidInput(f"{self._name} {shown(cell)} does not fit its column, whose decimal mark is {mark!r}")
+        found = fields.number(self._name, digits.replace(thousands, "").replace(",", "."))
+        if found < 0:
+            raise InvalidInput(f"{self._name} must not be negative, and is {found}")
+        return found
+
+
+def _day_is_first(cell: object) -> bool | None:
+    found = _DAY_AND_MONTH.match(str(cell))
+    if found and (int(found[1]) > 12 or found[2] == "."):
+        return True
+    return False if found and int(found[3]) > 12 else None
+
+
+class Times:
+    """To milliseconds. A time without a zone is taken as UTC."""
+
+    def __init__(self, column: Column, day_first: bool | None) -> None:
+        self._column, self._day_first = column, day_first
+        self._are_days: bool | None = None
+        self.read = lru_cache(maxsize=4_096)(self._read)
+
+    def _read(self, cell: str) -> int:
+        if re.fullmatch(r"\d+([.,]\d+)?", cell) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?", cell):
+            return self._counted(Decimal(cell.replace(",", ".")))
+        try:
+            moment = datetime.fromisoformat(cell.removesuffix(" UTC"))
+        except ValueError:
+            moment = self._spelled(cell)
+        if moment.year < 1970:
+            raise InvalidInput(f"the time {shown(cell)} is before 1970")
+        return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+    def _counted(self, count: Decimal) -> int:
+        """A spreadsheet's days, or else seconds, milli-, micro- or nanoseconds since 1970, by size."""
+        if self._are_days is None:
+            self._are_days = all(re.fullmatch(r"[3-5]\d{4}([.,]\d+)?|", str(cell)) for cell in self._column())
+        if self._are_days:
+            return round((count - _EXCEL_1970) * 86_400_000)
+        while count >= 10**11:
+            count /= 1_000
+        return round(1_000 * count)
+
+    def _spelled(self, cell: str) -> datetime:
+        day_first = False
+        if found := _DAY_AND_MONTH.match(cell):
+            if self._day_first is None:
+                self._day_first = next((it for it in map(_day_is_first, self._column()) if it is not None), None)
+            if self._day_first is None and int(found[1]) != int(found[3]):
+                raise InvalidInput(
+                    f"the time {shown(cell)} could be day or month first; give --day-first or --month-first"
+                )
+            day_first = bool(self._day_first)
+            if int(found[3 if day_first else 1]) > 12:
+                raise InvalidInput(f"the time {shown(cell)} has day and month the other way round from its column")
+        with suppress(ValueError, OverflowError, Warning), warnings.catch_warnings():
+            warnings.simplefilter("error")  # dateutil only warns of a zone that it does not know
+            # It also fills in what is missing, which two different defaults bring to light.
+            one, other = (parser.parse(cell, default=datetime(n, n, n), dayfirst=day_first) for n in (4, 8))
+            if one == other:
+                return one
+        raise InvalidInput(f"cannot read the time {shown(cell)}; write it like 2030-01-31T18:00:00Z")

@@ -1,0 +1,110 @@
+"""Recordings: JSON Lines, with a header first and a count last. docs/replay.md describes the format."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import msgspec
+
+from sellthrough.analysis.files.text import TextFile, create
+from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.sale.events import Event
+from sellthrough.sale.offers import OfferState
+from sellthrough.sale.stored import StoredLedger
+
+FORMAT = "sellthrough-recording"
+VERSION = 1
+
+
+class Header(msgspec.Struct):
+    format: str
+    version: int
+    source: str  # "journal" has the decisions; "inputs" has not
+    prefix: str | None = None
+
+
+class State(msgspec.Struct, omit_defaults=True):
+    """A piece of what a partition knew when the recording starts. Its sales come before its offers."""
+
+    sales: dict[str, StoredLedger] = msgspec.field(default_factory=dict)
+    offers: list[OfferState] = msgspec.field(default_factory=list, name="tickets")
+
+
+class Line(msgspec.Struct, omit_defaults=True, gc=False):
+    """An event with its answer, or a move of the watermark, or a piece of state, or the end."""
+
+    partition: int = 0
+    now_ms: int = 0  # when it was read
+    at_ms: int = 0  # the event's own timestamp
+    event: Event | None = None
+    answer: msgspec.Raw = msgspec.Raw()  # exactly as published
+    price: Decimal | None = None  # in a shop's log: the price that the buyer saw
+    watermark_ms: int | None = msgspec.field(default=None, name="horizon_ms")
+    state: State | None = None
+    end: int | None = None  # the number of lines between the header and this one
+
+
+@dataclass
+class Traffic:
+    """Recorded traffic from any source, in order. It can be gone through once."""
+
+    header: Header
+    chunks: Iterator[list[Line]]
+
+
+def write_recording(path: Path, header: Header, chunks: Iterable[list[Line]]) -> int:
+    """Returns the number of events. The file gets its name only once it is whole."""
+    encoder, part, lines, events = msgspec.json.Encoder(), path.with_name(path.name + ".part"), 0, 0
+    with create(part, like=path) as file:
+        file.write(encoder.encode_lines([header]))
+        for chunk in chunks:
+            file.write(encoder.encode_lines(chunk))
+            lines += len(chunk)
+            events += sum([line.event is not None for line in chunk])
+        file.write(encoder.encode_lines([Line(end=lines)]))
+    os.replace(part, path)
+    return events
+
+
+def read_header(file: TextFile) -> Header | None:
+    """None if the file is not a recording."""
+    try:
+        header = msgspec.json.decode(file.first_line(), type=Header)
+    except msgspec.DecodeError as error:
+        if FORMAT in file.first_line():
+            raise file.error(1, f"the recording's header is damaged: {error}") from None
+        return None
+    if header.format == FORMAT and header.version > VERSION:
+        raise SellthroughError(
+            f"{file.path} has format {header.version}, and this release reads up to {VERSION}; upgrade sellthrough"
+        )
+    return header if header.format == FORMAT else None
+
+
+def read_lines(file: TextFile) -> Iterator[list[Line]]:
+    decode, number, count, end = msgspec.json.Decoder(Line).decode, 0, -1, None
+    broken: InvalidInput | None = None
+    for block in file.blocks(counted=True):
+        chunk = []
+        for text in block:
+            number += 1
+            if not text or text.isspace():
+                continue
+            if broken or end is not None:
+                raise broken or file.error(number, "the recording goes on after its end; were two files joined?")
+            try:
+                line = decode(text)
+            except (msgspec.DecodeError, RecursionError) as error:
+                broken = file.error(number, error)
+                continue
+            if (end := line.end) is None and (count := count + 1):
+                chunk.append(line)
+        yield chunk
+    if broken and file.ends_line:
+        raise broken
+    if end is None:
+        file.warn_of_cut()
+    elif end != count:
+        file.reading.warn(f"{file.path} was written with {end:,} lines and now has {count:,}")

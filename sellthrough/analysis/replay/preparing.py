@@ -1,0 +1,107 @@
+"""What any recorded traffic needs before it is priced anew: an `open` for every product, and honest buyers."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
+
+import msgspec
+
+from sellthrough.analysis.files.recording import Line
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale.decoding import command_from
+from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.term_rules import opening_terms, written_terms
+
+DEFAULT_TERMS = {"stock": 100, "buyers": 1_000}
+OFFERS_REMEMBERED = 500_000
+
+
+class Answer(msgspec.Struct, gc=False):
+    """What replays need of a recorded offer or result."""
+
+    status: str
+    price: Decimal | None = None
+
+
+read_answer = msgspec.json.Decoder(Answer).decode
+
+
+def shown_price(line: Line) -> Decimal | None:
+    return read_answer(line.answer).price if line.answer else line.price
+
+
+def _rest_of(ledger: Ledger) -> dict[str, object]:
+    buyers = ledger.terms.buyers and max(1, ledger.terms.buyers - ledger.seen)
+    return written_terms(ledger.terms) | {"stock": ledger.remaining, "buyers": buyers}
+
+
+def with_openings(
+    chunks: Iterable[list[Line]], given: Mapping[str, object], warn: Callable[[str], None]
+) -> Iterator[list[Line]]:
+    """Events alone. A sale under way is opened with what it had left, and one never opened with `given`."""
+    opened: set[str] = set()
+    guessed, unpriced = 0, set()
+
+    def opening(line: Line, product_id: str, terms: Mapping[str, object]) -> Line:
+        opened.add(product_id)
+        command = command_from({**terms, "product_id": product_id, "action": "open"})
+        return Line(line.partition, line.now_ms, line.now_ms, command)
+
+    for chunk in chunks:
+        found = []
+        for line in chunk:
+            event = line.event
+            for product_id, ledger in line.state.sales.items() if line.state else ():
+                if ledger.status != "closed" and ledger.remaining:
+                    found.append(opening(line, product_id, _rest_of(ledger)))
+                    if ledger.status == "paused":
+                        found.append(Line(line.partition, line.now_ms, line.now_ms, Command(product_id, "pause")))
+            if event is None:
+                continue
+            if isinstance(event, Command) and event.action == "open":
+                opened.add(event.product_id)
+            elif isinstance(event, Arrival) and event.product_id not in opened and not line.answer:
+                terms = {**DEFAULT_TERMS, **given}
+                if not terms.keys() & {"max_price", "prices", "price"}:
+                    terms["max_price"] = 1 if line.price == 0 else line.price  # exports write 0 for "not known"
+                if any(terms.get(name) for name in ("max_price", "prices", "price")):
+                    try:
+                        opening_terms(terms)
+                    except InvalidInput as error:
+                        raise InvalidInput(f"cannot open {shown(event.product_id)}: {error}") from None
+                    found.append(opening(line, event.product_id, terms))
+                    guessed += 1
+                else:
+                    unpriced.add(event.product_id)
+            found.append(line)
+        yield found
+    defaults = {f"--{name} {value}": name for name, value in DEFAULT_TERMS.items()} | {
+        "--max-price as logged": "max_price"
+    }
+    if guessed and (used := [flag for flag, name in defaults.items() if name not in given]):
+        warn(f"{guessed:,} products were never opened, and got the defaults {', '.join(used)}")
+    if unpriced:
+        warn(f"{len(unpriced):,} products had arrivals with no sale and no price; give --max-price to open them")
+
+
+class Buyers:
+    """A recorded purchase says only that its buyer would pay the recorded price. Above that, it is a decline."""
+
+    def __init__(self) -> None:
+        self.priced_out = 0
+        self._dearer: OrderedDict[tuple[str, str], None] = OrderedDict()
+
+    def note_offer(self, line: Line, price: Decimal | None) -> None:
+        assert isinstance(line.event, Arrival)
+        recorded = shown_price(line)
+        if price and recorded and price > recorded:
+            self._dearer[line.event.product_id, line.event.arrival_id] = None
+            if len(self._dearer) > OFFERS_REMEMBERED:
+                self._dearer.popitem(last=False)
+
+    def answer(self, event: Purchase) -> Purchase:
+        if event.action == "buy" and (event.product_id, event.arrival_id) in self._dearer:
+            self.priced_out += 1
+            return Purchase(event.product_id, event.arrival_id, "decline")
+        return event

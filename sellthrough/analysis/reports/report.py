@@ -1,0 +1,118 @@
+"""A comparison of policies, as rows for the terminal and as one self-contained HTML page."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, Series, bars, plot
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.selling import Outcome
+from sellthrough.policies.fixed import PRICE
+from sellthrough.sale.money import decimals, minor_per_major
+
+_STYLE = """body{font:15px/1.5 sans-serif;color:#1f2937;background:white;max-width:1160px;margin:2em auto;padding:0 1em}
+table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}h1,h2{overflow-wrap:anywhere}
+td,th{padding:.3em .9em;text-align:right;border-bottom:1px solid #e5e7eb}td:first-child,th:first-child{text-align:left}
+section{overflow-x:auto}div{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(440px,100%),1fr));gap:1.5em}"""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str]
+    charts: Sequence[str] = ()
+
+
+def money(amount: float | None, currency: str) -> str:
+    return "-" if amount is None else f"{amount:,.{decimals(currency)}f}"
+
+
+def policy_bars(policies: Sequence[Mapping[str, Any]]) -> list[Bar]:
+    return [
+        Bar(row["policy"], colour, row["revenue"], (row["low"], row["high"]))
+        for row, colour in zip(policies, COLOURS, strict=False)
+    ]
+
+
+def sale_charts(examples: Mapping[str, Outcome], revenue: Sequence[Bar], demand: Demand, curve_name: str) -> list[str]:
+    terms = next(iter(examples.values())).ledger.terms
+    currency, unit = terms.currency, minor_per_major(terms.currency)
+    grid = np.linspace(0, terms.max_price / unit, 300)
+    prices, stocks = [], []
+    learned = [Series(curve_name, GREY, list(zip(grid.tolist(), demand.sale_rate(grid).tolist(), strict=True)))]
+    for (name, outcome), colour in zip(examples.items(), COLOURS, strict=False):
+        offered = [(second, price) for second, price, _ in outcome.path if price]
+        prices.append(Series(name, colour, offered, [1.8] * len(offered)))
+        stocks.append(Series(name, colour, [(second, left) for second, _, left in outcome.path]))
+        tallies = outcome.ledger.tallies
+        points = [(price / unit, tally.sales / tally.offers) for price, tally in tallies.items()]
+        most = max((tally.offers for tally in tallies.values()), default=1)
+        learned.append(Series(name, colour, points, [1 + 8 * math.sqrt(it.offers / most) for it in tallies.values()]))
+    return [
+        plot("Prices offered, in one run", "seconds", currency, prices),
+        plot("Stock left, in the same run", "seconds", "items", stocks),
+        bars("Revenue", currency, revenue),
+        plot("Demand as learned (larger dots had more offers)", f"price, {currency}", "share who buy", learned),
+    ]
+
+
+def simulation_section(found: Mapping[str, Any], examples: Mapping[str, Outcome], demand: Demand) -> Section:
+    currency, marks = found["currency"], found["benchmarks"]
+    best = marks["clairvoyant_revenue"]
+    benchmarks = {
+        "best fixed price": marks["best_fixed_revenue"],
+        "clairvoyant": best,
+        "optimal auction": marks["optimal_auction_revenue"],
+    }
+
+    def row(name: str, revenue: float | None, interval: str, sold: str) -> list[str]:
+        return [name, money(revenue, currency), interval, sold, f"{revenue / best:.1%}" if best and revenue else "-"]
+
+    rows = [
+        row(
+            it["policy"],
+            it["revenue"],
+            " to ".join(money(it[end], currency) for end in ("low", "high")),
+            f"{it['sold']:,}",
+        )
+        for it in found["policies"]
+    ] + [
+        row(name, revenue, "exact" if revenue is not None else "too large", "") for name, revenue in benchmarks.items()
+    ]
+    notes = [
+        f"The benchmarks know the demand. The best fixed price is {money(marks['best_fixed_price'], currency)}, the "
+        "clairvoyant reprices after every buyer, and the auction has all buyers at once."
+    ]
+    if "fixed" in examples:
+        price = (PRICE.of(examples["fixed"].ledger.terms) or 0) / minor_per_major(currency)
+        notes.append(f"The policy fixed offered {money(price, currency)}.")
+    revenue = policy_bars(found["policies"]) + [Bar(name, GREY, value) for name, value in benchmarks.items() if value]
+    return Section(
+        f"{found['stock']:,} items, {found['arrivals']:,} buyers ({found['demand']}), {found['runs']:,} runs",
+        ["", f"revenue, {currency}", "95% interval", "sold", "of clairvoyant"],
+        rows,
+        notes,
+        sale_charts(examples, revenue, demand, "true demand"),
+    )
+
+
+def page(title: str, sections: Sequence[Section]) -> str:
+    def cells(tag: str, texts: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    body = ""
+    for section in sections:
+        rows = "".join(cells("td", row) for row in section.rows)
+        table = rows and f"<table>{cells('th', section.headers)}{rows}</table>"
+        notes = "".join(f"<p>{escape(note)}</p>" for note in section.notes)
+        body += f"<section><h2>{escape(section.title)}</h2>{table}{notes}<div>{''.join(section.charts)}</div></section>"
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>{body}</html>\n"
+    )

@@ -1,0 +1,49 @@
+"""What simulated buyers would pay: named distributions, or a list of real values."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sellthrough.sale import fields
+
+Floats = NDArray[np.float64]
+_POPULATION = 100_000
+
+# Each draws values as shares of max_price.
+DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, int], Floats]] = {
+    "uniform": lambda rng, count: rng.uniform(0, 1, count),
+    "normal": lambda rng, count: rng.normal(0.55, 0.15, count),
+    "exponential": lambda rng, count: rng.exponential(0.25, count),
+    "lognormal": lambda rng, count: rng.lognormal(np.log(0.3), 0.45, count),
+    "bimodal": lambda rng, count: rng.normal(rng.choice([0.3, 0.7], count, p=[0.75, 0.25]), 0.07),
+    "pareto": lambda rng, count: 0.1 * (1 + rng.pareto(2.0, count)),
+}
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A population from which buyers are drawn with replacement."""
+
+    name: str
+    values: Floats  # ascending
+
+    @classmethod
+    def named(cls, name: str, max_price: float) -> "Demand":
+        name = fields.choice("distribution", name, tuple(DISTRIBUTIONS))
+        shares = DISTRIBUTIONS[name](np.random.default_rng(0), _POPULATION)
+        return cls(name, np.sort(np.clip(shares, 0, 1) * max_price))
+
+    @property
+    def ceiling(self) -> int:
+        """A whole price that nobody would pay more than."""
+        return max(1, math.ceil(self.values[-1]))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.choice(self.values, count)
+
+    def sale_rate(self, prices: Floats) -> Floats:
+        """The share of buyers who would pay each price."""
+        return 1 - np.searchsorted(self.values, prices - 1e-9) / len(self.values)

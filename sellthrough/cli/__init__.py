@@ -1,0 +1,1 @@
+"""The `sellthrough` command: flags in, text out."""

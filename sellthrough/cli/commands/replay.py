@@ -1,0 +1,158 @@
+"""record, replay and backtest."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from sellthrough.agent.settings import Servers
+from sellthrough.analysis.backtest.findings import findings
+from sellthrough.analysis.backtest.history import histories
+from sellthrough.analysis.files.recording import Traffic, write_recording
+from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.replay import offline
+from sellthrough.analysis.replay.preparing import with_openings
+from sellthrough.analysis.replay.verify import Difference, verify
+from sellthrough.cli import file_options, options, terminal
+from sellthrough.cli.options import Json, Policies, Report, flags_of, policy_names
+from sellthrough.cli.sources import from_kafka, open_traffic
+from sellthrough.cli.terminal import listed
+from sellthrough.errors import InvalidInput, printable
+from sellthrough.policies import POLICIES
+from sellthrough.sale import fields
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.summary import summary
+from sellthrough.sale.times import rfc3339
+from sellthrough.streams.replay.recorder import Selection
+from sellthrough.streams.replay.rehearsal import Rehearsal
+
+SALES_SHOWN = 20
+Source = Annotated[
+    str, typer.Argument(help="A recording, a shop's log or a kcat -J dump; or kafka for the journal, or kafka:inputs.")
+]
+
+
+@flags_of(options.servers)
+@flags_of(file_options.selection)
+def record(
+    file: Annotated[Path, typer.Argument(help="Where to write JSON Lines; .gz or .zst compresses.")],
+    servers: Servers,
+    selection: Selection,
+    raw: Annotated[bool, typer.Option("--raw", help="Save the input topics instead of the journal.")] = False,
+) -> None:
+    """Save the journal so far: every event with its decision."""
+    with terminal.progress("recording", 1) as advance:
+        traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=terminal.warn, advance=advance))
+        count = write_recording(file, traffic.header, traffic.chunks)
+    print(f"recorded {count:,} events in {printable(str(file))}")
+
+
+def _show_verdict(count: int, difference: Difference | None, as_json: bool) -> None:
+    found = difference and {
+        "event": msgspec.json.encode(difference.line.event).decode(),
+        "read at": rfc3339(difference.line.now_ms),
+        "recorded": bytes(difference.line.answer).decode(),
+        "recomputed": difference.recomputed.decode(),
+    }
+    if as_json:
+        print(json.dumps({"verified": count, "difference": found}, indent=2))
+    elif found:
+        print(
+            f"decision {count + 1:,} differs",
+            *(f"  {name:<11} {printable(it)}" for name, it in found.items()),
+            sep="\n",
+        )
+    else:
+        print(f"verified {count:,} decisions: no difference")
+
+
+def _show_replay(found: offline.Replayed, ledgers: dict[str, Ledger], as_json: bool) -> None:
+    sales = [summary(*item) for item in sorted(ledgers.items(), key=lambda item: -item[1].seen)]
+    if as_json:
+        counts = {"offers": found.offers, "results": found.results, "priced_out": found.buyers.priced_out}
+        return print(json.dumps(counts | {"sales": sales}, indent=2))
+    if sales:
+        terminal.console().print(terminal.sales_table(sales[:SALES_SHOWN]))
+        print(f"and {len(sales) - SALES_SHOWN:,} more\n" if len(sales) > SALES_SHOWN else "")
+    print(f"offers: {listed(found.offers)}\nresults: {listed(found.results)}")
+    if found.buyers.priced_out:
+        print(f"{found.buyers.priced_out:,} purchases became declines, since the new price was above the recorded one")
+
+
+def _rehearse(
+    traffic: Traffic, servers: Servers, into: str, speed: float | None, terms: dict[str, Any]
+) -> offline.Replayed:
+    if into in (servers.cluster.prefix, traffic.header.prefix):
+        raise InvalidInput(f"{into} is the live prefix; rehearse under another, such as --into {into}-rehearsal")
+    rehearsal = Rehearsal(replace(servers.cluster, prefix=into), speed and fields.real("--speed", speed, 1e-6, 1e9))
+    return options.run(rehearsal.run(with_openings(traffic.chunks, terms, terminal.warn)))
+
+
+@flags_of(options.servers)
+@flags_of(options.terms, without=("ends_at",))
+@flags_of(file_options.reading)
+@flags_of(file_options.selection)
+def replay(
+    source: Source,
+    servers: Servers,
+    terms: dict[str, Any],
+    reading: Reading,
+    selection: Selection,
+    check: Annotated[bool, typer.Option("--verify", help="Recompute every decision; exit 1 if one differs.")] = False,
+    into: Annotated[str | None, typer.Option(metavar="PREFIX", help="Feed the workers that run under it.")] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="N", min=1e-6, help="With --into: N times the recorded pace. [default: flat out]"),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run recorded traffic again, here or through workers. Terms apply to products that it never opens."""
+    if (check and into is not None) or (speed and into is None):
+        raise InvalidInput("give --verify, or --into with or without --speed")
+    with terminal.progress("replaying", 1) as advance:
+        traffic = open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        decided = traffic.header.source == "journal"
+        if terms and decided:
+            raise InvalidInput("a journal has its own terms; to try others, use `backtest`")
+        if check and not decided:
+            raise InvalidInput("--verify needs decisions to compare with; make the recording from the journal")
+        if check:
+            count, difference = verify(traffic.chunks)
+        elif into is not None:
+            found, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
+        else:
+            chunks = traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn)
+            found, ledgers = offline.replay(chunks, has_watermarks=decided)
+    if check:
+        _show_verdict(count, difference, as_json)
+        raise typer.Exit(difference is not None)
+    _show_replay(found, ledgers, as_json)
+
+
+@flags_of(options.servers)
+@flags_of(options.terms, without=("policy", "repeat_window", "cancel_window"))
+@flags_of(file_options.reading)
+@flags_of(file_options.selection)
+def backtest(
+    source: Source,
+    servers: Servers,
+    terms: dict[str, Any],
+    reading: Reading,
+    selection: Selection,
+    policy: Policies = None,
+    draws: Annotated[int, typer.Option(min=20, max=10_000, help="Plausible sets of buyers' values to try.")] = 100,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Estimate what other policies would have earned. Terms replace the recorded ones."""
+    names = [fields.choice("policy", name, tuple(POLICIES)) for name in policy_names(policy, terms)]
+    with terminal.progress("reading", 1) as advance:
+        traffic = open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        opening = {name: value for name, value in terms.items() if name != "price"}
+        sales = histories(with_openings(traffic.chunks, opening, terminal.warn))
+    with terminal.progress("backtesting", 1) as advance:
+        document, sections = findings(sales, names, terms, draws, advance)
+    terminal.present("Backtest", document, sections, as_json, report)

@@ -1,0 +1,95 @@
+"""open, update, pause, resume and close: send one command and wait for its result."""
+
+import uuid
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from sellthrough.agent.settings import Servers
+from sellthrough.cli import options
+from sellthrough.cli.commands.status import find_ledger
+from sellthrough.cli.options import Json, Product, flags_of
+from sellthrough.client.connection import Connection
+from sellthrough.errors import InvalidInput, SellthroughError, printable
+from sellthrough.sale.decoding import command_from
+from sellthrough.sale.events import Result
+from sellthrough.sale.summary import summary
+from sellthrough.sale.term_rules import opening_terms
+from sellthrough.streams.topics import ensure_topics
+
+Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a worker's answer.")]
+
+
+async def instruct(connection: Connection, product: str, action: str, terms: dict[str, Any], timeout: float) -> Result:
+    command = command_from({**terms, "product_id": product, "action": action, "command_id": uuid.uuid4().hex})
+    result = await connection.ask(command, timeout)
+    assert isinstance(result, Result)
+    return result
+
+
+def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], timeout: float, as_json: bool) -> None:
+    async def send() -> Result:
+        if action == "open":
+            await ensure_topics(servers.cluster, servers.partitions)
+        async with Connection(servers.cluster) as connection:
+            return await instruct(connection, product, action, terms, timeout)
+
+    result = options.run(send())
+    if as_json:
+        print(msgspec.json.encode(result).decode())
+    if result.status != "applied":
+        raise SellthroughError(f"{action} was refused: {result.reason}")
+    if not as_json:
+        print(f"{printable(product)}: {action} applied")
+
+
+@flags_of(options.servers)
+@flags_of(options.terms)
+def open_sale(
+    product: Product,
+    servers: Servers,
+    terms: dict[str, Any],
+    learn_from: Annotated[
+        str | None, typer.Option(metavar="PRODUCT", help="Start from what that sale learned. For the policy adaptive.")
+    ] = None,
+    timeout: Timeout = 30,
+    as_json: Json = False,
+) -> None:
+    """Open a sale. Needs --stock, --max-price, and --buyers or --ends-at."""
+    if learn_from is not None:
+        earlier = summary(learn_from, options.run(find_ledger(servers, learn_from)))
+        if terms.setdefault("currency", earlier["currency"]).strip().upper() != earlier["currency"]:
+            raise InvalidInput(
+                f"--learn-from needs a sale in the same currency, and that one is in {earlier['currency']}"
+            )
+        terms = {"policy": "adaptive", "prior": earlier["prices"], **terms}
+    opening_terms(terms)
+    _send(servers, product, "open", terms, timeout, as_json)
+
+
+@flags_of(options.servers)
+@flags_of(options.terms)
+def update(
+    product: Product,
+    servers: Servers,
+    terms: dict[str, Any],
+    add_stock: Annotated[int | None, typer.Option(metavar="N", help="Items to add, or to remove if negative.")] = None,
+    timeout: Timeout = 30,
+    as_json: Json = False,
+) -> None:
+    """Change a sale's terms, keeping what it has learned."""
+    _send(servers, product, "update", {**terms, "add_stock": add_stock}, timeout, as_json)
+
+
+def _plain(action: str, help: str) -> options.Handler:
+    def command(product: Product, servers: Servers, timeout: Timeout = 30, as_json: Json = False) -> None:
+        _send(servers, product, action, {}, timeout, as_json)
+
+    command.__doc__ = help
+    return flags_of(options.servers)(command)
+
+
+pause = _plain("pause", "Stop making offers for now. Open offers are honoured.")
+resume = _plain("resume", "Make offers again after a pause.")
+close = _plain("close", "End a sale. Open offers are honoured.")

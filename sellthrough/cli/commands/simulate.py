@@ -1,0 +1,55 @@
+"""simulate: compare policies on simulated buyers, with no servers."""
+
+from typing import Annotated, Any
+
+import typer
+
+from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.values import read_values
+from sellthrough.analysis.reports.report import simulation_section
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
+from sellthrough.cli import file_options, options, terminal
+from sellthrough.cli.options import Distribution, Json, Policies, Report, Values, flags_of, policy_names
+from sellthrough.sale import fields
+from sellthrough.sale.money import to_decimal
+
+MOST_ARRIVALS = 10**7
+
+
+@flags_of(options.terms, without=("policy", "ends_at", "repeat_window", "cancel_window"))
+@flags_of(file_options.reading, without=file_options.LOG_ONLY)
+def simulate(
+    reading: Reading,
+    terms: dict[str, Any],
+    policy: Policies = None,
+    distribution: Distribution = "lognormal",
+    values: Values = None,
+    runs: Annotated[int, typer.Option(min=2, help="Sales to average over.")] = 30,
+    arrivals: Annotated[int | None, typer.Option(min=1, help="Buyers who really come. [default: --buyers]")] = None,
+    rate: Annotated[float, typer.Option(min=0.01, max=1e6, help="Arrivals a second.")] = 1,
+    delay: Annotated[
+        float,
+        typer.Option(min=0, max=1e7, metavar="SECONDS", help="Mean time to pay. Above 0, non-buyers stay silent."),
+    ] = 0,
+    timed: Annotated[
+        bool, typer.Option("--timed", help="Tell the policies when the sale ends, as ends_at does.")
+    ] = False,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Compare policies on the same simulated buyers. By default: 100 items, 1,000 buyers, prices up to 100."""
+    real = read_values(values, reading) if values else None
+    given = {"stock": 100, "buyers": arrivals or 1_000, **terms}
+    if "prices" not in given:
+        given.setdefault("max_price", real.ceiling if real else 100)
+    count = fields.whole("buyers", arrivals or given["buyers"], 1, MOST_ARRIVALS)
+    if timed:
+        given["ends_at"] = count / fields.real("rate", rate, 0, 1e6) + 0.001
+    policies = terms_by_policy(given, policy_names(policy, terms))
+    first = next(iter(policies.values()))
+    demand = real or Demand.named(distribution, float(to_decimal(first.max_price, first.currency)))
+    scenario = Scenario(demand, count, fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7))
+    with terminal.progress("simulating", runs * len(policies)) as advance:
+        found, examples = study(scenario, policies, runs, lambda: advance(1))
+    terminal.present("Simulation", found, [simulation_section(found, examples, demand)], as_json, report)

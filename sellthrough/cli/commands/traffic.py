@@ -1,0 +1,48 @@
+"""traffic: simulated buyers for a running sale."""
+
+from typing import Annotated
+
+import typer
+
+from sellthrough.agent.settings import Servers
+from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.values import read_values
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.cli import file_options, options
+from sellthrough.cli.commands.status import find_ledger
+from sellthrough.cli.options import Distribution, Product, Values, flags_of
+from sellthrough.cli.terminal import listed
+from sellthrough.client.connection import Connection
+from sellthrough.sale.forecast import buyers_in_all
+from sellthrough.sale.money import to_decimal
+from sellthrough.streams.traffic import Crowd
+
+
+@flags_of(options.servers)
+@flags_of(file_options.reading, without=file_options.LOG_ONLY)
+def traffic(
+    reading: Reading,
+    product: Product,
+    servers: Servers,
+    buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
+    rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second.")] = 100,
+    delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="The mean time a buyer takes to pay.")] = 0.5,
+    distribution: Distribution = "lognormal",
+    values: Values = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Send simulated buyers to an open sale. They really buy its stock."""
+    demand = read_values(values, reading) if values else None
+
+    async def send() -> None:
+        ledger = await find_ledger(servers, product)
+        terms = ledger.terms
+        population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
+        crowd = Crowd(product, population, buyers or buyers_in_all(ledger), rate, delay, seed)
+        async with Connection(servers.cluster) as connection:
+            await crowd.run(connection)
+        print(
+            f"offers: {listed(crowd.offers)}\npurchases: {listed(crowd.results)}\npaid: {crowd.paid} {terms.currency}"
+        )
+
+    options.run(send())

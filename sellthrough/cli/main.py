@@ -1,0 +1,63 @@
+"""The `sellthrough` command."""
+
+import gc
+import io
+import logging
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from sellthrough.cli.commands import audit, demo, replay, sales, serve, simulate, status, traffic
+from sellthrough.cli.options import FAILURES, Handler
+from sellthrough.errors import InvalidInput, printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+COMMANDS: dict[str, Handler] = {
+    "demo": demo.demo,
+    "up": serve.up,
+    "worker": serve.worker,
+    "open": sales.open_sale,
+    "update": sales.update,
+    "pause": sales.pause,
+    "resume": sales.resume,
+    "close": sales.close,
+    "status": status.status,
+    "traffic": traffic.traffic,
+    "audit": audit.audit,
+    "simulate": simulate.simulate,
+    "record": replay.record,
+    "replay": replay.replay,
+    "backtest": replay.backtest,
+}
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("sellthrough"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Price limited stock while it sells. Start with `sellthrough demo`."""
+
+
+def main() -> None:
+    # aiokafka logs every retry; failures that matter reach the user as errors.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    gc.set_threshold(100_000, 20, 50)  # events come by the million and form no cycles
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
+    try:
+        app(prog_name="sellthrough")
+    except FAILURES as error:
+        lines = (str(error) or type(error).__name__).split("\n")
+        print("error:", "\n".join(map(printable, lines)), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)

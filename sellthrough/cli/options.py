@@ -1,0 +1,123 @@
+"""Flags that several commands share."""
+
+import asyncio
+import functools
+import inspect
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+from aiokafka.errors import KafkaError
+from redis.exceptions import RedisError
+
+from sellthrough.agent.settings import Servers
+from sellthrough.analysis.simulation.demand import DISTRIBUTIONS
+from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
+from sellthrough.client.security import Security
+from sellthrough.errors import SellthroughError
+from sellthrough.policies import POLICIES
+from sellthrough.sale.term_kinds import FLAG, PRICE_LIST
+from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms import Term
+from sellthrough.state.database import DEFAULT_URL
+
+T = TypeVar("T")
+Handler = Callable[..., None]
+FAILURES = (SellthroughError, KafkaError, RedisError, OSError)  # told in one line, without a traceback
+
+
+def run(work: Coroutine[Any, Any, T]) -> T:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.run(work)
+    return uvloop.run(work)
+
+
+def flags_of(build: Callable[..., object], without: tuple[str, ...] = ()) -> Callable[[Handler], Handler]:
+    """Give a command the flags of `build`. Its result is passed as the parameter that has `build`'s name."""
+    shared = {name: found for name, found in inspect.signature(build).parameters.items() if name not in without}
+
+    def decorate(command: Handler) -> Handler:
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            built = build(**{name: given.pop(name) for name in shared})
+            command(**given, **{build.__name__: built})
+
+        own = [found for name, found in inspect.signature(command).parameters.items() if name != build.__name__]
+        merged = [found.replace(kind=found.KEYWORD_ONLY) for found in (*own, *shared.values())]
+        wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {found.name: found.annotation for found in merged}
+        return wrapper
+
+    return decorate
+
+
+def setting(name: str, help: str, **more: Any) -> Any:
+    """A flag that is also the variable SELLTHROUGH_<NAME>."""
+    return typer.Option(f"--{name}", envvar=f"SELLTHROUGH_{name.upper().replace('-', '_')}", help=help, **more)
+
+
+def servers(
+    kafka: Annotated[str, setting("kafka", "Brokers, as host:port,host:port.")] = DEFAULT_SERVERS,
+    redis: Annotated[str, setting("redis", "Redis URL; rediss:// for TLS.")] = DEFAULT_URL,
+    prefix: Annotated[str, setting("prefix", "Start of every topic, group and key name.")] = DEFAULT_PREFIX,
+    partitions: Annotated[
+        int | None, setting("partitions", "Partitions per topic. [default: as they are, or 8]", min=1, max=1_024)
+    ] = None,
+    kafka_tls: Annotated[bool, setting("kafka-tls", "Use TLS, trusting the system's authorities.")] = False,
+    kafka_ca: Annotated[Path | None, setting("kafka-ca", "Use TLS, trusting this PEM file.")] = None,
+    kafka_cert: Annotated[Path | None, setting("kafka-cert", "A client certificate, as PEM.")] = None,
+    kafka_key: Annotated[Path | None, setting("kafka-key", "Its key, if that is in another file.")] = None,
+    kafka_sasl: Annotated[str | None, setting("kafka-sasl", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")] = None,
+    kafka_user: Annotated[str | None, setting("kafka-user", "The SASL user.")] = None,
+    kafka_password: Annotated[str | None, setting("kafka-password", "The SASL password; prefer the variable.")] = None,
+    redis_ca: Annotated[Path | None, setting("redis-ca", "A PEM file to trust for rediss://.", exists=True)] = None,
+) -> Servers:
+    security = Security(kafka_tls, kafka_ca, kafka_cert, kafka_key, kafka_sasl, kafka_user, kafka_password)
+    return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
+
+
+def _flag_for(term: Term[Any]) -> inspect.Parameter:
+    """Its value stays text, so that money is exact and the command line gives the same refusals as the topic."""
+    flag = term.name.replace("_", "-")
+    annotation: Any = Annotated[str | None, typer.Option(metavar=term.kind.metavar, help=term.help, show_default=False)]
+    if term.kind is FLAG:
+        annotation = Annotated[bool | None, typer.Option(f"--{flag}/--no-{flag}", help=term.help)]
+    return inspect.Parameter(term.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def terms(**flags: Any) -> dict[str, Any]:
+    """The terms that were given. There is a flag for each term that can be typed."""
+    return {
+        name: value.split(",") if TERMS[name].kind is PRICE_LIST else value
+        for name, value in flags.items()
+        if value is not None
+    }
+
+
+terms.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [_flag_for(term) for term in TERMS.values() if term.kind.metavar]
+)
+
+Product = Annotated[str, typer.Argument(help="The product's id.", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Distribution = Annotated[
+    str,
+    typer.Option(metavar="NAME", help=f"What buyers would pay, up to the highest price: {', '.join(DISTRIBUTIONS)}."),
+]
+Values = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw what buyers would pay from this file instead.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAMES", help=f"Repeat it, or use commas: {', '.join(POLICIES)}. [default: capped-ucb,adaptive]"
+    ),
+]
+
+
+def policy_names(given: list[str] | None, terms: dict[str, Any]) -> list[str]:
+    """A `--price` brings the policy fixed with it."""
+    names = [name.strip() for name in ",".join(given or ["capped-ucb", "adaptive"]).split(",")]
+    return [*names, "fixed"] if "price" in terms else names

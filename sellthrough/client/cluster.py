@@ -1,0 +1,71 @@
+"""What a shop and a worker must agree on: the cluster, the topics' names and each product's partition."""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from aiokafka.errors import KafkaError
+from aiokafka.partitioner import murmur2
+
+from sellthrough.client.security import Security
+from sellthrough.errors import InvalidInput, SellthroughError, shown
+
+DEFAULT_SERVERS = "127.0.0.1:9092"
+DEFAULT_PREFIX = "pricing"
+INPUTS = ("commands", "arrivals", "purchases")
+OUTPUTS = ("offers", "results", "dead-letters")
+OWN = ("journal", "forwarded")
+
+
+class KafkaUnavailable(SellthroughError):
+    """Kafka did not answer. Trying again later may work."""
+
+
+@lru_cache(maxsize=65_536)
+def home_partition(product_id: str, partitions: int) -> int:
+    """The partition that Java's default partitioner gives to this key."""
+    return int(murmur2(product_id.encode()) & 0x7FFFFFFF) % partitions
+
+
+@dataclass(frozen=True)
+class Cluster:
+    servers: str = DEFAULT_SERVERS
+    prefix: str = DEFAULT_PREFIX
+    security: Security = field(default_factory=Security)
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
+            raise InvalidInput(f"prefix may hold letters, digits, '.', '_' and '-', not {shown(self.prefix)}")
+        for server in self.servers.split(","):
+            found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.]+\])(?::(\d{1,5}))?", server.strip())
+            if not found or int(found[1] or 0) > 65_535:
+                raise InvalidInput("kafka must be a comma-separated list of host:port, such as 127.0.0.1:9092")
+
+    def topic(self, name: str) -> str:
+        return f"{self.prefix}.{name}"
+
+    def options(self) -> dict[str, Any]:
+        """Keyword arguments for any aiokafka client."""
+        servers = [server.strip() for server in self.servers.split(",")]
+        return {
+            "bootstrap_servers": servers,
+            "client_id": "sellthrough",
+            "request_timeout_ms": 15_000,
+            **self.security.options,
+        }
+
+    async def connect(self, client: Any) -> None:
+        """Start an aiokafka client, or close it and say why not."""
+        try:
+            await client.start()
+        except BaseException as error:
+            await (client.stop() if hasattr(client, "stop") else client.close())
+            if isinstance(error, KafkaError | OSError):
+                if refusal := await self.security.refusal(self.options()["bootstrap_servers"]):
+                    raise SellthroughError(refusal) from None
+                raise KafkaUnavailable(
+                    f"cannot reach Kafka at {self.servers}; check --kafka and its TLS and SASL settings, "
+                    "or start one with `sellthrough up`"
+                ) from error
+            raise

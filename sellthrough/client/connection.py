@@ -1,0 +1,151 @@
+"""Request and reply over the topics: send an event, and wait for its answer."""
+
+import asyncio
+from collections import Counter
+from contextlib import AsyncExitStack, suppress
+from typing import Self
+
+import msgspec
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from sellthrough.client.cluster import Cluster, home_partition
+from sellthrough.errors import SellthroughError
+from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
+from sellthrough.sale.times import wall_ms
+
+_Key = tuple[str, str | None, str]  # product, arrival or command id, action
+_read_offer = msgspec.json.Decoder(Offer).decode
+_read_result = msgspec.json.Decoder(Result).decode
+
+
+class NoAnswer(SellthroughError, TimeoutError):
+    """No answer came in time. The event may still take effect; sending it again with the same id is safe."""
+
+    arrival_id: str | None = None
+
+
+def answer_key(message: Event | Offer | Result) -> _Key:
+    if isinstance(message, Arrival | Offer):
+        return message.product_id, message.arrival_id, "arrive"
+    if isinstance(message, Command) or message.arrival_id is None:
+        return message.product_id, getattr(message, "command_id", None), message.action
+    return message.product_id, message.arrival_id, message.action
+
+
+def encode(event: Event) -> tuple[str, bytes]:
+    """The input topic an event belongs on, and its value there."""
+    document = msgspec.to_builtins(event)
+    del document["kind"]
+    document.update(document.pop("terms", {}))
+    topic = "arrivals" if isinstance(event, Arrival) else "purchases" if isinstance(event, Purchase) else "commands"
+    return topic, msgspec.json.encode(document)
+
+
+class Connection:
+    """Reads the answer topics from their ends, in no consumer group, so any number can run at once."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._waiting: dict[_Key, list[asyncio.Future[Offer | Result]]] = {}
+        self._products: Counter[bytes] = Counter()  # with calls in flight; other answers are not even decoded
+        self._stack = AsyncExitStack()
+        self._listener: asyncio.Task[None] | None = None
+
+    async def __aenter__(self) -> Self:
+        cluster = self._cluster
+        async with AsyncExitStack() as stack:
+            self._consumer = AIOKafkaConsumer(**cluster.options(), auto_offset_reset="earliest")
+            await cluster.connect(self._consumer)
+            stack.push_async_callback(self._consumer.stop)
+            answers = [cluster.topic("offers"), cluster.topic("results")]
+            if missing := set(answers) - await self._consumer.topics():
+                raise SellthroughError(f"topic {min(missing)} does not exist; start a worker, or check the prefix")
+            self._producer = AIOKafkaProducer(**cluster.options(), acks="all", max_batch_size=256 * 1024)
+            await cluster.connect(self._producer)
+            stack.push_async_callback(self._producer.stop)
+            self._partitions = len(await self._producer.partitions_for(answers[0]))
+            assigned = [TopicPartition(topic, number) for topic in answers for number in range(self._partitions)]
+            ends = await self._consumer.end_offsets(assigned)
+            self._consumer.assign(assigned)
+            for tp, end in ends.items():
+                self._consumer.seek(tp, end)
+            self._listener = asyncio.create_task(self._listen())
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        if self._listener:
+            self._listener.cancel()
+            await asyncio.wait([self._listener])
+            self._listener = None
+        self._fail_all("the connection was closed")
+        await self._stack.aclose()
+
+    async def ask(self, event: Event, timeout: float) -> Offer | Result:
+        if self._listener is None or self._listener.done():
+            raise SellthroughError("not connected: use `async with`, or call start() first")
+        key, product = answer_key(event), event.product_id.encode()
+        answer: asyncio.Future[Offer | Result] = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(key, []).append(answer)
+        self._products[product] += 1
+        sent = False
+        try:
+            async with asyncio.timeout(timeout):
+                await self._send(event, product)
+                sent = True
+                return await answer
+        except TimeoutError:
+            why = "it is on the topic and takes effect when a worker reads it" if sent else "Kafka did not confirm it"
+            raise NoAnswer(f"no answer within {timeout:g} s; {why}") from None
+        finally:
+            self._waiting[key].remove(answer)
+            if not self._waiting[key]:
+                del self._waiting[key]
+            self._products[product] -= 1
+            if not self._products[product]:
+                del self._products[product]
+
+    async def _send(self, event: Event, key: bytes) -> None:
+        """Retries keep the first timestamp, which is what makes a purchase timely."""
+        name, value = encode(event)
+        topic, partition, at_ms = (
+            self._cluster.topic(name),
+            home_partition(event.product_id, self._partitions),
+            wall_ms(),
+        )
+        while True:
+            try:
+                await self._producer.send_and_wait(topic, value, key, partition, at_ms)
+                return
+            except KafkaError as error:
+                if not (error.retriable or type(error).__name__ == "KafkaTimeoutError"):
+                    raise SellthroughError(f"Kafka refused a record for {topic}: {error}") from error
+                await asyncio.sleep(0.2)
+
+    async def _listen(self) -> None:
+        offers = self._cluster.topic("offers")
+        while True:
+            try:
+                fetched = await self._consumer.getmany(timeout_ms=1_000)
+            except KafkaError as error:
+                self._fail_all(f"cannot read the answers: {error}")
+                await asyncio.sleep(0.2)
+                continue
+            for tp, records in fetched.items():
+                read = _read_offer if tp.topic == offers else _read_result
+                for record in records:
+                    if record.key in self._products:
+                        with suppress(msgspec.DecodeError, TypeError):  # not a worker's record
+                            self._deliver(read(record.value))
+
+    def _deliver(self, message: Offer | Result) -> None:
+        for answer in self._waiting.get(answer_key(message), ()):
+            if not answer.done():
+                answer.set_result(message)
+
+    def _fail_all(self, reason: str) -> None:
+        for answers in self._waiting.values():
+            for answer in answers:
+                if not answer.done():
+                    answer.set_exception(SellthroughError(reason))

@@ -1,0 +1,1 @@
+"""Kafka and Redis on one's own machine, for `up`, `demo` and the tests."""

@@ -1,0 +1,127 @@
+"""Input records, from bytes to events.
+
+A well-formed record takes one call into msgspec. Anything else is read again field by field, which
+accepts the ordinary variations (a BOM, integer ids, nulls) and otherwise names what is wrong.
+"""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any, Generic, TypeVar, cast, get_args
+
+import msgspec
+
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale import fields, limits
+from sellthrough.sale.events import Arrival, Command, CommandAction, Purchase, PurchaseAction
+from sellthrough.sale.term_rules import TERM_NAMES
+
+E = TypeVar("E")
+_SHORT = 2 * limits.NESTING  # bytes; too few to break a limit
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_BRACKET = re.compile(r"[\[\]{}]")
+
+
+def _check_nesting(text: str) -> None:
+    depth = 0
+    for bracket in _BRACKET.findall(_STRING.sub("", text)):
+        depth += 1 if bracket in "[{" else -1
+        if depth > limits.NESTING:
+            raise InvalidInput(f"the JSON is nested deeper than the limit of {limits.NESTING}")
+
+
+def _document(value: bytes | None) -> dict[str, Any]:
+    if value is None:
+        raise InvalidInput("the record is a tombstone: it has no value")
+    if len(value) > limits.RECORD_BYTES:
+        raise InvalidInput(f"the record has {len(value):,} bytes; the limit is {limits.RECORD_BYTES:,}")
+    if len(value) > 4 and value[0] == 0 and value[:4] not in (b'\0{\0"', b"\0\0\0{"):  # not UTF-16 or UTF-32
+        schema = int.from_bytes(value[1:5])
+        raise InvalidInput(f"the record is a schema-registry frame (schema id {schema}); send plain JSON")
+    try:
+        text = value.decode(json.detect_encoding(value))
+    except UnicodeDecodeError as error:
+        raise InvalidInput(f"the record is not UTF-8 text (at byte {error.start})") from None
+    if not text.strip():
+        raise InvalidInput("the record is empty")
+    _check_nesting(text)
+    try:
+        found = json.loads(text, parse_float=Decimal, parse_constant=Decimal)
+    except (ValueError, ArithmeticError) as error:
+        cut = text.lstrip().startswith("{") and not text.rstrip().endswith("}")
+        raise InvalidInput(f"the record is {'cut-off' if cut else 'not valid'} JSON: {error}") from None
+    if not isinstance(found, dict):
+        raise InvalidInput(f"the record must be a JSON object, not {shown(found)}")
+    return found
+
+
+def _optional_id(name: str, value: object) -> str | None:
+    return None if value is None or value == "" else fields.identifier(name, value)
+
+
+def arrival_from(given: Mapping[str, object]) -> Arrival:
+    return Arrival(
+        fields.identifier("product_id", given.get("product_id")),
+        fields.identifier("arrival_id", given.get("arrival_id")),
+        _optional_id("buyer_id", given.get("buyer_id")),
+    )
+
+
+def purchase_from(given: Mapping[str, object]) -> Purchase:
+    action = "buy" if given.get("action") is None else given["action"]
+    return Purchase(
+        fields.identifier("product_id", given.get("product_id")),
+        fields.identifier("arrival_id", given.get("arrival_id")),
+        cast(PurchaseAction, fields.choice("action", action, get_args(PurchaseAction))),
+    )
+
+
+def _storable(value: object) -> object:
+    """A term's value in a form that the journal keeps exactly. Numbers that might not fit become text."""
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if isinstance(value, dict):
+        return {_storable(key): _storable(item) for key, item in value.items()}
+    if value is None or (isinstance(value, int) and abs(value) < 2**63):
+        return value
+    return str(value).encode(errors="backslashreplace").decode()
+
+
+def command_from(given: Mapping[str, object]) -> Command:
+    return Command(
+        fields.identifier("product_id", given.get("product_id")),
+        cast(CommandAction, fields.choice("action", given.get("action"), get_args(CommandAction))),
+        _optional_id("command_id", given.get("command_id")),
+        {name: _storable(given[name]) for name in TERM_NAMES if given.get(name) is not None},
+    )
+
+
+class Decoder(Generic[E]):
+    def __init__(self, kind: type[E], careful: Callable[[Mapping[str, object]], E]) -> None:
+        # A command's terms stand beside its action, which the quick way would drop.
+        self._quick = None if kind is Command else msgspec.json.Decoder(kind).decode
+        self._careful = careful
+
+    def one(self, value: bytes | None) -> E:
+        return (self.all_plain([value]) or [self._careful(_document(value))])[0]
+
+    def all_plain(self, values: list[Any]) -> list[E] | None:
+        """The events, if every value is well formed and clearly inside the limits."""
+        try:
+            if self._quick is None or (max(map(len, values), default=0) > _SHORT and not all(map(_is_modest, values))):
+                return None
+            return list(map(self._quick, values))
+        except (msgspec.DecodeError, UnicodeDecodeError, TypeError):
+            return None
+
+
+def _is_modest(value: bytes) -> bool:
+    return len(value) <= limits.RECORD_BYTES and value.count(b"{") + value.count(b"[") <= limits.NESTING
+
+
+DECODERS: dict[str, Decoder[Any]] = {
+    "commands": Decoder(Command, command_from),
+    "arrivals": Decoder(Arrival, arrival_from),
+    "purchases": Decoder(Purchase, purchase_from),
+}

@@ -1,0 +1,88 @@
+"""What goes into a sale and what comes out."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from sellthrough.sale import limits
+
+Id = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.ID_CHARS)]
+PurchaseAction = Literal["buy", "decline", "cancel"]
+CommandAction = Literal["open", "update", "pause", "resume", "close"]
+OfferStatus = Literal["offered", "sold_out", "all_held", "paused", "closed", "unknown_product", "stale", "overloaded"]
+PurchaseStatus = Literal["confirmed", "sold_out", "expired", "unknown_offer", "declined", "cancelled", "already_bought"]
+ResultStatus = PurchaseStatus | Literal["applied", "refused"]
+
+
+class _Input(msgspec.Struct, tag_field="kind", omit_defaults=True, gc=False):
+    """The tag tells inputs apart in the journal. On a topic it is not needed."""
+
+    product_id: Id
+
+
+class Arrival(_Input, tag="arrival"):
+    """A buyer who wants a price."""
+
+    arrival_id: Id
+    buyer_id: Id | None = None
+
+
+class Purchase(_Input, tag="purchase"):
+    """A buyer's answer to an offer. It cannot name a price."""
+
+    arrival_id: Id
+    action: PurchaseAction = "buy"
+
+
+class Command(_Input, tag="command"):
+    """A seller's instruction. `terms` is still unchecked: bad terms get a refusal, not a dead letter."""
+
+    action: CommandAction
+    command_id: Id | None = None
+    terms: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+Event = Arrival | Purchase | Command
+
+
+class Offer(msgspec.Struct, frozen=True, gc=False):
+    """The answer to one arrival. `price` is None unless `status` is "offered"."""
+
+    product_id: str
+    arrival_id: str
+    status: OfferStatus
+    price: Decimal | None = None
+    currency: str | None = None
+    expires_at: datetime | None = None
+    sale: int | None = None
+    policy: str | None = None
+    probability: float | None = None
+
+
+class Result(msgspec.Struct, frozen=True, gc=False):
+    """The answer to one purchase event or command. `price` is what was charged or refunded, else None."""
+
+    product_id: str
+    arrival_id: str | None
+    status: ResultStatus
+    action: PurchaseAction | CommandAction
+    price: Decimal | None = None
+    currency: str | None = None
+    sale: int | None = None
+    command_id: str | None = None
+    reason: str | None = None
+    stock: int | None = None
+
+
+class DeadLetter(msgspec.Struct, frozen=True):
+    """A record that could not be read. `key` and `value` are its bytes, in base64 on the topic."""
+
+    topic: str
+    partition: int
+    offset: int
+    reason: str
+    key: bytes | None
+    value: bytes | None
+    truncated: bool = False

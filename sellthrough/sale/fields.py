@@ -1,0 +1,84 @@
+"""Readers for single values that users supply. Each refusal names the field."""
+
+import numbers
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal, InvalidOperation
+
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale import limits
+
+
+def identifier(name: str, value: object) -> str:
+    """An id: a string, or an integer read as its digits."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        value = str(value)
+    if value is None:
+        raise InvalidInput(f"{name} is missing")
+    if not isinstance(value, str):
+        raise InvalidInput(f"{name} must be a string or an integer, not {shown(value)}")
+    if not 0 < len(value) <= limits.ID_CHARS:
+        raise InvalidInput(f"{name} must have 1 to {limits.ID_CHARS} characters, not {len(value)}")
+    try:
+        value.encode()
+    except UnicodeEncodeError:
+        raise InvalidInput(f"{name} is not valid Unicode: {shown(value)}") from None
+    return str(value)
+
+
+def number(name: str, value: object) -> Decimal:
+    """A finite number, from a number or its text. A float is read as it prints: 29.9 is 29.9."""
+    try:
+        if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
+            raise InvalidOperation
+        found = Decimal(str(value))
+    except (InvalidOperation, ValueError):
+        raise InvalidInput(f"{name} must be a number, not {shown(value)}") from None
+    if not found.is_finite():
+        raise InvalidInput(f"{name} must be a finite number, not {found}")
+    if abs(found.adjusted()) > 30 or len(found.as_tuple().digits) > 100:
+        raise InvalidInput(f"{name} is out of range: {shown(value)}")
+    return found
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    found = number(name, value)
+    if found != int(found) or not low <= found <= high:
+        raise InvalidInput(f"{name} must be a whole number from {low:,} to {high:,}, not {found}")
+    return int(found)
+
+
+def real(name: str, value: object, low: float, high: float) -> float:
+    found = float(number(name, value))
+    if not low <= found <= high:
+        raise InvalidInput(f"{name} must be from {low:,} to {high:,}, not {found:g}")
+    return found
+
+
+def moment_ms(name: str, value: object) -> int:
+    """From seconds since 1970, or from a `datetime` or RFC 3339 text that has a time zone."""
+    if isinstance(value, str) and ":" in value:
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip().upper())
+    with suppress(InvalidInput):
+        seconds = value.timestamp() if isinstance(value, datetime) and value.tzinfo else value
+        return round(1000 * real(name, seconds, 0, limits.LATEST_SECONDS))
+    raise InvalidInput(
+        f"{name} must be a time with a zone, such as 2030-01-31T18:00:00Z, or seconds since 1970, "
+        f"not {shown(str(value))}"
+    )
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InvalidInput(f"{name} must be true or false, not {shown(value)}")
+    return value
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    """One of `allowed`, in any letter case."""
+    if value is None:
+        raise InvalidInput(f"{name} is missing; use one of {', '.join(allowed)}")
+    if not isinstance(value, str) or value.strip().lower() not in allowed:
+        raise InvalidInput(f"{name} must be one of {', '.join(allowed)}, not {shown(value)}")
+    return value.strip().lower()

@@ -1,0 +1,36 @@
+"""The terms as typed keyword arguments, so that an editor completes and checks them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import TypedDict
+
+Number = int | float | Decimal | str
+Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
+
+
+class TermKeywords(TypedDict, total=False):
+    """docs/events.md explains each term. None means that it is left out."""
+
+    stock: Number | None
+    buyers: Number | None
+    ends_at: Moment | None
+    max_price: Number | None
+    min_price: Number | None
+    prices: Iterable[Number] | None
+    currency: str | None
+    offer_ttl: Number | None
+    hold: bool | None
+    policy: str | None
+    seed: Number | None
+    repeat_window: Number | None
+    cancel_window: Number | None
+    # The policies' own.
+    prior: Sequence[Mapping[str, object]] | None
+    delta: Number | None
+    alpha: Number | None
+    price: Number | None
+
+
+class UpdateKeywords(TermKeywords, total=False):
+    add_stock: Number | None

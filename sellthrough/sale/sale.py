@@ -1,0 +1,198 @@
+"""One product's sale, as a state machine without I/O or a clock.
+
+The rules:
+
+- The price charged is the price offered.
+- Without `hold`, an offer is a quote and purchases are first come, first served. With `hold`, an open
+  offer reserves an item.
+- A purchase is in time if its own timestamp is, however late it is read.
+- An arrival older than `offer_ttl` when it is read is stale and teaches nothing.
+- A buyer with an open offer sees that offer again. It is counted once and sells one item.
+- A sale with `ends_at` closes then.
+- Offers already made are honoured through pause and close.
+
+An offer is settled once, and the only step after that is a cancellation:
+
+    open ── buy ──▶ confirmed ── cancel ──▶ cancelled
+      ├──── buy ──▶ sold_out, expired
+      └──── decline, cancel ──▶ declined
+
+`at_ms` is always the event's own timestamp, and `now_ms` the time at which it is read.
+"""
+
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from sellthrough.errors import InvalidInput
+from sellthrough.policies import POLICIES
+from sellthrough.sale import limits
+from sellthrough.sale.events import Arrival, CommandAction, OfferStatus, Purchase
+from sellthrough.sale.forecast import buyers_in_all, note_arrival
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.offers import OfferState, Outcome, RememberedOffers
+from sellthrough.sale.term_rules import check_end, updated_terms
+
+
+class Sale:
+    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
+        self.product_id = product_id
+        self.ledger = ledger
+        self.policy = POLICIES[ledger.terms.policy](ledger)
+        self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
+        self._offers = offers
+        self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's tickets share them
+        self._by_buyer: dict[str, OfferState] = {}
+
+    def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
+        """Decide on an arrival that has not been seen before."""
+        ledger = self.ledger
+        terms, policy = ledger.terms, self.policy
+        if now_ms - at_ms > terms.offer_ttl_ms:
+            return self._refuse(event, "stale", now_ms)
+        buyer_id = event.buyer_id
+        first = None if buyer_id is None else self._by_buyer.get(buyer_id)
+        if first is None or first.expires_ms < now_ms:
+            first = None
+            ledger.seen += 1
+        if policy.reads_clock or terms.ends_at_ms is not None:
+            self._tick(at_ms, now_ms)
+            if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
+                return self._refuse(event, "closed", now_ms)
+        if ledger.status != "open":
+            return self._refuse(event, ledger.status, now_ms)
+        remaining = terms.stock - ledger.sold
+        if remaining <= 0:
+            return self._refuse(event, "sold_out", now_ms)
+        if first is not None:
+            return self._repeat_offer(event, first)
+        if terms.hold and ledger.open_offers >= remaining:
+            return self._refuse(event, "all_held", now_ms)
+        if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
+            return self._refuse(event, "overloaded", now_ms)
+
+        price = ledger.last_price = policy.choose_price()
+        tally = ledger.tallies.get(price) or ledger.tally_at(price)
+        tally.offers += 1
+        tally.open += 1
+        ledger.open_offers += 1
+        ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
+        if now_ms != self._times[0]:
+            self._times = now_ms, now_ms + terms.offer_ttl_ms, now_ms + terms.offer_ttl_ms + terms.repeat_window_ms
+        _, expires_ms, forget_ms = self._times
+        ticket = OfferState(
+            self.product_id,
+            event.arrival_id,
+            "offered",
+            forget_ms,
+            ledger.sale,
+            terms.currency,
+            terms.policy,
+            price,
+            expires_ms,
+            policy.probability,
+            buyer_id,
+        )
+        if policy.reads_clock:
+            ticket.asked_ms = ledger.clock_ms
+        if buyer_id is not None:
+            self._by_buyer[buyer_id] = ticket
+        self._offers.add(ticket, expires_ms)
+        return ticket
+
+    def _tick(self, at_ms: int, now_ms: int) -> None:
+        ledger = self.ledger
+        if at_ms > now_ms + limits.CLOCK_SLACK_MS:  # a wild timestamp
+            at_ms = ledger.clock_ms or now_ms
+        if at_ms > ledger.clock_ms:
+            ledger.clock_ms = at_ms
+        if ledger.terms.ends_at_ms is not None and ledger.status != "closed" and note_arrival(ledger):
+            ledger.forecast = buyers_in_all(ledger)
+            self.policy.on_new_outlook()
+
+    def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> OfferState:
+        ledger = self.ledger
+        terms = ledger.terms
+        ledger.offers[status] = ledger.offers.get(status, 0) + 1
+        forget_ms = now_ms + terms.repeat_window_ms
+        ticket = OfferState(
+            self.product_id, event.arrival_id, status, forget_ms, ledger.sale, terms.currency, terms.policy
+        )
+        self._offers.add(ticket, forget_ms)
+        return ticket
+
+    def _repeat_offer(self, event: Arrival, first: OfferState) -> OfferState:
+        # Nothing is drawn, so this price is certain.
+        ticket = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0)
+        self.ledger.offers["offered"] += 1
+        self._offers.add(ticket, ticket.forget_ms)
+        return ticket
+
+    def settle(self, offer: OfferState, event: Purchase, at_ms: int) -> Outcome:
+        """Decide on the first answer to an offer."""
+        ledger = self.ledger
+        if offer.is_open(self._offers.watermark_ms):
+            self.release(offer)
+        outcome: Outcome
+        if event.action != "buy":
+            outcome = "declined"
+        elif at_ms > offer.expires_ms:
+            outcome = "expired"
+        elif ledger.remaining > ledger.held:
+            outcome = "confirmed"
+            ledger.sold += 1
+            ledger.charged += offer.price
+        else:
+            outcome = "sold_out"
+        wanted = outcome in ("confirmed", "sold_out")
+        ledger.tallies[offer.price].sales += wanted
+        ledger.results[outcome] = ledger.results.get(outcome, 0) + 1
+        self.policy.on_answer(offer, wanted, at_ms)
+        return outcome
+
+    def refund(self, offer: OfferState) -> None:
+        ledger = self.ledger
+        ledger.sold -= 1
+        ledger.refunded += offer.price
+        ledger.results["cancelled"] = ledger.results.get("cancelled", 0) + 1
+
+    def release(self, offer: OfferState) -> None:
+        """The offer stops being open: it was answered, or it lapsed."""
+        self.ledger.open_offers -= 1
+        self.ledger.tallies[offer.price].open -= 1
+        if offer.buyer_id is not None and self._by_buyer.get(offer.buyer_id) is offer:
+            del self._by_buyer[offer.buyer_id]
+
+    def adopt(self, offer: OfferState) -> None:
+        """Take back an open offer from saved state, where the ledger already counts it."""
+        if offer.buyer_id is not None:
+            known = self._by_buyer.get(offer.buyer_id)
+            if known is None or known.expires_ms < offer.expires_ms:
+                self._by_buyer[offer.buyer_id] = offer
+
+    def command(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
+        """Apply update, pause, resume or close, or raise `InvalidInput` and change nothing."""
+        ledger = self.ledger
+        before = ledger.terms
+        if ledger.status == "closed":
+            if action == "close":
+                return
+            raise InvalidInput(f"cannot {action}: the sale is closed")
+        if action == "update":
+            terms = updated_terms(before, given)
+            if terms.stock < ledger.sold + ledger.held:
+                raise InvalidInput(
+                    f"stock is the sale's total, and {terms.stock} is below the {ledger.sold} sold and "
+                    f"{ledger.held} held; to add items use add_stock"
+                )
+            if terms.ends_at_ms != before.ends_at_ms:
+                check_end(terms, now_ms)
+            self.policy.before_update(terms)
+            ledger.terms, self._times = terms, (None, 0, 0)
+            ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
+            self.policy = POLICIES[terms.policy](ledger)
+            self.policy.on_new_outlook()
+        else:
+            ledger.status = "closed" if action == "close" else "paused" if action == "pause" else "open"
+        longest_ms = before.offer_ttl_ms + max(before.repeat_window_ms, before.cancel_window_ms)
+        ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + longest_ms)

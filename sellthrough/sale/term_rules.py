@@ -1,0 +1,117 @@
+"""Every term of a sale, and the rules for giving them at `open` and changing them with `update`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from sellthrough.errors import InvalidInput
+from sellthrough.policies import POLICIES
+from sellthrough.sale import fields, limits
+from sellthrough.sale import term_kinds as kinds
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.stored import POLICY_TERMS, StoredTerms
+from sellthrough.sale.terms import DEFAULT_POLICY, Term, Terms
+from sellthrough.sale.times import rfc3339
+
+_SALE_TERMS: tuple[Term[Any], ...] = (
+    Term("stock", kinds.whole_number(0, limits.COUNT), "Items for sale, in total."),
+    Term("buyers", kinds.whole_number(1, limits.COUNT), "Buyers expected over the whole sale."),
+    Term("ends_at", kinds.MOMENT, "When the sale closes, such as 2030-01-31T18:00:00Z."),
+    Term("max_price", kinds.UPPER_BOUND, "The highest price to offer."),
+    Term("min_price", kinds.LOWER_BOUND, "The lowest price to offer."),
+    Term("prices", kinds.PRICE_LIST, "Your own ladder, such as 19.99,24.99,29.99."),
+    Term("currency", kinds.CURRENCY, "ISO 4217 code. [default: USD]", fixed_at_open=True),
+    Term("offer_ttl", kinds.DURATION, "How long an offer lasts. [default: 300]"),
+    Term("hold", kinds.FLAG, "Reserve an item for each open offer.", fixed_at_open=True),
+    Term("policy", kinds.one_of(*POLICIES), f"{', '.join(POLICIES)}. [default: {DEFAULT_POLICY}]"),
+    Term("seed", kinds.whole_number(0, 2**63 - 1), "Seed for a policy's random choices."),
+    Term("repeat_window", kinds.DURATION, "How long repeats are recognised. [default: 600]", fixed_at_open=True),
+    Term(
+        "cancel_window", kinds.DURATION, "How long a purchase can be cancelled. [default: 30 days]", fixed_at_open=True
+    ),
+)
+TERMS = {term.name: term for term in (*_SALE_TERMS, *POLICY_TERMS)}
+TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
+
+
+def applies_to(policy: str, name: str) -> bool:
+    """Whether a sale under this policy may be given the term."""
+    return name not in TERMS or not TERMS[name].exclusive or TERMS[name] in POLICIES[policy].own_terms
+
+
+def _read(given: Mapping[str, object], currency: str, current_policy: str) -> dict[str, Any]:
+    """The given terms' values, by attribute."""
+    named = [term for name, term in TERMS.items() if given.get(name) is not None]
+    values = {term.attribute: term.kind.read(term.name, given[term.name], currency) for term in named}
+    policy = values.get("policy", current_policy)
+    for term in named:
+        if not applies_to(policy, term.name):
+            owners = " or ".join(name for name in POLICIES if applies_to(name, term.name))
+            raise InvalidInput(f"{term.name} needs the policy {owners}, not {policy}")
+    return values
+
+
+def _check(terms: Terms, ladder_is_new: bool) -> None:
+    policy = POLICIES[terms.policy]
+    if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
+        raise InvalidInput("buyers is missing; give it, or ends_at, or both")
+    low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
+    if low > high:
+        raise InvalidInput(f"min_price {low} is above max_price {high}")
+    policy.check_terms(terms)
+    if terms.prices:
+        outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
+        # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
+        if len(outside) == len(terms.prices) or (outside and ladder_is_new):
+            price = to_decimal(outside[0], terms.currency)
+            raise InvalidInput(f"prices: {price} is outside min_price {low} and max_price {high}")
+
+
+def opening_terms(given: Mapping[str, object]) -> Terms:
+    currency = "USD" if given.get("currency") is None else kinds.read_currency(given["currency"])
+    values = _read(given, currency, DEFAULT_POLICY)
+    if given.get("add_stock") is not None:
+        raise InvalidInput("add_stock belongs to update; open takes stock")
+    if "prices" in values:
+        values.setdefault("max_price", values["prices"][-1])
+    values = POLICIES[values.get("policy", DEFAULT_POLICY)].default_terms(values) | values
+    for name in ("stock", "max_price"):
+        if name not in values:
+            raise InvalidInput(f"{name} is missing")
+    if values["stock"] == 0:
+        raise InvalidInput("stock must be at least 1 to open a sale")
+    terms = StoredTerms(buyers=values.pop("buyers", None), **values)
+    _check(terms, ladder_is_new=True)
+    return terms
+
+
+def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
+    values = _read(given, before.currency, before.policy)
+    for term in TERMS.values():
+        if term.fixed_at_open and values.get(term.attribute, term.of(before)) != term.of(before):
+            raise InvalidInput(f"{term.name} cannot change during a sale; close it and open another")
+    if given.get("add_stock") is not None:
+        if "stock" in values:
+            raise InvalidInput("give stock (the new total) or add_stock, not both")
+        added = fields.whole("add_stock", given["add_stock"], -before.stock, limits.COUNT - before.stock)
+        values["stock"] = before.stock + added
+    if not values:
+        raise InvalidInput("update names no term to change")
+    terms = msgspec.structs.replace(before, **values)
+    _check(terms, ladder_is_new="prices" in values)
+    return terms
+
+
+def written_terms(terms: Terms) -> dict[str, object]:
+    """The terms as a user would give them to open such a sale. None stands for one that is left out."""
+    terms = msgspec.structs.replace(terms, prices=terms.prices_in_bounds or None)
+    values = {name: term.of(terms) if applies_to(terms.policy, name) else None for name, term in TERMS.items()}
+    return {
+        name: None if value is None else TERMS[name].kind.write(value, terms.currency) for name, value in values.items()
+    }
+
+
+def check_end(terms: Terms, now_ms: int) -> None:
+    if terms.ends_at_ms is not None and terms.ends_at_ms <= now_ms:
+        raise InvalidInput(f"ends_at {rfc3339(terms.ends_at_ms)} has passed")

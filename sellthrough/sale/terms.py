@@ -1,0 +1,55 @@
+"""The terms of a sale, once they have been read and checked. `term_rules` does that."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar, cast
+
+import msgspec
+
+from sellthrough.sale.term_kinds import DURATION, MOMENT, Kind
+
+T = TypeVar("T")
+DEFAULT_POLICY = "capped-ucb"
+DEFAULT_REPEAT_WINDOW_MS = 600_000
+
+
+class Terms(msgspec.Struct, frozen=True):
+    """The terms that every sale has. Money is in minor units, and times are in milliseconds."""
+
+    stock: int
+    buyers: int | None
+    max_price: int
+    min_price: int = 1
+    prices: tuple[int, ...] | None = None
+    currency: str = "USD"
+    offer_ttl_ms: int = 300_000
+    hold: bool = False
+    policy: str = DEFAULT_POLICY
+    seed: int = 0
+    repeat_window_ms: int = DEFAULT_REPEAT_WINDOW_MS
+    cancel_window_ms: int = 30 * 86_400_000
+    ends_at_ms: int | None = None
+
+    @property
+    def prices_in_bounds(self) -> tuple[int, ...]:
+        """Narrowed bounds may leave part of the seller's own ladder out."""
+        return tuple(price for price in self.prices or () if self.min_price <= price <= self.max_price)
+
+
+@dataclass(frozen=True)
+class Term(Generic[T]):
+    """The definition of one term. Its flag and its part of the commands' schema are made from this."""
+
+    name: str
+    kind: Kind[T]
+    help: str
+    fixed_at_open: bool = False
+    exclusive: bool = False  # for a policy's own term: refuse it under any other policy
+
+    @property
+    def attribute(self) -> str:
+        """Its name in `Terms`, and so in storage."""
+        return f"{self.name}_ms" if self.kind in (DURATION, MOMENT) else self.name
+
+    def of(self, terms: Terms) -> T | None:
+        """Its value in a sale, or None if the seller left it out."""
+        return cast(T | None, getattr(terms, self.attribute, None))

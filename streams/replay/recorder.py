@@ -1,0 +1,125 @@
+"""Recorded traffic straight from Kafka: the journal's decisions, or the raw inputs. It only reads."""
+
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import groupby
+
+import msgspec
+from aiokafka import TopicPartition
+
+from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.files.text import Reading
+from sellthrough.client.cluster import INPUTS, Cluster
+from sellthrough.errors import InvalidInput
+from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.limits import CLOCK_SLACK_MS
+from sellthrough.sale.times import wall_ms
+from sellthrough.streams.entries import Tables, apply_changes, load_entry
+from sellthrough.streams.journal import entries
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import partition_count
+
+CHUNK_LINES = 2_000
+Group = tuple[int, list[Line]]  # lines that stay together, and their time
+StateLines = Callable[[Tables, Callable[[str], bool]], Iterable[Line]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    products: frozenset[str] = frozenset()  # all, if empty
+    since_ms: int = 0
+    until_ms: int = 2**62
+
+    def has(self, product_id: str) -> bool:
+        return not self.products or product_id in self.products
+
+
+@dataclass
+class Recorder:
+    cluster: Cluster
+    selection: Selection
+    reading: Reading
+    state_lines: StateLines
+    _step: float = 0  # one record's share of the work
+
+    async def chunks(self, raw: bool) -> AsyncGenerator[list[Line]]:
+        """Everything up to the topics' present ends, merged by time."""
+        count = await partition_count(self.cluster)
+        async with AsyncExitStack() as stack:
+            reader = await stack.enter_async_context(Reader(self.cluster))
+            names = {reader.tp(name, n): name for name in (INPUTS if raw else ["journal"]) for n in range(count)}
+            spans = {tp: span for tp, span in (await reader.spans(names)).items() if span}
+            self._step = 1 / max(1, sum(map(len, spans.values())))
+            sources = []
+            for tp in filter(spans.get, names):
+                own = await stack.enter_async_context(Reader(self.cluster))
+                sources.append(
+                    self._inputs(own, tp, spans[tp], names[tp]) if raw else self._journal(own, tp, spans[tp])
+                )
+            heads: list[tuple[int, int, list[Line]]] = []
+            chunk: list[Line] = []
+            for index, source in enumerate(sources):
+                if group := await anext(source, None):
+                    heappush(heads, (group[0], index, group[1]))
+            while heads:
+                _, index, lines = heappop(heads)
+                chunk += lines
+                if group := await anext(sources[index], None):
+                    heappush(heads, (group[0], index, group[1]))
+                if len(chunk) >= CHUNK_LINES or not heads:
+                    yield chunk
+                    chunk = []
+
+    async def _journal(self, reader: Reader, tp: TopicPartition, span: range) -> AsyncIterator[Group]:
+        """What came before the selection is folded into the state that the recording starts from."""
+        selection, partition, offset = self.selection, tp.partition, span.start
+        tables: Tables | None = None
+        started = False
+        async for stamp, blob in entries(reader, tp, span):
+            self.reading.advance((stamp.offset + 1 - offset) * self._step)
+            offset = stamp.offset + 1
+            if started and stamp.snapshot:
+                continue
+            entry = load_entry(blob)
+            if entry.now_ms >= selection.until_ms:
+                return
+            if not started and (stamp.snapshot or entry.now_ms < selection.since_ms or tables is None):
+                tables = {} if stamp.snapshot else tables
+                if tables is not None:
+                    apply_changes(tables, entry.changes)
+                continue
+            if tables:
+                for line in self.state_lines(tables, selection.has):
+                    line.partition, line.now_ms = partition, entry.now_ms
+                    yield entry.now_ms, [line]
+            started, tables = True, None
+            lines = [
+                Line(partition, entry.now_ms, at_ms, event, msgspec.Raw(answer))
+                for event, at_ms, answer in zip(entry.events, entry.timestamps, entry.answers, strict=True)
+                if selection.has(event.product_id)
+            ]
+            if entry.watermark_ms is not None:
+                lines.append(Line(partition, entry.now_ms, watermark_ms=entry.watermark_ms))
+            yield entry.now_ms, lines
+
+    async def _inputs(self, reader: Reader, tp: TopicPartition, span: range, name: str) -> AsyncIterator[Group]:
+        selection, now_ms, unreadable, latest_ms = self.selection, 0, 0, wall_ms() + CLOCK_SLACK_MS
+        async for records in reader.read({tp: span}):
+            self.reading.advance(len(records) * self._step)
+            lines = []
+            for record in records:
+                if now_ms < record.timestamp <= latest_ms:  # a wild timestamp does not move the clock
+                    now_ms = record.timestamp
+                try:
+                    event = DECODERS[name].one(record.value)
+                except InvalidInput:
+                    unreadable += 1
+                    continue
+                if selection.since_ms <= now_ms < selection.until_ms and selection.has(event.product_id):
+                    lines.append(Line(0, now_ms, record.timestamp, event))
+            for at_ms, group in groupby(lines, lambda line: line.now_ms):
+                yield at_ms, list(group)
+        if unreadable:
+            self.reading.warn(f"left out {unreadable:,} unreadable records of {tp.topic}; see the dead letters")

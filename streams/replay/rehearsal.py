@@ -1,0 +1,108 @@
+"""Feeding recorded traffic to running workers.
+
+Events get new timestamps, or they would all be stale. They go in rounds, and a round's purchases wait for
+its offers, since a buyer cannot answer a price before seeing it.
+"""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.replay.offline import Replayed
+from sellthrough.client.cluster import Cluster, home_partition
+from sellthrough.client.connection import answer_key, encode
+from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.sale import fields
+from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
+from sellthrough.sale.times import wall_ms
+from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topics import partition_count
+
+ROUND_EVENTS = 2_000
+ANSWER_TIMEOUT_S = 30
+_DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
+    "offers": msgspec.json.Decoder(Offer),
+    "results": msgspec.json.Decoder(Result),
+}
+
+
+class Rehearsal:
+    def __init__(self, cluster: Cluster, speed: float | None) -> None:
+        self._cluster, self._speed = cluster, speed
+        self._start: tuple[float, int] | None = None  # on this clock and on the recorded one
+        self.found = Replayed()
+
+    async def run(self, chunks: Iterator[list[Line]]) -> Replayed:
+        self._partitions = await partition_count(self._cluster)
+        async with Publisher(self._cluster) as self._publisher, Reader(self._cluster) as self._reader:
+            self._names = {self._reader.tp(name, n): name for name in _DECODERS for n in range(self._partitions)}
+            self._read_to = await self._reader.ends(self._names)
+            waiting: list[Line] = []
+            while (chunk := await asyncio.to_thread(next, chunks, None)) is not None:
+                for line in chunk:
+                    alone = isinstance(line.event, Command) and line.event.action != "open"
+                    if alone or len(waiting) >= ROUND_EVENTS or self._early_s(line) > 0:
+                        await self._round(waiting)
+                        await asyncio.sleep(max(0, self._early_s(line)))
+                    waiting.append(line)
+                    if alone:
+                        await self._round(waiting)
+            await self._round(waiting)
+        return self.found
+
+    def _early_s(self, line: Line) -> float:
+        if self._speed is None:
+            return 0
+        self._start = self._start or (time.monotonic(), line.now_ms)
+        return self._start[0] + (line.now_ms - self._start[1]) / 1000 / self._speed - time.monotonic()
+
+    def _moved(self, command: Command, line: Line) -> Command:
+        """Its end moves to this clock."""
+        with suppress(InvalidInput):  # there is none, or the worker will say what is wrong with it
+            left_ms = fields.moment_ms("ends_at", command.terms.get("ends_at")) - line.now_ms
+            ends_at = (wall_ms() + left_ms / (self._speed or 1)) / 1000
+            return msgspec.structs.replace(command, terms=command.terms | {"ends_at": ends_at})
+        return command
+
+    async def _round(self, lines: list[Line]) -> None:
+        await self._ask([self._moved(line.event, line) for line in lines if isinstance(line.event, Command)])
+        arrivals = [(line, line.event) for line in lines if isinstance(line.event, Arrival)]
+        for (line, _), offer in zip(arrivals, await self._ask([event for _, event in arrivals]), strict=True):
+            self.found.buyers.note_offer(line, offer.price)
+        await self._ask([self.found.buyers.answer(line.event) for line in lines if isinstance(line.event, Purchase)])
+        lines.clear()
+
+    async def _ask(self, events: Sequence[Event]) -> list[Offer | Result]:
+        batches: defaultdict[tuple[str, int], tuple[list[bytes], list[bytes]]] = defaultdict(lambda: ([], []))
+        for event in events:
+            name, value = encode(event)
+            products, values = batches[name, home_partition(event.product_id, self._partitions)]
+            products.append(event.product_id.encode())
+            values.append(value)
+        packed = {place: self._publisher.pack(*records, wall_ms()) for place, records in batches.items()}
+        await asyncio.gather(*(self._publisher.send(*place, it) for place, it in packed.items()))
+
+        keys, deadline = list(map(answer_key, events)), time.monotonic() + ANSWER_TIMEOUT_S
+        answers: dict[object, Offer | Result] = {}
+        while missing := sum(key not in answers for key in keys):
+            if time.monotonic() > deadline:
+                raise SellthroughError(
+                    f"{missing:,} events got no answer in {ANSWER_TIMEOUT_S} s; "
+                    f"is `sellthrough worker --prefix {self._cluster.prefix}` running?"
+                )
+            await asyncio.sleep(0.005)
+            ends = await self._reader.ends(self._names)
+            async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
+                decode = _DECODERS[records[0].topic.rpartition(".")[2]].decode
+                answers.update((answer_key(answer), answer) for answer in (decode(it.value) for it in records))
+            self._read_to = ends
+        for answer in (found := [answers[key] for key in keys]):
+            (self.found.offers if isinstance(answer, Offer) else self.found.results)[answer.status] += 1
+        return found

@@ -1,0 +1,62 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.events import Arrival, Command, Purchase
+
+
+def opened(**terms):
+    catalog = Catalog(0)
+    assert catalog.command(Command("p", "open", terms=terms), 0).status == "applied"
+    return catalog
+
+
+def by_the_formula(prices, offers, sales, stock, buyers, alpha):
+    """The rungs with the highest index. Rounding may decide between two that are equal on paper."""
+    share = np.divide(sales, offers, out=np.ones(len(prices)), where=offers > 0)
+    radius = alpha / (offers + 1) + np.sqrt(alpha * share / (offers + 1))
+    index = prices * np.minimum(stock, buyers * (share + radius))
+    return np.flatnonzero(index >= index.max() * (1 - 1e-13))
+
+
+@given(
+    policy=st.sampled_from(["capped-ucb", "capped-ucb-paper"]),
+    stock=st.integers(5, 400),
+    buyers=st.integers(2, 3_000),
+    overrides=st.fixed_dictionaries({}, optional={"delta": st.floats(0.02, 0.6), "alpha": st.floats(0.01, 8)}),
+    seed=st.integers(0, 2**32),
+)
+def test_the_fast_choice_is_the_highest_index(policy, stock, buyers, overrides, seed):
+    catalog = opened(policy=policy, stock=stock, buyers=buyers, max_price=500, **overrides)
+    chooser, rng = catalog.sales["p"].policy, np.random.default_rng(seed)
+    prices, alpha = np.array(chooser.ladder), overrides.get("alpha", chooser.alpha)
+    offers, sales, paying = np.zeros(len(prices)), np.zeros(len(prices)), []
+    for id in map(str, range(300)):
+        offer = catalog.arrive(Arrival("p", id), 0, 0)
+        if offer.status == "sold_out":
+            assert sales.sum() == stock
+            break
+        rung = chooser.ladder.index(offer.price * 100)
+        assert rung in by_the_formula(prices, offers, sales, stock, buyers, alpha)
+        offers[rung] += 1
+        if rng.uniform(0, 50_000) > prices[rung]:
+            paying.append((id, rung))
+        if paying and rng.random() < 0.5:  # answers come late and out of order
+            id, rung = paying.pop(rng.integers(len(paying)))
+            catalog.purchase(Purchase("p", id), 0)
+            sales[rung] += 1
+
+
+def test_the_paper_policy_has_the_proofs_constants():
+    chooser = opened(policy="capped-ucb-paper", stock=10_000, buyers=100_000, max_price=100).sales["p"].policy
+    delta = 10_000 ** (-1 / 3) * math.log(100_000) ** (2 / 3)
+    assert chooser.alpha == pytest.approx(math.log(100_000))
+    assert chooser.ladder == tuple(round(10_000 * p) for i in range(99) if (p := delta * (1 + delta) ** i) <= 1)
+
+
+def test_the_paper_ladder_has_prices_for_a_tiny_stock():
+    assert opened(policy="capped-ucb-paper", stock=1, buyers=1000, max_price=1).sales["p"].policy.ladder == (50, 75)
