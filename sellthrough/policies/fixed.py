@@ -19,6 +19,8 @@ PRICE = Term("price", term_kinds.PRICE, "The price, for the policy fixed.", excl
 
 
 class Fixed(Policy):
+    """Offers every buyer the term `price`, or without it the highest price allowed."""
+
     name = "fixed"
     own_terms = (PRICE,)
     needs_buyers = False

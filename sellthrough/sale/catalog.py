@@ -33,6 +33,11 @@ def _status(offer: OfferState, event: Purchase) -> PurchaseStatus:
 
 
 class Catalog:
+    """The current sale of each of many products, with the offers that they remember.
+
+    Give it events with `apply`, and tell it with `advance` how far purchases have been read.
+    """
+
     def __init__(self, watermark_ms: int = _BEFORE_ALL_MS) -> None:
         self.sales: dict[str, Sale] = {}
         self.offers = RememberedOffers(watermark_ms)
@@ -58,16 +63,16 @@ class Catalog:
         if sale := self.sales.get(product_id):
             self.changed.add(product_id)
             return sale.arrive(event, at_ms, now_ms)
-        ticket = OfferState(product_id, event.arrival_id, "unknown_product", now_ms + DEFAULT_REPEAT_WINDOW_MS)
-        self.offers.add(ticket, ticket.forget_ms)
-        return ticket
+        state = OfferState(product_id, event.arrival_id, "unknown_product", now_ms + DEFAULT_REPEAT_WINDOW_MS)
+        self.offers.add(state, state.forget_ms)
+        return state
 
     def purchase(self, event: Purchase, at_ms: int) -> Result:
         product_id = event.product_id
-        ticket = self.offers.find(product_id, event.arrival_id)
-        if ticket is None or ticket.status != "offered":
+        state = self.offers.find(product_id, event.arrival_id)
+        if state is None or state.status != "offered":
             return Result(product_id, event.arrival_id, "unknown_offer", event.action)
-        offer = ticket if ticket.first_id is None else self.offers.by_product[product_id][ticket.first_id]
+        offer = state if state.first_id is None else self.offers.by_product[product_id][state.first_id]
         sale = self.sales.get(product_id)
         if sale is not None and sale.ledger.sale != offer.sale:
             sale = None  # the offer is from an earlier sale of this product, whose stock is gone
@@ -77,14 +82,14 @@ class Catalog:
             offer.settled_by = event.arrival_id
             if sale and offer.outcome == "confirmed":
                 keep_ms = max(offer.forget_ms, offer.expires_ms + sale.ledger.terms.cancel_window_ms)
-                offer.forget_ms = ticket.forget_ms = keep_ms
+                offer.forget_ms = state.forget_ms = keep_ms
         status = _status(offer, event)
         if status == "cancelled" and before == "confirmed":
             offer.outcome = "cancelled"
             if sale:
                 sale.refund(offer)
         if offer.outcome != before:
-            self.offers.changed += (offer,) if offer is ticket else (offer, ticket)
+            self.offers.changed += (offer,) if offer is state else (offer, state)
             self.changed.add(product_id)
         paid = status in ("confirmed", "cancelled")
         price = to_decimal(offer.price, offer.currency) if paid and offer.currency else None
@@ -185,17 +190,17 @@ class Catalog:
         return sale
 
     def restore_offers(self, newest_first: Iterable[OfferState]) -> None:
-        """Load saved tickets, after the sales. Of several versions of a ticket, the first one given counts."""
+        """Load saved offers, after the sales. Of several versions of an offer, the first one given counts."""
         offers = self.offers
-        for ticket in newest_first:
-            if ticket.forget_ms < offers.watermark_ms or offers.find(ticket.product_id, ticket.arrival_id):
+        for state in newest_first:
+            if state.forget_ms < offers.watermark_ms or offers.find(state.product_id, state.arrival_id):
                 continue
-            ticket.product_id = sys.intern(ticket.product_id)
-            if ticket.currency and ticket.policy:
-                ticket.currency, ticket.policy = sys.intern(ticket.currency), sys.intern(ticket.policy)
-            if ticket.is_open(offers.watermark_ms):
-                self.sales[ticket.product_id].adopt(ticket)
-                offers.add(ticket, ticket.expires_ms)
+            state.product_id = sys.intern(state.product_id)
+            if state.currency and state.policy:
+                state.currency, state.policy = sys.intern(state.currency), sys.intern(state.policy)
+            if state.is_open(offers.watermark_ms):
+                self.sales[state.product_id].adopt(state)
+                offers.add(state, state.expires_ms)
             else:
-                offers.add(ticket, ticket.forget_ms)
+                offers.add(state, state.forget_ms)
         offers.changed.clear()

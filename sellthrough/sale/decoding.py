@@ -47,13 +47,13 @@ def _document(value: bytes | None) -> dict[str, Any]:
         raise InvalidInput("the record is empty")
     _check_nesting(text)
     try:
-        found = json.loads(text, parse_float=Decimal, parse_constant=Decimal)
+        document = json.loads(text, parse_float=Decimal, parse_constant=Decimal)
     except (ValueError, ArithmeticError) as error:
         cut = text.lstrip().startswith("{") and not text.rstrip().endswith("}")
         raise InvalidInput(f"the record is {'cut-off' if cut else 'not valid'} JSON: {error}") from None
-    if not isinstance(found, dict):
-        raise InvalidInput(f"the record must be a JSON object, not {shown(found)}")
-    return found
+    if not isinstance(document, dict):
+        raise InvalidInput(f"the record must be a JSON object, not {shown(document)}")
+    return document
 
 
 def _optional_id(name: str, value: object) -> str | None:
@@ -98,6 +98,8 @@ def command_from(given: Mapping[str, object]) -> Command:
 
 
 class Decoder(Generic[E]):
+    """Reads one topic's records into events: by msgspec where it can, else field by field with `careful`."""
+
     def __init__(self, kind: type[E], careful: Callable[[Mapping[str, object]], E]) -> None:
         # A command's terms stand beside its action, which the quick way would drop.
         self._quick = None if kind is Command else msgspec.json.Decoder(kind).decode

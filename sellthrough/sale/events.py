@@ -17,7 +17,7 @@ ResultStatus = PurchaseStatus | Literal["applied", "refused"]
 
 
 class _Input(msgspec.Struct, tag_field="kind", omit_defaults=True, gc=False):
-    """The tag tells inputs apart in the journal. On a topic it is not needed."""
+    """What every input event has. The tag tells inputs apart in the journal. On a topic it is not needed."""
 
     product_id: Id
 

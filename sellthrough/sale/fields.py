@@ -31,28 +31,28 @@ def number(name: str, value: object) -> Decimal:
     try:
         if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
             raise InvalidOperation
-        found = Decimal(str(value))
+        exact = Decimal(str(value))
     except (InvalidOperation, ValueError):
         raise InvalidInput(f"{name} must be a number, not {shown(value)}") from None
-    if not found.is_finite():
-        raise InvalidInput(f"{name} must be a finite number, not {found}")
-    if abs(found.adjusted()) > 30 or len(found.as_tuple().digits) > 100:
+    if not exact.is_finite():
+        raise InvalidInput(f"{name} must be a finite number, not {exact}")
+    if abs(exact.adjusted()) > 30 or len(exact.as_tuple().digits) > 100:
         raise InvalidInput(f"{name} is out of range: {shown(value)}")
-    return found
+    return exact
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
-    found = number(name, value)
-    if found != int(found) or not low <= found <= high:
-        raise InvalidInput(f"{name} must be a whole number from {low:,} to {high:,}, not {found}")
-    return int(found)
+    exact = number(name, value)
+    if exact != int(exact) or not low <= exact <= high:
+        raise InvalidInput(f"{name} must be a whole number from {low:,} to {high:,}, not {exact}")
+    return int(exact)
 
 
 def real(name: str, value: object, low: float, high: float) -> float:
-    found = float(number(name, value))
-    if not low <= found <= high:
-        raise InvalidInput(f"{name} must be from {low:,} to {high:,}, not {found:g}")
-    return found
+    rounded = float(number(name, value))
+    if not low <= rounded <= high:
+        raise InvalidInput(f"{name} must be from {low:,} to {high:,}, not {rounded:g}")
+    return rounded
 
 
 def moment_ms(name: str, value: object) -> int:

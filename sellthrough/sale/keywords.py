@@ -10,7 +10,7 @@ Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
 
 
 class TermKeywords(TypedDict, total=False):
-    """docs/events.md explains each term. None means that it is left out."""
+    """The keywords that open a sale. docs/events.md explains each term. None means that it is left out."""
 
     stock: Number | None
     buyers: Number | None
@@ -33,4 +33,6 @@ class TermKeywords(TypedDict, total=False):
 
 
 class UpdateKeywords(TermKeywords, total=False):
+    """The keywords of `update`: any term, or `add_stock`."""
+
     add_stock: Number | None

@@ -1,4 +1,4 @@
-"""Everything one sale has counted. With its remembered tickets, this is the sale's whole state."""
+"""Everything one sale has counted. With its remembered offers, this is the sale's whole state."""
 
 from typing import Literal
 
@@ -11,7 +11,7 @@ SaleStatus = Literal["open", "paused", "closed"]
 
 
 class Tally(msgspec.Struct, array_like=True, gc=False):
-    """The statistics of one price."""
+    """How many offers were made at one price, how many of them sold, and how many are still open."""
 
     offers: int = 0  # counted when made: buyers pay early, and those who will not pay never say so
     sales: int = 0  # includes purchases refused as sold out, which still show demand
@@ -25,7 +25,7 @@ class Ledger(msgspec.Struct):
     sale: int  # 1 for a product's first sale, 2 for the next
     opened_ms: int
     status: SaleStatus = "open"
-    keep_until_ms: int = 0  # no ticket from before the last command matters after this
+    keep_until_ms: int = 0  # no offer from before the last command matters after this
     sold: int = 0  # confirmed less cancelled
     open_offers: int = 0
     charged: int = 0

@@ -1,7 +1,7 @@
 """What is remembered about each arrival, and for how long.
 
 Nothing here looks at a clock. The *watermark* is the time up to which every purchase has been read: an
-offer lapses, and a ticket is forgotten, only when the watermark passes it.
+offer lapses, and an arrival is forgotten, only when the watermark passes it.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,10 @@ Outcome = Literal["confirmed", "cancelled", "declined", "sold_out", "expired"]
 
 
 class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    """One arrival's answer and what became of it. Stored by position: add fields at the end only."""
+    """What is remembered about one arrival: the offer or refusal that it got, and whether the buyer bought.
+
+    It is stored by position: add fields at the end only.
+    """
 
     product_id: str
     arrival_id: str
@@ -54,19 +57,22 @@ class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         )
 
     def is_open(self, watermark_ms: int) -> bool:
-        """Whether this ticket counts among its sale's open offers."""
+        """Whether this counts among its sale's open offers."""
         return self.outcome is None and self.expires_ms >= watermark_ms and self.price > 0 and self.first_id is None
 
 
 def _dict_with_hashes() -> dict[str, OfferState]:
     """CPython keeps the hashes in a dict that once held a key other than a string, which saves cache misses."""
-    found: dict[Any, Any] = {0: None}
-    del found[0]
-    return found
+    empty: dict[Any, Any] = {0: None}
+    del empty[0]
+    return empty
 
 
 class RememberedOffers:
-    """The tickets of many products, filed under the time at which each next needs attention."""
+    """The `OfferState` of every recent arrival, kept so that purchases and repeats can be answered.
+
+    Each is looked up by product and arrival id, and filed under the time at which it lapses or is forgotten.
+    """
 
     def __init__(self, watermark_ms: int) -> None:
         self.watermark_ms = watermark_ms
@@ -76,41 +82,41 @@ class RememberedOffers:
         self._times: list[int] = []
 
     def find(self, product_id: str, arrival_id: str) -> OfferState | None:
-        tickets = self.by_product.get(product_id)
-        return tickets.get(arrival_id) if tickets else None
+        states = self.by_product.get(product_id)
+        return states.get(arrival_id) if states else None
 
-    def add(self, ticket: OfferState, due_ms: int) -> None:
+    def add(self, state: OfferState, due_ms: int) -> None:
         try:
-            self.by_product[ticket.product_id][ticket.arrival_id] = ticket
+            self.by_product[state.product_id][state.arrival_id] = state
         except KeyError:
-            self.by_product.setdefault(ticket.product_id, _dict_with_hashes())[ticket.arrival_id] = ticket
-        self.changed.append(ticket)
+            self.by_product.setdefault(state.product_id, _dict_with_hashes())[state.arrival_id] = state
+        self.changed.append(state)
         if due_ms in self._filed:
-            self._filed[due_ms].append(ticket)
+            self._filed[due_ms].append(state)
         else:
-            self._file(ticket, due_ms)
+            self._file(state, due_ms)
 
-    def _file(self, ticket: OfferState, due_ms: int) -> None:
+    def _file(self, state: OfferState, due_ms: int) -> None:
         filed = self._filed.get(due_ms)
         if filed is None:
-            self._filed[due_ms] = [ticket]
+            self._filed[due_ms] = [state]
             heappush(self._times, due_ms)
         else:
-            filed.append(ticket)
+            filed.append(state)
 
     def is_due(self, watermark_ms: int) -> bool:
         return bool(self._times) and self._times[0] < watermark_ms
 
     def advance(self, watermark_ms: int, lapse: Callable[[OfferState], None]) -> None:
         while self.is_due(watermark_ms):
-            for ticket in self._filed.pop(heappop(self._times)):
-                if ticket.is_open(self.watermark_ms):
-                    lapse(ticket)
-                if ticket.forget_ms >= watermark_ms:
-                    self._file(ticket, ticket.forget_ms)
+            for state in self._filed.pop(heappop(self._times)):
+                if state.is_open(self.watermark_ms):
+                    lapse(state)
+                if state.forget_ms >= watermark_ms:
+                    self._file(state, state.forget_ms)
                 else:
-                    tickets = self.by_product[ticket.product_id]
-                    del tickets[ticket.arrival_id]
-                    if not tickets:
-                        del self.by_product[ticket.product_id]
+                    states = self.by_product[state.product_id]
+                    del states[state.arrival_id]
+                    if not states:
+                        del self.by_product[state.product_id]
         self.watermark_ms = watermark_ms

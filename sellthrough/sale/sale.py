@@ -35,13 +35,18 @@ from sellthrough.sale.term_rules import check_end, updated_terms
 
 
 class Sale:
+    """One product's sale: answers its arrivals, purchases and commands, and counts them in its `Ledger`.
+
+    It asks its policy for each price. Recognising repeated events is left to the `Catalog`.
+    """
+
     def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
         self.product_id = product_id
         self.ledger = ledger
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
         self._offers = offers
-        self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's tickets share them
+        self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
         self._by_buyer: dict[str, OfferState] = {}
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
@@ -80,7 +85,7 @@ class Sale:
         if now_ms != self._times[0]:
             self._times = now_ms, now_ms + terms.offer_ttl_ms, now_ms + terms.offer_ttl_ms + terms.repeat_window_ms
         _, expires_ms, forget_ms = self._times
-        ticket = OfferState(
+        state = OfferState(
             self.product_id,
             event.arrival_id,
             "offered",
@@ -94,11 +99,11 @@ class Sale:
             buyer_id,
         )
         if policy.reads_clock:
-            ticket.asked_ms = ledger.clock_ms
+            state.asked_ms = ledger.clock_ms
         if buyer_id is not None:
-            self._by_buyer[buyer_id] = ticket
-        self._offers.add(ticket, expires_ms)
-        return ticket
+            self._by_buyer[buyer_id] = state
+        self._offers.add(state, expires_ms)
+        return state
 
     def _tick(self, at_ms: int, now_ms: int) -> None:
         ledger = self.ledger
@@ -115,18 +120,18 @@ class Sale:
         terms = ledger.terms
         ledger.offers[status] = ledger.offers.get(status, 0) + 1
         forget_ms = now_ms + terms.repeat_window_ms
-        ticket = OfferState(
+        state = OfferState(
             self.product_id, event.arrival_id, status, forget_ms, ledger.sale, terms.currency, terms.policy
         )
-        self._offers.add(ticket, forget_ms)
-        return ticket
+        self._offers.add(state, forget_ms)
+        return state
 
     def _repeat_offer(self, event: Arrival, first: OfferState) -> OfferState:
         # Nothing is drawn, so this price is certain.
-        ticket = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0)
+        state = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0)
         self.ledger.offers["offered"] += 1
-        self._offers.add(ticket, ticket.forget_ms)
-        return ticket
+        self._offers.add(state, state.forget_ms)
+        return state
 
     def settle(self, offer: OfferState, event: Purchase, at_ms: int) -> Outcome:
         """Decide on the first answer to an offer."""

@@ -8,13 +8,15 @@ from sellthrough.sale.times import rfc3339
 
 
 class PriceCounts(TypedDict):
+    """One row of a summary's `prices`: the offers made at a price, and how many of them buyers accepted."""
+
     price: str
     offers: int
     sales: int
 
 
 class Summary(TypedDict):
-    """Money is decimal text in major units, times are RFC 3339, and durations are seconds."""
+    """A sale's terms and figures so far. Money is decimal text in major units, times RFC 3339, durations seconds."""
 
     product_id: str
     sale: int

@@ -15,6 +15,8 @@ NUMBER_SCHEMA = {"type": ["number", "string"]}
 
 @dataclass(frozen=True)
 class Kind(Generic[T]):
+    """A type of value that terms can have, such as a price or a duration: how it is read, stored and written."""
+
     stored_type: Any
     read: Callable[[str, object, str], T]  # takes the term's name, the user's value and the sale's currency
     write: Callable[[T, str], object] = lambda value, currency: value

@@ -72,7 +72,7 @@ def test_adaptive_gives_the_same_prices_however_events_are_batched():
     values = DEMAND.draw(np.random.default_rng(1), 1_500)
 
     def prices(batch):
-        stored, found = Stored(), []
+        stored, offered = Stored(), []
         stored.catalog.command(Command("p", "open", terms=TERMS | {"offer_ttl": 200, "ends_at": 2_000}), 0)
         for number in range(len(values)):
             now_ms = 1_000 * (number - number % batch + batch)
@@ -80,10 +80,10 @@ def test_adaptive_gives_the_same_prices_however_events_are_batched():
                 stored.catalog.advance(1_000 * number)
                 stored.save(now_ms)
                 stored.load()
-            found.append(stored.catalog.arrive(Arrival("p", str(number)), 1_000 * number, now_ms).price)
-            if number >= 9 and found[-10] and values[number - 9] >= float(found[-10]):
+            offered.append(stored.catalog.arrive(Arrival("p", str(number)), 1_000 * number, now_ms).price)
+            if number >= 9 and offered[-10] and values[number - 9] >= float(offered[-10]):
                 stored.catalog.purchase(Purchase("p", str(number - 9)), 1_000 * number)
-        return found
+        return offered
 
     assert prices(1) == prices(7) == prices(150)
 

@@ -14,10 +14,10 @@ def pricer(**terms):
 
 
 def catalog(**terms):
-    found = Catalog(0)
+    sales = Catalog(0)
     terms = {"stock": 1, "buyers": 20, "max_price": 100, "offer_ttl": 10} | terms
-    assert found.command(Command("p", "open", terms=terms), 0).status == "applied"
-    return found
+    assert sales.command(Command("p", "open", terms=terms), 0).status == "applied"
+    return sales
 
 
 def test_quotes_are_first_come_first_served_and_a_refusal_still_shows_demand():

@@ -38,6 +38,8 @@ def _scrambled(seed: int) -> int:
 
 
 class Adaptive(Policy):
+    """Learns one demand curve from all prices, and mixes two prices to sell the stock to the buyers left."""
+
     name = "adaptive"
     own_terms = (PRIOR,)
     saved_states = (MEMORY,)

@@ -4,7 +4,7 @@ The state at a price is a *level*, the share who would pay it on a probit scale,
 that share rises as the price falls. Levels never fall, which is how evidence passes between prices. A
 level can also jump, most readily at a round price.
 
-The constants were fitted on random synthetic markets, for revenue.
+The constants were fitted on random synthetic demand curves, for revenue.
 """
 
 import math
@@ -36,6 +36,8 @@ Seen = tuple[tuple[int, float, float], ...]  # cell, offers, sales
 
 
 class _Model(NamedTuple):
+    """The hidden Markov model's fixed tables."""
+
     rates: Floats  # by level
     start: Floats  # regime, 1, level
     switch: Floats  # from regime, to regime

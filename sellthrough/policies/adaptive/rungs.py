@@ -16,6 +16,8 @@ def cell_of(price: int, top: int) -> int:
 
 
 class Rungs(NamedTuple):
+    """The prices that the adaptive policy may offer, and how round each is."""
+
     prices: tuple[int, ...]  # by cell, falling; 0 where a cell has no allowed price
     roundness: tuple[int, ...]  # 0 for a price such as 37, up to 3 for one such as 50
 
