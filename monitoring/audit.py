@@ -22,12 +22,16 @@ Question = tuple[str, str | None, str]  # product, arrival or command id, action
 
 
 class Totals(NamedTuple):
+    """The stock that one sale has left, and the money it has taken less refunds."""
+
     remaining: int
     revenue: Decimal
 
 
 @dataclass(slots=True)
 class _Offer:
+    """An offer as read from the offers topic, with the results seen for it so far."""
+
     at_ms: int
     value: bytes
     price: str | None
@@ -38,6 +42,8 @@ class _Offer:
 
 @dataclass
 class _Product:
+    """What the commands allowed one product, and what the results say its latest sale has sold."""
+
     most_stock: Decimal = Decimal(0)  # the highest total that any command named
     added_stock: Decimal = Decimal(0)
     named_stock: dict[str, Decimal] = field(default_factory=dict)  # by command id
@@ -51,6 +57,8 @@ class _Product:
 
 
 class Findings:
+    """The faults that an audit met: a count of each kind, and its first few examples."""
+
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.examples: defaultdict[str, list[str]] = defaultdict(list)
@@ -73,8 +81,9 @@ def _id(value: object) -> str | None:
 
 
 class Auditor:
-    """Give it the inputs first. Of the outputs, a result must come after its offer.
+    """Checks records from the topics for faults such as overselling, a changed price or a missing answer.
 
+    Give it the inputs first. Of the outputs, a result must come after its offer.
     `whole` is false where retention has cut a topic. Nothing is then concluded from a record's absence.
     """
 
@@ -215,9 +224,9 @@ class Auditor:
                 self.findings.add("oversold", f"{key!r} is item {product.sold} of {product.stock}")
 
     def unanswered(self) -> list[str]:
-        found = self._unanswered.items() if self.whole else ()
+        inputs = self._unanswered.items() if self.whole else ()
         return [
-            f"{topic} partition {n} offset {offset}: {asked or 'unreadable'}" for (topic, n, offset), asked in found
+            f"{topic} partition {n} offset {offset}: {asked or 'unreadable'}" for (topic, n, offset), asked in inputs
         ]
 
     def current(self) -> set[str]:

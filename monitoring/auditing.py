@@ -20,6 +20,8 @@ from sellthrough.streams.topics import partition_count
 
 @dataclass
 class Report:
+    """The outcome of an audit, as `sellthrough audit` prints it."""
+
     passed: bool
     records: dict[str, int]
     results: dict[str, int]
@@ -31,6 +33,8 @@ class Report:
 
 
 class _Feed:
+    """Reads the topics into an `Auditor` in the order it needs, and remembers how far it has read."""
+
     def __init__(self, reader: Reader, partitions: int) -> None:
         self._reader = reader
         self._names = {reader.tp(name, number): name for name in (*INPUTS, *OUTPUTS) for number in range(partitions)}
@@ -53,7 +57,7 @@ class _Feed:
         await self._read("results", results)
 
     async def _ends(self, name: str) -> dict[TopicPartition, int]:
-        return await self._reader.ends(tp for tp, found in self._names.items() if found == name)
+        return await self._reader.ends(tp for tp, topic in self._names.items() if topic == name)
 
     async def _read(self, name: str, ends: Mapping[TopicPartition, int]) -> None:
         async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
@@ -69,13 +73,17 @@ class _Feed:
 async def _claims(database: Database, workers: Sequence[str]) -> dict[str, dict[str, tuple[int, Decimal]]]:
     """Stock and revenue by product, according to each source. Under "" is a sum of products past the series cap."""
     ledgers = await database.ledgers()
-    found = {"Redis": {id: (it.remaining, to_decimal(it.revenue, it.terms.currency)) for id, it in ledgers.items()}}
+    stored = {
+        product: (ledger.remaining, to_decimal(ledger.revenue, ledger.terms.currency))
+        for product, ledger in ledgers.items()
+    }
+    claims = {"Redis": stored}
     for address in workers:
         try:
-            found.setdefault("/metrics", {}).update(await asyncio.to_thread(scrape.stock_and_revenue, address))
+            claims.setdefault("/metrics", {}).update(await asyncio.to_thread(scrape.stock_and_revenue, address))
         except (OSError, ValueError) as error:
             raise SellthroughError(f"cannot read http://{address}/metrics: {error}") from None
-    return found
+    return claims
 
 
 async def audit(

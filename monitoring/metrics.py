@@ -24,6 +24,8 @@ _PARTITION_COUNTS = {
 
 @dataclass(frozen=True)
 class PartitionFigures:
+    """What /metrics shows of one partition: its products' ledgers, and counts of records that reached no sale."""
+
     partition: int
     ledgers: dict[str, Ledger]
     dead_letters: int
@@ -51,6 +53,8 @@ def _sale_metrics(partitions: list[PartitionFigures], most: int) -> Iterable[Met
 
 @dataclass(eq=False)
 class _Collector(Collector):
+    """Builds a worker's Prometheus metrics afresh at each scrape."""
+
     stats: WorkerStats
     figures: Callable[[], Iterable[PartitionFigures]]
     ready: Callable[[], bool]

@@ -15,6 +15,8 @@ from sellthrough.sale.summary import summary
 
 
 class Source(Protocol):
+    """What the routes ask of a worker: why it is not ready or not healthy, if so, and its sales' ledgers."""
+
     def unready(self) -> str | None: ...
     def unhealthy(self) -> str | None: ...
     async def ledgers(self, product_id: str | None) -> dict[str, Ledger]: ...
@@ -29,8 +31,8 @@ def _json(document: object, status: int = 200) -> web.Response:
 
 def _probe(trouble: Callable[[], str | None]) -> Handler:
     async def handle(_: web.Request) -> web.Response:
-        found = trouble()
-        return web.Response(text=f"{found or 'ok'}\n", status=503 if found else 200)
+        reason = trouble()
+        return web.Response(text=f"{reason or 'ok'}\n", status=503 if reason else 200)
 
     return handle
 
@@ -44,12 +46,12 @@ def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
     async def products(request: web.Request) -> web.Response:
         product_id = request.match_info.get("id")
         try:
-            found = [summary(*item) for item in (await source.ledgers(product_id)).items()]
+            sales = [summary(*item) for item in (await source.ledgers(product_id)).items()]
         except SellthroughError as error:
             return _json({"error": str(error)}, 503)
         if product_id is None:
-            return _json(found)
-        return _json(found[0]) if found else _json({"error": "unknown product", "product_id": product_id}, 404)
+            return _json(sales)
+        return _json(sales[0]) if sales else _json({"error": "unknown product", "product_id": product_id}, 404)
 
     app = web.Application()
     app.router.add_get("/metrics", metrics)

@@ -16,6 +16,8 @@ PRICES_SHOWN = 12  # the most offered
 
 
 class Family(NamedTuple):
+    """The description of one per-product metric: its help text, its labels, and whether it is a counter or a gauge."""
+
     help: str
     labels: tuple[str, ...] = ()  # after `product`
     counter: bool = False

@@ -23,12 +23,12 @@ def is_ready(address: str) -> bool:
 
 def stock_and_revenue(address: str) -> dict[str, tuple[int, Decimal]]:
     """By product, as /metrics has them."""
-    found: dict[str, dict[str, float]] = {}
+    by_product: dict[str, dict[str, float]] = {}
     for family in text_string_to_metric_families(get(address, "/metrics")):
         for sample in family.samples:
             if sample.name in ("sellthrough_stock_remaining", "sellthrough_revenue"):
-                found.setdefault(sample.labels.get("product", ""), {})[sample.name] = sample.value
+                by_product.setdefault(sample.labels.get("product", ""), {})[sample.name] = sample.value
     return {
         product: (int(values["sellthrough_stock_remaining"]), Decimal(repr(values["sellthrough_revenue"])))
-        for product, values in found.items()
+        for product, values in by_product.items()
     }

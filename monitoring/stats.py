@@ -7,7 +7,7 @@ BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5
 
 
 class Durations:
-    """A histogram whose last count is for everything above the bounds."""
+    """A histogram of durations, with a count for each of `BOUNDS_S` and a last one for everything longer."""
 
     def __init__(self) -> None:
         self.counts = [0] * (len(BOUNDS_S) + 1)
@@ -32,6 +32,8 @@ class Durations:
 
 
 class WorkerStats:
+    """One worker's figures about itself: partitions loaded, consumer lag, offer latency and commit times."""
+
     def __init__(self) -> None:
         self.recoveries: Counter[str] = Counter(redis=0, journal=0)
         self.lag: dict[int, int] = {}

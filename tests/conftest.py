@@ -18,13 +18,13 @@ def servers(tmp_path_factory):
 
 @pytest.fixture
 def rig(servers, tmp_path):
-    with Rig(servers, tmp_path) as found:
-        yield found
+    with Rig(servers, tmp_path) as rig:
+        yield rig
 
 
 @pytest.fixture(scope="module")
 def shared(servers, tmp_path_factory):
     """One worker for a module's tests, which keep apart by product."""
-    with Rig(servers, tmp_path_factory.mktemp("shared")) as found:
-        found.worker()
-        yield found
+    with Rig(servers, tmp_path_factory.mktemp("shared")) as rig:
+        rig.worker()
+        yield rig

@@ -46,10 +46,10 @@ def test_its_ports_agree_and_are_published_on_loopback():
     settings, port = worker["environment"], worker["environment"]["SELLTHROUGH_HTTP"].split(":")[1]
     assert f"//{settings['SELLTHROUGH_KAFKA']}," in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     assert settings["SELLTHROUGH_REDIS"].startswith(f"redis://redis:{SERVICES['redis']['ports'][0].split(':')[2]}")
-    (found,) = read("monitoring/prometheus/prometheus.yml")["scrape_configs"][0]["dns_sd_configs"]
-    assert (found["names"], found["port"], "ports" in worker) == (["worker"], int(port), False)
+    (discovery,) = read("monitoring/prometheus/prometheus.yml")["scrape_configs"][0]["dns_sd_configs"]
+    assert (discovery["names"], discovery["port"], "ports" in worker) == (["worker"], int(port), False)
     routes = build_app(None, type("Source", (), {"unready": None, "unhealthy": None})).router.resources()
-    assert re.search(rf":{port}(/\w+)", worker["healthcheck"]["test"][-1])[1] in [it.canonical for it in routes]
+    assert re.search(rf":{port}(/\w+)", worker["healthcheck"]["test"][-1])[1] in [route.canonical for route in routes]
     for service in SERVICES.values():
         assert all(published.startswith("127.0.0.1:") for published in service.get("ports", ()))
         assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
@@ -73,13 +73,13 @@ def test_its_mounts_hold_what_grafana_and_prometheus_look_for():
 
 
 class ComposeServers(LocalServers):
-    """The file's own settings, with hosts, ports and the data folder moved to this machine."""
+    """Local servers with docker-compose.yml's settings, but with hosts, ports and the data folder moved here."""
 
     def kafka_settings(self, folder):
         ports = {"9092": self.kafka_port, "19092": free_port(), "9093": free_port()}
         return {
             name.removeprefix("KAFKA_").lower().replace("_", "."): re.sub(
-                r"(?<=[/@])[\w.]*:(\d+)", lambda found: f"127.0.0.1:{ports[found[1]]}", value
+                r"(?<=[/@])[\w.]*:(\d+)", lambda address: f"127.0.0.1:{ports[address[1]]}", value
             )
             for name, value in SERVICES["kafka"]["environment"].items()
         } | {"log.dirs": str(folder / "data")}

@@ -37,7 +37,7 @@ def run(work: Coroutine[Any, Any, T]) -> T:
 
 def flags_of(build: Callable[..., object], without: tuple[str, ...] = ()) -> Callable[[Handler], Handler]:
     """Give a command the flags of `build`. Its result is passed as the parameter that has `build`'s name."""
-    shared = {name: found for name, found in inspect.signature(build).parameters.items() if name not in without}
+    shared = {name: flag for name, flag in inspect.signature(build).parameters.items() if name not in without}
 
     def decorate(command: Handler) -> Handler:
         @functools.wraps(command)
@@ -45,10 +45,10 @@ def flags_of(build: Callable[..., object], without: tuple[str, ...] = ()) -> Cal
             built = build(**{name: given.pop(name) for name in shared})
             command(**given, **{build.__name__: built})
 
-        own = [found for name, found in inspect.signature(command).parameters.items() if name != build.__name__]
-        merged = [found.replace(kind=found.KEYWORD_ONLY) for found in (*own, *shared.values())]
+        own = [flag for name, flag in inspect.signature(command).parameters.items() if name != build.__name__]
+        merged = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own, *shared.values())]
         wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {found.name: found.annotation for found in merged}
+        wrapper.__annotations__ = {flag.name: flag.annotation for flag in merged}
         return wrapper
 
     return decorate

@@ -27,20 +27,20 @@ def listed(counts: Mapping[str, int]) -> str:
 
 def console() -> Console:
     """When piped, it is wide enough that no cell wraps."""
-    found = Console(highlight=False, markup=False, emoji=False)
-    if not found.is_terminal:
-        found.width = 2_000
-    return found
+    output = Console(highlight=False, markup=False, emoji=False)
+    if not output.is_terminal:
+        output.width = 2_000
+    return output
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> Table:
     """The first `left` columns are aligned left, and the figures after them right."""
-    found = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
-        found.add_column(Text(header), justify="left" if index < left else "right", overflow="fold")
+        grid.add_column(Text(header), justify="left" if index < left else "right", overflow="fold")
     for row in rows:
-        found.add_row(*map(_cell, row))
-    return found
+        grid.add_row(*map(_cell, row))
+    return grid
 
 
 def _cell(value: object) -> RenderableType:

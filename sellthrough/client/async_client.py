@@ -17,7 +17,9 @@ def _setting(name: str, given: Any) -> Any:
 
 
 class Client:
-    """One for each process, shared by any number of calls at once.
+    """A shop's way to ask the workers for a price over Kafka, and then to buy, decline or cancel.
+
+    Make one for each process, and share it between any number of calls at once.
 
     A setting that is left out is read from its variable, such as SELLTHROUGH_KAFKA_PASSWORD. A failed send
     is retried until `timeout`, in seconds. Then `NoAnswer` is raised, and the same call may be made again.

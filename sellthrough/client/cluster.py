@@ -30,6 +30,8 @@ def home_partition(product_id: str, partitions: int) -> int:
 
 @dataclass(frozen=True)
 class Cluster:
+    """Which Kafka to use: its brokers, the prefix of the topics' names, and how to log in."""
+
     servers: str = DEFAULT_SERVERS
     prefix: str = DEFAULT_PREFIX
     security: Security = field(default_factory=Security)
@@ -38,8 +40,8 @@ class Cluster:
         if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
             raise InvalidInput(f"prefix may hold letters, digits, '.', '_' and '-', not {shown(self.prefix)}")
         for server in self.servers.split(","):
-            found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.]+\])(?::(\d{1,5}))?", server.strip())
-            if not found or int(found[1] or 0) > 65_535:
+            address = re.fullmatch(r"(?:[\w.-]+|\[[\w:.]+\])(?::(\d{1,5}))?", server.strip())
+            if not address or int(address[1] or 0) > 65_535:
                 raise InvalidInput("kafka must be a comma-separated list of host:port, such as 127.0.0.1:9092")
 
     def topic(self, name: str) -> str:

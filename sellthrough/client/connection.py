@@ -43,7 +43,10 @@ def encode(event: Event) -> tuple[str, bytes]:
 
 
 class Connection:
-    """Reads the answer topics from their ends, in no consumer group, so any number can run at once."""
+    """A Kafka producer and consumer that together send an event to the workers and wait for its answer.
+
+    It reads the answer topics from their ends, in no consumer group, so any number can run at once.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster

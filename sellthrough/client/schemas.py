@@ -65,9 +65,8 @@ def asyncapi() -> dict[str, Any]:
 
 def files() -> dict[str, str]:
     documents = {topic: {"$schema": "http://json-schema.org/draft-07/schema#"} | payload(topic) for topic in TYPES}
-    return {
-        f"{name}.json": json.dumps(it, indent=2) + "\n" for name, it in (documents | {"asyncapi": asyncapi()}).items()
-    }
+    documents["asyncapi"] = asyncapi()
+    return {f"{name}.json": json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
 
 
 if __name__ == "__main__":

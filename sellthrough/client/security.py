@@ -17,7 +17,10 @@ MECHANISMS = ("plain", "scram-sha-256", "scram-sha-512")
 
 @dataclass(frozen=True)
 class Security:
-    """Any certificate file turns TLS on. There is no way to skip the check of the broker's certificate."""
+    """The TLS and SASL settings for connecting to Kafka.
+
+    Any certificate file turns TLS on. There is no way to skip the check of the broker's certificate.
+    """
 
     tls: bool = False
     ca: Path | str | None = None
@@ -36,14 +39,14 @@ class Security:
     @cached_property
     def options(self) -> dict[str, Any]:
         """Keyword arguments for any aiokafka client."""
-        found: dict[str, Any] = {"security_protocol": "PLAINTEXT"}
+        options: dict[str, Any] = {"security_protocol": "PLAINTEXT"}
         if self.tls or self.ca or self.cert:
-            found = {"security_protocol": "SSL", "ssl_context": self._context()}
+            options = {"security_protocol": "SSL", "ssl_context": self._context()}
         if self.sasl:
-            found["security_protocol"] = f"SASL_{found['security_protocol']}"
-            found["sasl_mechanism"] = fields.choice("--kafka-sasl", self.sasl, MECHANISMS).upper()
-            found["sasl_plain_username"], found["sasl_plain_password"] = self.user, self.password
-        return found
+            options["security_protocol"] = f"SASL_{options['security_protocol']}"
+            options["sasl_mechanism"] = fields.choice("--kafka-sasl", self.sasl, MECHANISMS).upper()
+            options["sasl_plain_username"], options["sasl_plain_password"] = self.user, self.password
+        return options
 
     def _context(self) -> ssl.SSLContext:
         flags = "--kafka-ca"

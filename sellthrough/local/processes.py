@@ -37,7 +37,10 @@ def require_free(port: int, flag: str) -> None:
 
 
 class Child:
-    """Start it from the main thread: on Linux it is killed when the thread that started it ends."""
+    """A child process, such as a server, whose output goes to a log file.
+
+    Start it from the main thread: on Linux it is killed when the thread that started it ends.
+    """
 
     def __init__(self, name: str, command: Sequence[str], log: Path, env: Mapping[str, str] | None = None) -> None:
         self.name, self.log = name, log

@@ -22,6 +22,8 @@ def _redis_answers(port: int) -> bool:
 
 
 class LocalServers:
+    """A Kafka and a Redis that run on loopback for the length of a `with` block, with their data in `folder`."""
+
     def __init__(self, folder: Path, kafka_port: int, redis_port: int, say: Callable[[str], None] = print) -> None:
         self.folder = folder.absolute()
         self.kafka_port, self.redis_port = kafka_port, redis_port

@@ -24,7 +24,7 @@ PLAIN_USERS = f'{MODULES}.plain.PlainLoginModule required user_shop="{PASSWORD}"
 
 
 class SecuredServers(LocalServers):
-    """The plain ports stay, for the test's own set-up."""
+    """Local servers with extra ports that need TLS and a password. The plain ports stay, for the test's set-up."""
 
     def __init__(self, folder):
         super().__init__(folder, free_port(), free_port())
@@ -43,11 +43,11 @@ class SecuredServers(LocalServers):
         )
 
     def kafka_settings(self, folder):
-        found = super().kafka_settings(folder)
+        settings = super().kafka_settings(folder)
         for name in ("listeners", "advertised.listeners"):
-            found[name] += f",SAFE://127.0.0.1:{self.kafka_tls}"
-        found["listener.security.protocol.map"] += ",SAFE:SASL_SSL"
-        return found | {
+            settings[name] += f",SAFE://127.0.0.1:{self.kafka_tls}"
+        settings["listener.security.protocol.map"] += ",SAFE:SASL_SSL"
+        return settings | {
             "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
             "listener.name.safe.plain.sasl.jaas.config": PLAIN_USERS,
             "listener.name.safe.scram-sha-512.sasl.jaas.config": f"{MODULES}.scram.ScramLoginModule required;",
@@ -86,7 +86,10 @@ def secured(tmp_path_factory):
             "shop"
         ].result()
         rights = [("TOPIC", "READ"), ("TOPIC", "WRITE"), ("GROUP", "READ")]
-        rules = [AclBinding(kind, rig.cluster.prefix, "PREFIXED", "User:shop", "*", it, "ALLOW") for kind, it in rights]
+        rules = [
+            AclBinding(kind, rig.cluster.prefix, "PREFIXED", "User:shop", "*", operation, "ALLOW")
+            for kind, operation in rights
+        ]
         for created in rig.admin.create_acls(rules).values():
             created.result()
         rig.redis.config_set("requirepass", PASSWORD)  # this connection stays open

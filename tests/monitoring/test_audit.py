@@ -53,8 +53,8 @@ def test_an_id_may_be_used_again_after_the_repeat_window():
     ids=lambda given: given if isinstance(given, str) else "",
 )
 def test_a_broken_promise_is_found(answers, fault):
-    (found,) = judged(*answers)
-    assert fault in found
+    (finding,) = judged(*answers)
+    assert fault in finding
 
 
 def test_the_command_fails_on_a_missing_answer_and_on_other_totals(rig):

@@ -21,28 +21,33 @@ def ledger(number, currency="USD"):
 
 
 def test_pace_spread_and_conversion():
-    found = registry({"hat": ledger(0)}).get_sample_value
+    sample = registry({"hat": ledger(0)}).get_sample_value
     hat = {"product": "hat"}
-    assert (found("sellthrough_sale_progress_ratio", hat), found("sellthrough_stock_planned", hat)) == (0.25, 12.5)
-    assert [found("sellthrough_price_spread", hat | {"currency": "USD", "point": it}) for it in ("p10", "p90")] == [
-        2,
-        3,
-    ]
-    assert found("sellthrough_price_sales_total", hat | {"price": "2.00"}) == 16
+    assert (sample("sellthrough_sale_progress_ratio", hat), sample("sellthrough_stock_planned", hat)) == (0.25, 12.5)
+    spread = [sample("sellthrough_price_spread", hat | {"currency": "USD", "point": point}) for point in ("p10", "p90")]
+    assert spread == [2, 3]
+    assert sample("sellthrough_price_sales_total", hat | {"price": "2.00"}) == 16
 
 
 @pytest.mark.parametrize("most", [100, 500, 100_000])
 def test_totals_stay_right_past_the_cap(most):
     ledgers = {f"p{n}": ledger(n, ("USD", "JPY")[n % 2]) for n in range(300)}
-    samples = [it for family in registry(ledgers, most).collect() for it in family.samples if "product" in it.labels]
+    samples = [
+        sample
+        for family in registry(ledgers, most).collect()
+        for sample in family.samples
+        if "product" in sample.labels
+    ]
     assert len(samples) <= most
-    assert sum(it.value for it in samples if it.name == "sellthrough_stock_remaining") == 300 * 30
+    assert sum(sample.value for sample in samples if sample.name == "sellthrough_stock_remaining") == 300 * 30
     for currency, revenue in (("USD", 150 * 36.01), ("JPY", 150 * 3_601)):
-        found = [
-            it.value for it in samples if (it.name, it.labels.get("currency")) == ("sellthrough_revenue", currency)
+        revenues = [
+            sample.value
+            for sample in samples
+            if (sample.name, sample.labels.get("currency")) == ("sellthrough_revenue", currency)
         ]
-        assert sum(found) == pytest.approx(revenue)
-    assert any(it.labels["product"] == "p299" for it in samples)
+        assert sum(revenues) == pytest.approx(revenue)
+    assert any(sample.labels["product"] == "p299" for sample in samples)
 
 
 def test_a_batchs_latencies_fall_where_single_ones_would():

@@ -30,10 +30,10 @@ HOME = object()
 
 def until(check, timeout=40, what=None):
     deadline = time.monotonic() + timeout
-    while not (found := check()):
+    while not (outcome := check()):
         assert time.monotonic() < deadline, f"timed out: {what() if what else check}"
         time.sleep(0.03)
-    return found
+    return outcome
 
 
 def clean_env():
@@ -55,6 +55,8 @@ def own_servers():
 
 
 class Worker(Child):
+    """A worker in a process of its own, with access to its log and its metrics."""
+
     def __init__(self, command, log, env):
         self.http = f"127.0.0.1:{free_port()}"
         super().__init__("the worker", [*command, "--http", self.http], log, env)
@@ -78,6 +80,8 @@ class Worker(Child):
 
 
 class Rig:
+    """A test's own topics and Redis keys on the test servers. It starts workers, sends events and keeps the answers."""
+
     def __init__(self, servers, folder, partitions=2, create=True):
         self.servers, self.folder, self.partitions = servers, folder, partitions
         self.cluster = Cluster(servers.kafka_address, f"t{uuid.uuid4().hex[:8]}")
@@ -177,11 +181,11 @@ class Rig:
 
     def answers(self, product, id, action=None, count=1, timeout=40):
         """The offers for an arrival, or with `action` the results, once there are `count` of them."""
-        found = self._by_id[product, id, action]
-        if len(found) < count:
+        seen = self._by_id[product, id, action]
+        if len(seen) < count:
             self.flush()
-            until(lambda: self.poll() or len(found) >= count, timeout, lambda: f"no answer to {product} {id} {action}")
-        return found
+            until(lambda: self.poll() or len(seen) >= count, timeout, lambda: f"no answer to {product} {id} {action}")
+        return seen
 
     def letters(self, count):
         self.flush()

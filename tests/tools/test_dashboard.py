@@ -17,7 +17,7 @@ PANELS = {panel["title"]: panel for panel in DASHBOARD["panels"] if panel["type"
 
 
 class Prometheus(Child):
-    """With the shipped configuration, but finding its workers in a file instead of through Compose's DNS."""
+    """A real Prometheus with the shipped configuration, but finding workers in a file and not by Compose's DNS."""
 
     def __init__(self, folder):
         config = yaml.safe_load((ROOT / "monitoring/prometheus/prometheus.yml").read_text())
@@ -41,16 +41,18 @@ class Prometheus(Child):
     def values(self, expression, product=".*"):
         query = urlencode({"query": expression.replace("$product", product).replace("$__rate_interval", "30s")})
         with suppress(OSError):
-            found = json.loads(scrape.get(self.address, f"/api/v1/query?{query}"))["data"]["result"]
-            return [value for row in found if not math.isnan(value := float(row["value"][1]))]
+            rows = json.loads(scrape.get(self.address, f"/api/v1/query?{query}"))["data"]["result"]
+            return [value for row in rows if not math.isnan(value := float(row["value"][1]))]
 
 
 def summed(rig):
     """Revenue and stock, from the results topic."""
     rig.poll()
-    stock = {it["product_id"]: it["stock"] for it in rig.seen["results"] if it["status"] == "applied"}
+    stock = {result["product_id"]: result["stock"] for result in rig.seen["results"] if result["status"] == "applied"}
     paid = {
-        (it["product_id"], it["arrival_id"], it["status"]): it["price"] for it in rig.seen["results"] if it["price"]
+        (result["product_id"], result["arrival_id"], result["status"]): result["price"]
+        for result in rig.seen["results"]
+        if result["price"]
     }
     signed = [Decimal(price) * (1 if status == "confirmed" else -1) for (_, _, status), price in paid.items()]
     return float(sum(signed)), sum(stock.values()) - sum(1 if price > 0 else -1 for price in signed)
@@ -71,8 +73,8 @@ def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(ser
             until(lambda: not empty(), what=empty)
 
     def shown():
-        found = (prometheus.values(PANELS[title]["targets"][0]["expr"]) for title in ("Revenue", "Stock remaining"))
-        return tuple(round(sum(values), 2) for values in found)
+        panels = (prometheus.values(PANELS[title]["targets"][0]["expr"]) for title in ("Revenue", "Stock remaining"))
+        return tuple(round(sum(values), 2) for values in panels)
 
     try:
         with Rig(servers, tmp_path, partitions=4) as rig:

@@ -95,13 +95,13 @@ async def _sell(servers: Servers, plan: list[tuple[Crowd, dict[str, Any]]]) -> d
 
 async def _confirmed(cluster: Cluster) -> dict[str, dict[str, Decimal]]:
     """Each product's confirmed purchases, read back from the results topic."""
-    found: dict[str, dict[str, Decimal]] = {product: {} for product in PRODUCTS}
+    prices_paid: dict[str, dict[str, Decimal]] = {product: {} for product in PRODUCTS}
     async with Reader(cluster) as reader:
         async for records in reader.read(await reader.spans(reader.tp("results", n) for n in range(PARTITIONS))):
             for result in (msgspec.json.decode(record.value, type=Result) for record in records):
                 if result.status == "confirmed" and result.arrival_id and result.price:
-                    found[result.product_id][result.arrival_id] = result.price
-    return found
+                    prices_paid[result.product_id][result.arrival_id] = result.price
+    return prices_paid
 
 
 def _conclude(

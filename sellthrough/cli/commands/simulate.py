@@ -51,5 +51,5 @@ def simulate(
     demand = real or Demand.named(distribution, float(to_decimal(first.max_price, first.currency)))
     scenario = Scenario(demand, count, fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7))
     with terminal.progress("simulating", runs * len(policies)) as advance:
-        found, examples = study(scenario, policies, runs, lambda: advance(1))
-    terminal.present("Simulation", found, [simulation_section(found, examples, demand)], as_json, report)
+        figures, examples = study(scenario, policies, runs, lambda: advance(1))
+    terminal.present("Simulation", figures, [simulation_section(figures, examples, demand)], as_json, report)
