@@ -29,11 +29,11 @@ def trial(seed, draws=100, targets=("capped-ucb", "adaptive", "fixed")):
 
 
 def main():
-    found = {"estimate": [], "bounds": []}
-    while len(found["estimate"]) < 200:
-        row, truth = trial(sum(map(len, found.values())))
-        found[row["kind"]].append((row["low"] <= truth <= row["high"], (row["high"] - row["low"]) / max(truth, 1)))
-    for kind, rows in found.items():
+    by_kind = {"estimate": [], "bounds": []}
+    while len(by_kind["estimate"]) < 200:
+        row, truth = trial(sum(map(len, by_kind.values())))
+        by_kind[row["kind"]].append((row["low"] <= truth <= row["high"], (row["high"] - row["low"]) / max(truth, 1)))
+    for kind, rows in by_kind.items():
         covered, widths = zip(*rows, strict=True)
         print(f"{kind}: {sum(covered)} of {len(rows)} hold the truth; median width {np.median(widths):.1%} of it")
 

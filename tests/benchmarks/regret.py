@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sellthrough.analysis.reports.charts import COLOURS, Series, plot
+from sellthrough.analysis.reports.charts import COLOURS, Plot, Series
+from sellthrough.analysis.reports.drawing import svg
 from sellthrough.analysis.simulation.benchmarks import best_fixed_price
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
@@ -85,8 +86,8 @@ def main():
         slope = np.polyfit(*np.log(shown).T, 1)[0] if len(shown) > 1 else math.nan
         print(f"{name}: slope {slope:.2f}; regret {[round(regret, 1) for _, regret in points]}", flush=True)
         series.append(Series(name, colour, shown))
-    chart = plot("Regret against the best fixed price", "stock, k", "regret / max_price", series, log=True)
-    (ROOT / "docs" / "regret.svg").write_text(chart + "\n")
+    chart = Plot("Regret against the best fixed price", "stock, k", "regret / max_price", series, log=True)
+    (ROOT / "docs" / "regret.svg").write_text(svg(chart, "regret") + "\n", "utf-8")
 
 
 if __name__ == "__main__":

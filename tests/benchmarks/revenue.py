@@ -15,15 +15,15 @@ POLICIES = ("adaptive", "capped-ucb")
 
 def shares(policy, buyers, stock, runs, delay_s=0, change=lambda _: None, best=clairvoyant, told=None):
     terms = opening_terms({"stock": stock, "buyers": buyers, "max_price": 100, "policy": policy, "offer_ttl": 1e4})
-    found = []
+    by_demand = []
     for demand in DEMANDS:
         revenues = []
         for run in range(runs):
             crowd = Scenario(demand, buyers, 1, delay_s).buyers(np.random.default_rng(run))
             change(crowd)
             revenues.append(sell(replace(terms, seed=run, **told or {}), crowd).revenue)
-        found.append(np.mean(revenues) / best(demand, terms, buyers))
-    return f"{np.mean(found):.3f} (worst {min(found):.3f})"
+        by_demand.append(np.mean(revenues) / best(demand, terms, buyers))
+    return f"{np.mean(by_demand):.3f} (worst {min(by_demand):.3f})"
 
 
 def shifted(policy, factor):

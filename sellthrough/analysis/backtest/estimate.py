@@ -33,19 +33,26 @@ def has_one_price(history: History) -> bool:
 
 
 def _untried_share(ledger: Ledger, tried: Sequence[int]) -> float:
+    """The share of a run's offers, or of its revenue if that is larger, at prices that the recording never tried."""
+
     def is_tried(price: int) -> bool:
         index = bisect_left(tried, price)
-        near = tried[max(0, index - 1) : index + 1]
-        return any(abs(math.log(price / it)) <= STEP for it in near) or (
-            len(near) == 2 and near[1] <= WIDEST_GAP * near[0]
-        )
+        neighbours = tried[max(0, index - 1) : index + 1]
+        if any(abs(math.log(price / neighbour)) <= STEP for neighbour in neighbours):
+            return True
+        return len(neighbours) == 2 and neighbours[1] <= WIDEST_GAP * neighbours[0]
 
-    rows = np.array([(it.offers, price * it.sales, not is_tried(price)) for price, it in ledger.tallies.items()], float)
-    return float(max(rows[:, 2] @ rows[:, :2] / np.maximum(1, rows[:, :2].sum(0)))) if len(rows) else 0.0
+    def share(amounts: Mapping[int, float]) -> float:
+        return sum(amounts[price] for price in untried) / max(1, sum(amounts.values()))
+
+    untried = [price for price in ledger.tallies if not is_tried(price)]
+    offers = {price: tally.offers for price, tally in ledger.tallies.items()}
+    revenue = {price: price * tally.sales for price, tally in ledger.tallies.items()}
+    return max(share(offers), share(revenue))
 
 
-class _Crowds:
-    """Draws of the recorded buyers' values, in minor units."""
+class _BuyerSampler:
+    """Draws values for the recorded buyers, in minor units, that agree with what each of them did."""
 
     def __init__(self, history: History, top: int, draws: int, rng: np.random.Generator) -> None:
         visits, evidence = history.visits, history.evidence()
@@ -55,7 +62,9 @@ class _Crowds:
         self._times_s = np.maximum.accumulate([(visit.at_ms - self.start_ms) / 1000 for visit in visits])
         self._shown = np.array([visit.price for visit in visits], float)
         self._wanted = np.array([visit.wanted for visit in visits])
-        self._waits_s = np.array([max(0, (it.answered_ms or 0) - it.at_ms) / 1000 for it in visits if it.wanted])
+        self._waits_s = np.array(
+            [max(0, (visit.answered_ms or 0) - visit.at_ms) / 1000 for visit in visits if visit.wanted]
+        )
         declined = sum(visit.answered_ms is not None and not visit.wanted for visit in visits)
         self._all_answer = not len(self._waits_s) or 2 * declined > np.sum(self._shown > 0) - len(self._waits_s)
 
@@ -95,6 +104,8 @@ class _Crowds:
 
 @dataclass(frozen=True)
 class Backtest:
+    """One sale's figures, each policy's first run, and the mean of the drawn demand curves."""
+
     figures: dict[str, Any]  # as `--json` prints them
     examples: dict[str, Outcome]
     fitted: Demand
@@ -103,37 +114,38 @@ class Backtest:
 def backtest(
     history: History, policies: Mapping[str, Terms], draws: int, seed: int, on_run: Callable[[], None] = lambda: None
 ) -> Backtest:
-    """The history must hold at least one offer."""
+    """Estimate each policy's revenue, with a 90% interval. The history must hold at least one offer."""
     currency, offers = history.terms.currency, sum(bool(visit.price) for visit in history.visits)
     places, top = decimals(currency), max(*history.evidence(), *(terms.max_price for terms in policies.values()))
-    crowds = _Crowds(history, top, draws, np.random.default_rng(seed))
-    rows, examples = [], dict[str, Outcome]()
+    sampler = _BuyerSampler(history, top, draws, np.random.default_rng(seed))
+    rows = []
+    examples: dict[str, Outcome] = {}
     for name, terms in policies.items():
         if terms.ends_at_ms is not None:
-            terms = replace(terms, ends_at_ms=terms.ends_at_ms - crowds.start_ms)
+            terms = replace(terms, ends_at_ms=terms.ends_at_ms - sampler.start_ms)
 
         def run(draw: int, values: Floats, terms: Terms = terms) -> Outcome:
-            return sell(replace(terms, seed=draw), crowds.buyers(values))
+            return sell(replace(terms, seed=draw), sampler.buyers(values))
 
         revenues, shares = [], []
         for draw in range(draws):
-            outcome = run(draw, crowds.values(draw))
+            outcome = run(draw, sampler.values(draw))
             examples.setdefault(name, outcome)
             revenues.append(outcome.revenue)
-            shares.append(_untried_share(outcome.ledger, crowds.tried))
+            shares.append(_untried_share(outcome.ledger, sampler.tried))
             on_run()
         # Weibull's plotting positions give a further draw the stated chance of falling inside.
         low, high = np.quantile(revenues, [0.05, 0.95], method="weibull").tolist()
-        leans = float(np.mean(shares)) > MOST_UNTRIED
-        if leans:
+        needs_bounds = float(np.mean(shares)) > MOST_UNTRIED
+        if needs_bounds:
             for draw in range(min(draws, 20)):
-                extremes = [run(draw, values).revenue for values in crowds.extremes(crowds.values(draw))]
+                extremes = [run(draw, values).revenue for values in sampler.extremes(sampler.values(draw))]
                 low, high = min(low, *extremes), max(high, *extremes)
         rows.append(
             {
                 "policy": name,
-                "kind": "bounds" if leans else "estimate",
-                "revenue": None if leans else round(float(np.mean(revenues)), places),
+                "kind": "bounds" if needs_bounds else "estimate",
+                "revenue": None if needs_bounds else round(float(np.mean(revenues)), places),
                 "low": round(low, places),
                 "high": round(high, places),
                 "untried_share": round(float(np.mean(shares)), 3),
@@ -145,9 +157,9 @@ def backtest(
         "stock": history.terms.stock,
         "arrivals": len(history.visits),
         "offers": offers,
-        "lowest_tried": crowds.tried[0] / 10**places,
-        "highest_tried": crowds.tried[-1] / 10**places,
+        "lowest_tried": sampler.tried[0] / 10**places,
+        "highest_tried": sampler.tried[-1] / 10**places,
         "actual_revenue": history.charged / 10**places,
         "policies": rows,
     }
-    return Backtest(figures, examples, crowds.fitted())
+    return Backtest(figures, examples, sampler.fitted())

@@ -24,29 +24,31 @@ def _policies(history: History, names: Sequence[str], given: Mapping[str, object
         raise InvalidInput(f"the recorded sale is in {history.terms.currency}; leave --currency out")
     terms = written_terms(history.terms) | {"prior": None}
     terms["buyers"] = terms["buyers"] or (None if terms["ends_at"] else len(history.visits))
-    found = terms_by_policy(terms | dict(given), names)
-    if "fixed" in found and PRICE.of(found["fixed"]) is None:
+    policies = terms_by_policy(terms | dict(given), names)
+    if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
         raise InvalidInput("the policy fixed needs --price")
-    return found
+    return policies
 
 
 def _section(result: Backtest) -> Section:
-    found, currency = result.figures, result.figures["currency"]
-    rows, notes = [["actual", money(found["actual_revenue"], currency), "", ""]], []
-    for it in found["policies"]:
-        span = f"{money(it['low'], currency)} to {money(it['high'], currency)}"
-        is_estimate = it["kind"] == "estimate"
-        rows.append([it["policy"], money(it["revenue"], currency), *([span, ""] if is_estimate else ["", span])])
+    figures, currency = result.figures, result.figures["currency"]
+    rows, notes = [["actual", money(figures["actual_revenue"], currency), "", ""]], []
+    for policy in figures["policies"]:
+        span = f"{money(policy['low'], currency)} to {money(policy['high'], currency)}"
+        is_estimate = policy["kind"] == "estimate"
+        rows.append(
+            [policy["policy"], money(policy["revenue"], currency), *([span, ""] if is_estimate else ["", span])]
+        )
         if not is_estimate:
             notes.append(
-                f"{it['policy']} leans on prices that the recording never tried ({it['untried_share']:.0%} of its "
-                "offers or revenue), so it has bounds in place of an estimate."
+                f"{policy['policy']} leans on prices that the recording never tried "
+                f"({policy['untried_share']:.0%} of its offers or revenue), so it has bounds in place of an estimate."
             )
-    low, high = (money(found[end], currency) for end in ("lowest_tried", "highest_tried"))
+    low, high = (money(figures[end], currency) for end in ("lowest_tried", "highest_tried"))
     notes.append(f"The recording tried prices from {low} to {high}. Revenue is before refunds.")
-    revenue = [*policy_bars(found["policies"]), Bar("actual", GREY, found["actual_revenue"])]
+    revenue = [*policy_bars(figures["policies"]), Bar("actual", GREY, figures["actual_revenue"])]
     return Section(
-        f"{found['product_id']}: {found['stock']:,} items, {found['arrivals']:,} buyers",
+        f"{figures['product_id']}: {figures['stock']:,} items, {figures['arrivals']:,} buyers",
         ["", f"revenue, {currency}", "90% interval", "bounds"],
         rows,
         notes,
@@ -55,20 +57,24 @@ def _section(result: Backtest) -> Section:
 
 
 def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
-    """By currency. At most, the stock goes to buyers who pay max_price and to others just under their price."""
-    found: dict[str, dict[str, Any]] = {}
+    """Totals by currency for the sales that get no backtest, with bounds that hold for any policy.
+
+    At most, a buyer who did not buy pays the price that they saw, and any other buyer pays max_price.
+    """
+    by_currency: dict[str, dict[str, Any]] = {}
     for sale in sales:
         terms, unit = sale.terms, minor_per_major(sale.terms.currency)
-        row = found.setdefault(
+        row = by_currency.setdefault(
             terms.currency, {"currency": terms.currency, "sales": 0, "actual_revenue": 0, "low": 0, "high": 0}
         )
-        most = sorted(
-            min(terms.max_price, it.price) if it.price and not it.wanted else terms.max_price for it in sale.visits
+        highest_payments = sorted(
+            min(terms.max_price, visit.price) if visit.price and not visit.wanted else terms.max_price
+            for visit in sale.visits
         )
         row["sales"] += 1
         row["actual_revenue"] = round(row["actual_revenue"] + sale.charged / unit, 3)
-        row["high"] = round(row["high"] + sum(most[::-1][: terms.stock]) / unit, 3)
-    return list(found.values())
+        row["high"] = round(row["high"] + sum(highest_payments[::-1][: terms.stock]) / unit, 3)
+    return list(by_currency.values())
 
 
 def findings(
@@ -78,14 +84,19 @@ def findings(
     draws: int,
     advance: Callable[[float], None],
 ) -> tuple[dict[str, Any], list[Section]]:
+    """The figures, as `--json` prints them, and the sections to show. `advance` gets shares of the work done."""
     sales = [sale for sale in sales if any(visit.price for visit in sale.visits)]
     if not sales:
         raise InvalidInput("there are no offered prices to learn from; record the journal, or give a log with prices")
     one_price = sum(map(has_one_price, sales))
-    judged, others = list[History](), list[History]()
+    judged: list[History] = []
+    others: list[History] = []
     for sale in sales:
         enough = sum(bool(visit.price) for visit in sale.visits) >= FEWEST_OFFERS
-        (judged if enough and (one_price <= MOST_ONE_PRICE_SALES or not has_one_price(sale)) else others).append(sale)
+        if enough and (one_price <= MOST_ONE_PRICE_SALES or not has_one_price(sale)):
+            judged.append(sale)
+        else:
+            others.append(sale)
     results = []
     for sale in judged:
         policies = _policies(sale, names, given)
@@ -106,15 +117,20 @@ def findings(
     if notes:
         rows = [
             [
-                it["currency"],
-                f"{it['sales']:,}",
-                money(it["actual_revenue"], it["currency"]),
-                f"0 to {money(it['high'], it['currency'])}",
+                total["currency"],
+                f"{total['sales']:,}",
+                money(total["actual_revenue"], total["currency"]),
+                f"0 to {money(total['high'], total['currency'])}",
             ]
-            for it in unjudged
+            for total in unjudged
         ]
         sections.insert(
             0, Section("What this recording cannot tell", ["", "sales", "actual revenue", "bounds"], rows, notes)
         )
-    document = {"confidence": 0.9, "sales": [it.figures for it in results], "unjudged": unjudged, "notes": notes}
+    document = {
+        "confidence": 0.9,
+        "sales": [result.figures for result in results],
+        "unjudged": unjudged,
+        "notes": notes,
+    }
     return document, sections

@@ -16,6 +16,8 @@ from sellthrough.sale.terms import Terms
 
 @dataclass(slots=True)
 class Visit:
+    """One buyer's look at a price, reloads included. `wanted` means that they tried to buy."""
+
     at_ms: int
     price: int  # in minor units; 0 if none was shown
     wanted: bool = False
@@ -24,6 +26,8 @@ class Visit:
 
 @dataclass
 class History:
+    """One recorded sale: its visits in order, and what it charged in minor units."""
+
     product_id: str
     terms: Terms  # as they were in the end
     closed: bool = False
@@ -41,7 +45,8 @@ class History:
             is_open = last.answered_ms is None and line.at_ms - last.at_ms <= self.terms.offer_ttl_ms
             visit = last if is_open and price in (0, last.price) else None  # a reload
         if visit is None:
-            self.visits.append(visit := Visit(line.at_ms, price))
+            visit = Visit(line.at_ms, price)
+            self.visits.append(visit)
         visit.price = visit.price or price  # in a dump of the topics, the offer follows its arrival
         self._by_arrival[event.arrival_id] = visit
         if event.buyer_id:
@@ -53,7 +58,8 @@ class History:
         if visit is None or not visit.price or visit.answered_ms is not None or status == "unknown_offer":
             return
         visit.answered_ms, visit.wanted = line.at_ms, event.action == "buy"
-        self.charged += visit.price if visit.wanted and status == "confirmed" else 0
+        if visit.wanted and status == "confirmed":
+            self.charged += visit.price
 
     def evidence(self) -> dict[int, tuple[int, int]]:
         """Offers and sales by price, ascending."""
@@ -63,7 +69,8 @@ class History:
 
 
 def histories(chunks: Iterable[list[Line]]) -> list[History]:
-    found: list[History] = []
+    """Every sale in the recording, in order of opening. A product that is opened again has several."""
+    sales: list[History] = []
     current: dict[str, History] = {}
     for line in (line for chunk in chunks for line in chunk):
         event = line.event
@@ -71,7 +78,8 @@ def histories(chunks: Iterable[list[Line]]) -> list[History]:
         if isinstance(event, Command) and not (line.answer and read_answer(line.answer).status == "refused"):
             with suppress(InvalidInput):  # a worker would have refused it too
                 if event.action == "open" and (sale is None or sale.closed):
-                    found.append(sale := History(event.product_id, opening_terms(event.terms)))
+                    sale = History(event.product_id, opening_terms(event.terms))
+                    sales.append(sale)
                     current[event.product_id] = sale
                 elif sale and event.action == "update":
                     sale.terms = updated_terms(sale.terms, event.terms)
@@ -81,4 +89,4 @@ def histories(chunks: Iterable[list[Line]]) -> list[History]:
             sale.arrive(event, line)
         elif sale and isinstance(event, Purchase):
             sale.settle(event, line)
-    return found
+    return sales

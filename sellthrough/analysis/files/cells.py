@@ -27,12 +27,12 @@ def _digits(cell: str) -> str | None:
     """The number without its currency, spaces and apostrophes, or None if the cell is not one."""
     plain = unicodedata.normalize("NFKC", cell).replace("−", "-")
     plain = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<!\d)\s+|\s+(?!\d)|^'", "", plain)
-    found = _AMOUNT.fullmatch(
+    match = _AMOUNT.fullmatch(
         "".join(char for char in plain if char == "$" or unicodedata.category(char) != "Sc").rstrip("$")
     )
-    if found is None or any(code and "$" not in code and not is_currency(code) for code in (found["a"], found["b"])):
+    if match is None or any(code and "$" not in code and not is_currency(code) for code in (match["a"], match["b"])):
         return None
-    return found["digits"]
+    return match["digits"]
 
 
 def is_number(cell: str) -> bool:
@@ -66,17 +66,17 @@ class Amounts:
         grouped = rf"[+-]?\d{{1,3}}(?:[{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}(?:[{mark or '.'}]\d*)?"
         if thousands in digits and not re.fullmatch(grouped, digits):
             raise InvalidInput(f"{self._name} {shown(cell)} does not fit its column, whose decimal mark is {mark!r}")
-        found = fields.number(self._name, digits.replace(thousands, "").replace(",", "."))
-        if found < 0:
-            raise InvalidInput(f"{self._name} must not be negative, and is {found}")
-        return found
+        amount = fields.number(self._name, digits.replace(thousands, "").replace(",", "."))
+        if amount < 0:
+            raise InvalidInput(f"{self._name} must not be negative, and is {amount}")
+        return amount
 
 
 def _day_is_first(cell: object) -> bool | None:
-    found = _DAY_AND_MONTH.match(str(cell))
-    if found and (int(found[1]) > 12 or found[2] == "."):
+    match = _DAY_AND_MONTH.match(str(cell))
+    if match and (int(match[1]) > 12 or match[2] == "."):
         return True
-    return False if found and int(found[3]) > 12 else None
+    return False if match and int(match[3]) > 12 else None
 
 
 class Times:
@@ -110,15 +110,17 @@ class Times:
 
     def _spelled(self, cell: str) -> datetime:
         day_first = False
-        if found := _DAY_AND_MONTH.match(cell):
+        if match := _DAY_AND_MONTH.match(cell):
             if self._day_first is None:
-                self._day_first = next((it for it in map(_day_is_first, self._column()) if it is not None), None)
-            if self._day_first is None and int(found[1]) != int(found[3]):
+                self._day_first = next(
+                    (order for order in map(_day_is_first, self._column()) if order is not None), None
+                )
+            if self._day_first is None and int(match[1]) != int(match[3]):
                 raise InvalidInput(
                     f"the time {shown(cell)} could be day or month first; give --day-first or --month-first"
                 )
             day_first = bool(self._day_first)
-            if int(found[3 if day_first else 1]) > 12:
+            if int(match[3 if day_first else 1]) > 12:
                 raise InvalidInput(f"the time {shown(cell)} has day and month the other way round from its column")
         with suppress(ValueError, OverflowError, Warning), warnings.catch_warnings():
             warnings.simplefilter("error")  # dateutil only warns of a zone that it does not know

@@ -99,8 +99,11 @@ def read_lines(file: TextFile) -> Iterator[list[Line]]:
             except (msgspec.DecodeError, RecursionError) as error:
                 broken = file.error(number, error)
                 continue
-            if (end := line.end) is None and (count := count + 1):
-                chunk.append(line)
+            end = line.end
+            if end is None:
+                count += 1
+                if count > 0:  # line 0 is the header
+                    chunk.append(line)
         yield chunk
     if broken and file.ends_line:
         raise broken

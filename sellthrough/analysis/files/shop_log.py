@@ -43,11 +43,11 @@ ORDER BY at_ms, meaning != 'open', meaning != 'arrival', number"""
 
 def _unwrapped(file: TextFile, counted: bool) -> Iterator[tuple[int, Any]]:
     """JSON Lines, with kcat's envelopes taken off."""
-    for number, found in json_lines(file, counted):
-        if not (isinstance(found, dict) and {"topic", "payload", "ts"} <= found.keys()):
-            yield number, found
+    for number, record in json_lines(file, counted):
+        if not (isinstance(record, dict) and {"topic", "payload", "ts"} <= record.keys()):
+            yield number, record
             continue
-        topic, payload = str(found["topic"]).rpartition(".")[2], found["payload"]
+        topic, payload = str(record["topic"]).rpartition(".")[2], record["payload"]
         if topic in ("results", "dead-letters", "journal", "forwarded"):
             continue
         try:
@@ -56,7 +56,7 @@ def _unwrapped(file: TextFile, counted: bool) -> Iterator[tuple[int, Any]]:
         except (ValueError, AttributeError, RecursionError):
             payload = None
         if isinstance(payload, dict):
-            yield number, {"ts": found["ts"]} | payload | known
+            yield number, {"ts": record["ts"]} | payload | known
         elif counted:
             file.reading.warn(f"{file.path}, line {number}: left out a record whose payload is not a JSON object")
 
@@ -160,8 +160,10 @@ def _lines(
         return
     viewed = meaning == "arrival"
     if arrival is None and not viewed:
-        found = database.execute("SELECT arrival, bought FROM views WHERE (product, buyer) = (?, ?)", (product, buyer))
-        arrival, bought = found.fetchone() or (None, False)
+        latest_view = database.execute(
+            "SELECT arrival, bought FROM views WHERE (product, buyer) = (?, ?)", (product, buyer)
+        )
+        arrival, bought = latest_view.fetchone() or (None, False)
         if meaning == "buy" and (arrival is None or bought):
             arrival, viewed = None, True
     arrival = arrival or f"row-{count}"

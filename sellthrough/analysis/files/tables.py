@@ -78,16 +78,16 @@ class Table:
 
     def _match(self, names: Sequence[str]) -> dict[str, int]:
         plain = [_plain(name) for name in names]
-        found = {role: next((name for name in known if name in plain), None) for role, known in self._names.items()}
-        return {role: plain.index(name) for role, name in found.items() if name is not None}
+        matched = {role: next((name for name in known if name in plain), None) for role, known in self._names.items()}
+        return {role: plain.index(name) for role, name in matched.items() if name is not None}
 
     def _lay_out(self) -> None:
         sample = list(islice(self.file.lines(), SAMPLE_LINES))
         try:
-            splits = {it: [list(map(_cell, row)) for row in _split(sample, it)] for it in "\t;|,"}
+            splits = {separator: [list(map(_cell, row)) for row in _split(sample, separator)] for separator in "\t;|,"}
         except csv.Error as error:
             raise InvalidInput(f"{self.file.path} is not a table: {error}") from None
-        self._separator = max(splits, key=lambda it: sum(len(row) > 1 for row in splits[it]))
+        self._separator = max(splits, key=lambda separator: sum(len(row) > 1 for row in splits[separator]))
         headers = [
             (len(places), _heads_data(sample, index), -index, len(row), separator)
             for separator, rows in splits.items()
@@ -113,7 +113,7 @@ class Table:
             next((line for line in reversed(sample[: sample.index(numbers[0])]) if line.strip()), "") if numbers else ""
         )
         if 2 * len(numbers) < sum(map(bool, sample)) or 0 < heading.count(",") == min(
-            it.count(",") for it in numbers or [""]
+            cell.count(",") for cell in numbers or [""]
         ):
             return False
         if len(numbers) > 2 and all(line.startswith(f"{n},") for n, line in enumerate(numbers, numbers[0][0] == "1")):
@@ -142,12 +142,12 @@ class Table:
     def _json_rows(self, counted: bool) -> Iterator[tuple[int, Row]]:
         names: list[str] = []
         places: dict[str, int] = {}
-        for number, found in self._objects(counted):
-            if not isinstance(found, dict):
-                raise self.file.error(number, f"a JSON object is needed, not {shown(found)}")
-            if names != list(found):
-                places = self._match(names := list(found))
-            yield number, {role: found[names[place]] for role, place in places.items()}
+        for number, record in self._objects(counted):
+            if not isinstance(record, dict):
+                raise self.file.error(number, f"a JSON object is needed, not {shown(record)}")
+            if names != list(record):
+                places = self._match(names := list(record))
+            yield number, {role: record[names[place]] for role, place in places.items()}
 
     def _csv_rows(self, counted: bool) -> Iterator[tuple[int, Row]]:
         file, header, short = self.file, self._header, None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from sellthrough.analysis.files.recording import Line
-from sellthrough.analysis.replay.preparing import Buyers
+from sellthrough.analysis.replay.preparing import RecordedBuyers
 from sellthrough.analysis.replay.verify import restore
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Purchase
@@ -14,16 +14,17 @@ from sellthrough.sale.ledger import Ledger
 
 @dataclass
 class Replayed:
-    """Answers, by status."""
+    """A replay's offers and results, counted by status, and the buyers who answered them."""
 
     offers: Counter[str] = field(default_factory=Counter)
     results: Counter[str] = field(default_factory=Counter)
-    buyers: Buyers = field(default_factory=Buyers)
+    buyers: RecordedBuyers = field(default_factory=RecordedBuyers)
 
 
 def replay(chunks: Iterable[list[Line]], has_watermarks: bool) -> tuple[Replayed, dict[str, Ledger]]:
+    """Price the traffic anew. Returns the counts of answers, and each product's last ledger."""
     catalogs: defaultdict[int, Catalog] = defaultdict(Catalog)
-    found = Replayed()
+    replayed = Replayed()
     for chunk in chunks:
         for line in chunk:
             catalog, event = catalogs[line.partition], line.event
@@ -33,15 +34,15 @@ def replay(chunks: Iterable[list[Line]], has_watermarks: bool) -> tuple[Replayed
             if not has_watermarks:
                 catalog.advance(line.now_ms)
             answer = catalog.apply(
-                found.buyers.answer(event) if type(event) is Purchase else event, line.at_ms, line.now_ms
+                replayed.buyers.answer(event) if type(event) is Purchase else event, line.at_ms, line.now_ms
             )
             if type(event) is Arrival:
-                found.offers[answer.status] += 1
-                found.buyers.note_offer(line, answer.price)
+                replayed.offers[answer.status] += 1
+                replayed.buyers.note_offer(line, answer.price)
             else:
-                found.results[answer.status] += 1
+                replayed.results[answer.status] += 1
         for catalog in catalogs.values():
             catalog.offers.changed.clear()
-    return found, {
+    return replayed, {
         product_id: sale.ledger for catalog in catalogs.values() for product_id, sale in catalog.sales.items()
     }

@@ -1,4 +1,4 @@
-"""What any recorded traffic needs before it is priced anew: an `open` for every product, and honest buyers."""
+"""What any recorded traffic needs before it is priced anew: an `open` for every product, and buyers with limits."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -41,7 +41,8 @@ def with_openings(
 ) -> Iterator[list[Line]]:
     """Events alone. A sale under way is opened with what it had left, and one never opened with `given`."""
     opened: set[str] = set()
-    guessed, unpriced = 0, set()
+    unpriced: set[str] = set()
+    guessed = 0
 
     def opening(line: Line, product_id: str, terms: Mapping[str, object]) -> Line:
         opened.add(product_id)
@@ -49,14 +50,15 @@ def with_openings(
         return Line(line.partition, line.now_ms, line.now_ms, command)
 
     for chunk in chunks:
-        found = []
+        prepared = []
         for line in chunk:
             event = line.event
-            for product_id, ledger in line.state.sales.items() if line.state else ():
+            under_way = line.state.sales if line.state else {}
+            for product_id, ledger in under_way.items():
                 if ledger.status != "closed" and ledger.remaining:
-                    found.append(opening(line, product_id, _rest_of(ledger)))
+                    prepared.append(opening(line, product_id, _rest_of(ledger)))
                     if ledger.status == "paused":
-                        found.append(Line(line.partition, line.now_ms, line.now_ms, Command(product_id, "pause")))
+                        prepared.append(Line(line.partition, line.now_ms, line.now_ms, Command(product_id, "pause")))
             if event is None:
                 continue
             if isinstance(event, Command) and event.action == "open":
@@ -70,23 +72,25 @@ def with_openings(
                         opening_terms(terms)
                     except InvalidInput as error:
                         raise InvalidInput(f"cannot open {shown(event.product_id)}: {error}") from None
-                    found.append(opening(line, event.product_id, terms))
+                    prepared.append(opening(line, event.product_id, terms))
                     guessed += 1
                 else:
                     unpriced.add(event.product_id)
-            found.append(line)
-        yield found
-    defaults = {f"--{name} {value}": name for name, value in DEFAULT_TERMS.items()} | {
-        "--max-price as logged": "max_price"
-    }
+            prepared.append(line)
+        yield prepared
+    defaults = {f"--{name} {value}": name for name, value in DEFAULT_TERMS.items()}
+    defaults["--max-price as logged"] = "max_price"
     if guessed and (used := [flag for flag, name in defaults.items() if name not in given]):
         warn(f"{guessed:,} products were never opened, and got the defaults {', '.join(used)}")
     if unpriced:
         warn(f"{len(unpriced):,} products had arrivals with no sale and no price; give --max-price to open them")
 
 
-class Buyers:
-    """A recorded purchase says only that its buyer would pay the recorded price. Above that, it is a decline."""
+class RecordedBuyers:
+    """The recorded buyers, answering new prices.
+
+    A recorded purchase says only that its buyer would pay the recorded price. Above that, it becomes a decline.
+    """
 
     def __init__(self) -> None:
         self.priced_out = 0

@@ -12,6 +12,8 @@ from sellthrough.sale.catalog import Catalog
 
 @dataclass(frozen=True)
 class Difference:
+    """A recorded line, and the different answer that it gets now."""
+
     line: Line
     recomputed: bytes
 

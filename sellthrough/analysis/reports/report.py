@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, Series, bars, plot
+from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, BarChart, Chart, Plot, Series
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Outcome
 from sellthrough.policies.fixed import PRICE
@@ -22,11 +22,13 @@ section{overflow-x:auto}div{display:grid;grid-template-columns:repeat(auto-fit,m
 
 @dataclass(frozen=True)
 class Section:
+    """A titled table with notes. Its charts are data, and only `page` draws them."""
+
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str]
-    charts: Sequence[str] = ()
+    charts: Sequence[Chart] = ()
 
 
 def money(amount: float | None, currency: str) -> str:
@@ -40,7 +42,10 @@ def policy_bars(policies: Sequence[Mapping[str, Any]]) -> list[Bar]:
     ]
 
 
-def sale_charts(examples: Mapping[str, Outcome], revenue: Sequence[Bar], demand: Demand, curve_name: str) -> list[str]:
+def sale_charts(
+    examples: Mapping[str, Outcome], revenue: Sequence[Bar], demand: Demand, curve_name: str
+) -> list[Chart]:
+    """Prices, stock and learned demand from one run of each policy, and the bars of revenue."""
     terms = next(iter(examples.values())).ledger.terms
     currency, unit = terms.currency, minor_per_major(terms.currency)
     grid = np.linspace(0, terms.max_price / unit, 300)
@@ -53,22 +58,24 @@ def sale_charts(examples: Mapping[str, Outcome], revenue: Sequence[Bar], demand:
         tallies = outcome.ledger.tallies
         points = [(price / unit, tally.sales / tally.offers) for price, tally in tallies.items()]
         most = max((tally.offers for tally in tallies.values()), default=1)
-        learned.append(Series(name, colour, points, [1 + 8 * math.sqrt(it.offers / most) for it in tallies.values()]))
+        learned.append(
+            Series(name, colour, points, [1 + 8 * math.sqrt(tally.offers / most) for tally in tallies.values()])
+        )
     return [
-        plot("Prices offered, in one run", "seconds", currency, prices),
-        plot("Stock left, in the same run", "seconds", "items", stocks),
-        bars("Revenue", currency, revenue),
-        plot("Demand as learned (larger dots had more offers)", f"price, {currency}", "share who buy", learned),
+        Plot("Prices offered, in one run", "seconds", currency, prices),
+        Plot("Stock left, in the same run", "seconds", "items", stocks),
+        BarChart("Revenue", currency, revenue),
+        Plot("Demand as learned (larger dots had more offers)", f"price, {currency}", "share who buy", learned),
     ]
 
 
-def simulation_section(found: Mapping[str, Any], examples: Mapping[str, Outcome], demand: Demand) -> Section:
-    currency, marks = found["currency"], found["benchmarks"]
-    best = marks["clairvoyant_revenue"]
+def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcome], demand: Demand) -> Section:
+    currency, known = figures["currency"], figures["benchmarks"]
+    best = known["clairvoyant_revenue"]
     benchmarks = {
-        "best fixed price": marks["best_fixed_revenue"],
+        "best fixed price": known["best_fixed_revenue"],
         "clairvoyant": best,
-        "optimal auction": marks["optimal_auction_revenue"],
+        "optimal auction": known["optimal_auction_revenue"],
     }
 
     def row(name: str, revenue: float | None, interval: str, sold: str) -> list[str]:
@@ -76,25 +83,25 @@ def simulation_section(found: Mapping[str, Any], examples: Mapping[str, Outcome]
 
     rows = [
         row(
-            it["policy"],
-            it["revenue"],
-            " to ".join(money(it[end], currency) for end in ("low", "high")),
-            f"{it['sold']:,}",
+            policy["policy"],
+            policy["revenue"],
+            " to ".join(money(policy[end], currency) for end in ("low", "high")),
+            f"{policy['sold']:,}",
         )
-        for it in found["policies"]
+        for policy in figures["policies"]
     ] + [
         row(name, revenue, "exact" if revenue is not None else "too large", "") for name, revenue in benchmarks.items()
     ]
     notes = [
-        f"The benchmarks know the demand. The best fixed price is {money(marks['best_fixed_price'], currency)}, the "
+        f"The benchmarks know the demand. The best fixed price is {money(known['best_fixed_price'], currency)}, the "
         "clairvoyant reprices after every buyer, and the auction has all buyers at once."
     ]
     if "fixed" in examples:
         price = (PRICE.of(examples["fixed"].ledger.terms) or 0) / minor_per_major(currency)
         notes.append(f"The policy fixed offered {money(price, currency)}.")
-    revenue = policy_bars(found["policies"]) + [Bar(name, GREY, value) for name, value in benchmarks.items() if value]
+    revenue = policy_bars(figures["policies"]) + [Bar(name, GREY, value) for name, value in benchmarks.items() if value]
     return Section(
-        f"{found['stock']:,} items, {found['arrivals']:,} buyers ({found['demand']}), {found['runs']:,} runs",
+        f"{figures['stock']:,} items, {figures['arrivals']:,} buyers ({figures['demand']}), {figures['runs']:,} runs",
         ["", f"revenue, {currency}", "95% interval", "sold", "of clairvoyant"],
         rows,
         notes,
@@ -103,15 +110,19 @@ def simulation_section(found: Mapping[str, Any], examples: Mapping[str, Outcome]
 
 
 def page(title: str, sections: Sequence[Section]) -> str:
+    """The sections as HTML, with no script and nothing to fetch."""
+    from sellthrough.analysis.reports.drawing import svg  # matplotlib is slow to load, and only a page needs it
+
     def cells(tag: str, texts: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     body = ""
-    for section in sections:
+    for number, section in enumerate(sections):
         rows = "".join(cells("td", row) for row in section.rows)
-        table = rows and f"<table>{cells('th', section.headers)}{rows}</table>"
+        table = f"<table>{cells('th', section.headers)}{rows}</table>" if rows else ""
         notes = "".join(f"<p>{escape(note)}</p>" for note in section.notes)
-        body += f"<section><h2>{escape(section.title)}</h2>{table}{notes}<div>{''.join(section.charts)}</div></section>"
+        charts = "".join(svg(chart, f"chart{number}-{place}") for place, chart in enumerate(section.charts))
+        body += f"<section><h2>{escape(section.title)}</h2>{table}{notes}<div>{charts}</div></section>"
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>{body}</html>\n"

@@ -1,1 +1,1 @@
-"""Sales without servers: simulated buyers, benchmarks and reports. Not a public import."""
+"""Sales without servers: simulated buyers, benchmarks and comparisons of policies. Not a public import."""

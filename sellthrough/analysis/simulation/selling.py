@@ -19,7 +19,10 @@ PATH_POINTS = 500
 
 @dataclass(frozen=True)
 class Buyers:
-    """In order of arrival. Without `waits_s` all answer at once; with it, those who will not pay say nothing."""
+    """A sale's buyers in order of arrival: when each comes, the most each would pay, and how long paying takes.
+
+    Without `waits_s` all answer at once; with it, those who will not pay say nothing.
+    """
 
     times_s: Floats
     values: Floats
@@ -28,6 +31,8 @@ class Buyers:
 
 @dataclass
 class Outcome:
+    """A simulated sale's final ledger, and samples of its course for charts."""
+
     ledger: Ledger
     path: list[tuple[float, float | None, int]] = field(default_factory=list)  # seconds, price, stock left
 
@@ -37,6 +42,7 @@ class Outcome:
 
 
 def sell(terms: Terms, buyers: Buyers) -> Outcome:
+    """Run one sale. Each buyer buys if the offered price is at most their value."""
     catalog, unit = Catalog(0), minor_per_major(terms.currency)
     sale = catalog.restore_sale("p", StoredLedger(terms, sale=1, opened_ms=0))
     outcome, ledger = Outcome(sale.ledger), sale.ledger

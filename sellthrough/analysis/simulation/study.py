@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist, fmean, stdev
+from statistics import fmean, stdev
 from typing import Any
 
 import numpy as np
@@ -19,23 +19,26 @@ from sellthrough.sale.terms import Terms
 
 
 def terms_by_policy(given: Mapping[str, object], policies: Sequence[str]) -> dict[str, Terms]:
-    """`price` applies to the policy fixed alone."""
-    found = [
+    """Checked terms for each policy, by its name. `price` applies to the policy fixed alone."""
+    checked = [
         opening_terms({**given, "policy": name, "price": given.get("price") if name.lower() == "fixed" else None})
         for name in policies
     ]
-    return {terms.policy: terms for terms in found}
+    return {terms.policy: terms for terms in checked}
 
 
 def mean_and_margin(samples: Sequence[float]) -> tuple[float, float]:
-    """The mean, and half the width of its 95% confidence interval. Student's t is by Cornish and Fisher's series."""
-    z, free = NormalDist().inv_cdf(0.975), len(samples) - 1
-    series = z + (z**3 + z) / (4 * free) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * free**2)
-    return fmean(samples), {1: 12.706, 2: 4.303, 3: 3.182}.get(free, series) * stdev(samples) / math.sqrt(free + 1)
+    """The mean, and half the width of its 95% confidence interval by Student's t."""
+    from scipy.special import stdtrit  # loaded on use, to keep the start of other commands quick
+
+    quantile = float(stdtrit(len(samples) - 1, 0.975))
+    return fmean(samples), quantile * stdev(samples) / math.sqrt(len(samples))
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """How many simulated buyers come, how fast, and what they would pay."""
+
     demand: Demand
     arrivals: int
     rate: float  # arrivals a second
@@ -57,26 +60,26 @@ def study(
     price, fixed_revenue = best_fixed_price(scenario.demand, terms, scenario.arrivals)
     if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
         policies = {**policies, "fixed": replace(policies["fixed"], price=round(price * 10**places))}
-    best = clairvoyant(scenario.demand, terms, scenario.arrivals)
+    clairvoyant_revenue = clairvoyant(scenario.demand, terms, scenario.arrivals)
     examples: dict[str, Outcome] = {}
-    found: dict[str, list[tuple[float, int]]] = {name: [] for name in policies}
+    results: dict[str, list[tuple[float, int]]] = {name: [] for name in policies}
     for run in range(runs):
         buyers = scenario.buyers(np.random.default_rng([terms.seed, run]))
-        for name, own in policies.items():
-            outcome = sell(replace(own, seed=own.seed + run), buyers)
+        for name, policy_terms in policies.items():
+            outcome = sell(replace(policy_terms, seed=policy_terms.seed + run), buyers)
             examples.setdefault(name, outcome)
-            found[name].append((outcome.revenue, outcome.ledger.sold))
+            results[name].append((outcome.revenue, outcome.ledger.sold))
             on_run()
 
     def row(name: str) -> dict[str, Any]:
-        mean, margin = mean_and_margin([revenue for revenue, _ in found[name]])
+        mean, margin = mean_and_margin([revenue for revenue, _ in results[name]])
         return {
             "policy": name,
             "revenue": round(mean, places),
             "low": round(max(0, mean - margin), places),
             "high": round(mean + margin, places),
-            "sold": round(fmean(sold for _, sold in found[name]), 1),
-            "share_of_clairvoyant": round(mean / best, 4) if best else None,
+            "sold": round(fmean(sold for _, sold in results[name]), 1),
+            "share_of_clairvoyant": round(mean / clairvoyant_revenue, 4) if clairvoyant_revenue else None,
         }
 
     return {
@@ -90,7 +93,7 @@ def study(
         "benchmarks": {
             "best_fixed_price": price,
             "best_fixed_revenue": round(fixed_revenue, places),
-            "clairvoyant_revenue": None if best is None else round(best, places),
+            "clairvoyant_revenue": None if clairvoyant_revenue is None else round(clairvoyant_revenue, places),
             "optimal_auction_revenue": round(optimal_auction(scenario.demand, terms, scenario.arrivals), places),
         },
     }, examples
