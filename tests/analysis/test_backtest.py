@@ -1,15 +1,38 @@
-import json
+"""Backtests of recordings whose buyers' true values are known."""
 
 import numpy as np
+import pytest
 
-from sellthrough.analysis.files.recording import write_recording
-from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.backtest.estimate import backtest, has_one_price
+from sellthrough.analysis.backtest.findings import findings
+from sellthrough.analysis.backtest.history import History, Visit
+from sellthrough.analysis.reports.charts import GREY, Bar
+from sellthrough.errors import InvalidInput
+from sellthrough.sale.term_rules import opening_terms
 from tests.benchmarks.coverage import trial
-from tests.support.recordings import HEADER, recorded_sale
-from tests.support.rig import run_cli
 
-VALUES = Demand.named("normal", 100).draw(np.random.default_rng(0), 600)
-TERMS = {"stock": 100, "buyers": 600, "max_price": 100}
+START_MS = 1_700_000_000_000
+VALUES = np.random.default_rng(0).uniform(0, 100, 300)
+
+
+def logged(prices, values=VALUES, wait_ms=0, **terms):
+    """One buyer a second sees the prices in turn. With `wait_ms`, buyers pay that late and the others stay silent."""
+    history = History("hat", opening_terms({"stock": len(values), "buyers": len(values), "max_price": 100} | terms))
+    for number, (price, value) in enumerate(zip(np.resize(prices, len(values)), values, strict=True)):
+        at_ms, wanted = START_MS + 1_000 * number, bool(0 < price <= value)
+        answers = wanted or (price and not wait_ms)
+        history.visits.append(Visit(at_ms, round(100 * price), wanted, at_ms + wait_ms if answers else None))
+        history.charged += round(100 * price) * wanted
+    return history
+
+
+def at_fixed_price(history, price, draws=5, seed=0, **terms):
+    given = {"stock": history.terms.stock, "buyers": 300, "max_price": 100, "policy": "fixed", "price": price}
+    return backtest(history, {"fixed": opening_terms(given | terms)}, draws, seed)
+
+
+def row_at(*arguments, **options):
+    return at_fixed_price(*arguments, **options).figures["policies"][0]
 
 
 def test_intervals_usually_cover_the_truth():
@@ -17,33 +40,144 @@ def test_intervals_usually_cover_the_truth():
     assert sum(row["low"] <= truth <= row["high"] for row, truth in trials) >= 15
 
 
-def test_the_recorded_price_is_reproduced_and_an_untried_one_gets_bounds(tmp_path):
-    file = tmp_path / "sale.jsonl"
-    write_recording(file, HEADER, [recorded_sale(TERMS | {"policy": "fixed", "price": 70}, VALUES)])
-
-    def at(price):
-        found = json.loads(run_cli("backtest", file, "--policy", "fixed", "--price", price, "--json"))
-        assert "about one price" in found["notes"][0]
-        return found["sales"][0], found["sales"][0]["policies"][0]
-
-    sale, same = at(70)
-    assert same["low"] == same["high"] == sale["actual_revenue"] > 0
-    _, higher = at(85)
-    assert (higher["kind"], higher["revenue"], higher["low"]) == ("bounds", None, 0)
-    assert higher["high"] >= 85 * np.sum(VALUES >= 85)
-
-
-def test_the_table_and_report_stand_beside_the_actual_revenue(tmp_path):
-    file, report = tmp_path / "sale.jsonl", tmp_path / "report.html"
-    write_recording(file, HEADER, [recorded_sale(TERMS, VALUES)])
-    said = run_cli("backtest", file, "--draws", 20, "--report", report)
-    assert all(word in said for word in ("actual", "adaptive", "90% interval"))
-    assert report.read_text().count("<svg") == 4
+def test_the_recorded_price_earns_exactly_the_recorded_revenue():
+    revenue = 70.25 * np.sum(VALUES >= 70.25)
+    row = {"policy": "fixed", "kind": "estimate", "revenue": revenue, "low": revenue, "high": revenue}
+    assert at_fixed_price(logged([70.25, 70.25], stock=200), 70.25).figures == {
+        "product_id": "hat",
+        "currency": "USD",
+        "stock": 200,
+        "arrivals": 300,
+        "offers": 300,
+        "lowest_tried": 70.25,
+        "highest_tried": 70.25,
+        "actual_revenue": revenue,
+        "policies": [row | {"untried_share": 0}],
+    }
 
 
-def test_a_log_with_one_price_per_product_is_said_to_tell_nothing(tmp_path):
-    rows = [f"{1_700_000_000 + n},view,p{n % 9},{10 + n % 9}" for n in range(900)]
-    (tmp_path / "log.csv").write_text("\n".join(["time,event,product,price", *rows]))
-    said = run_cli("backtest", tmp_path / "log.csv")
-    assert "cannot tell what other prices would earn" in said
-    assert "interval" not in said
+def test_a_price_among_the_tried_ones_is_estimated_near_its_true_revenue():
+    row, truth = row_at(logged([40, 45, 50, 55, 60]), 48, draws=30), 48 * np.sum(VALUES >= 48)
+    assert row["revenue"] == pytest.approx(truth, rel=0.06)
+    assert 0.85 * truth < row["low"] < truth < row["high"] < 1.15 * truth
+    assert row["low"] < row["revenue"] < row["high"]
+
+
+def test_buyers_who_saw_no_price_are_like_the_others_and_widen_the_interval():
+    """150 buyers are known and 150 are not. The unknown sales have a variance of 37.5 + 37.5 from the unknown rate."""
+    figures = at_fixed_price(logged([50, 0], np.tile([80, 80, 20, 20], 75)), 50, draws=60).figures
+    (row,) = figures["policies"]
+    assert (figures["arrivals"], figures["offers"]) == (300, 150)
+    assert row["revenue"] == pytest.approx(50 * 150, rel=0.04)
+    assert row["high"] - row["low"] == pytest.approx(2 * 1.645 * 50 * 75**0.5, rel=0.25)
+
+
+def test_a_backtest_repeats_with_its_seed_and_changes_with_another():
+    first, again, other = (row_at(logged([40, 50], VALUES[:100]), 45, seed=seed) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+@pytest.mark.parametrize(("price", "fewest", "most"), [(100, 0, np.sum(VALUES >= 70)), (30, np.sum(VALUES >= 70), 300)])
+def test_an_untried_price_gets_the_bounds_that_the_recorded_answers_allow(price, fewest, most):
+    row = row_at(logged([70]), price, draws=2)
+    assert (row["kind"], row["revenue"], row["untried_share"]) == ("bounds", None, 1)
+    assert (row["low"], row["high"]) == (price * fewest, price * most)
+
+
+@pytest.mark.parametrize(
+    ("tried", "price", "kind"),
+    [
+        ([50], 51, "estimate"),
+        ([50], 49, "estimate"),
+        ([50], 52, "bounds"),
+        ([20, 50, 65, 90], 57, "estimate"),
+        ([20, 50, 66, 70], 57, "bounds"),
+        ([50, 60], 40, "bounds"),
+        ([50, 60], 70, "bounds"),
+    ],
+)
+def test_a_price_counts_as_tried_beside_a_tried_one_or_in_a_narrow_gap(tried, price, kind):
+    assert row_at(logged(tried, VALUES[:20]), price, draws=2)["kind"] == kind
+
+
+@pytest.mark.parametrize(("offer_ttl", "revenue"), [(31, 50 * np.sum(VALUES[:40] >= 50)), (29, 0)])
+def test_buyers_take_as_long_to_pay_as_they_did(offer_ttl, revenue):
+    assert row_at(logged([50], VALUES[:40], wait_ms=30_000), 50, offer_ttl=offer_ttl)["revenue"] == revenue
+
+
+def test_a_sale_with_an_end_stops_at_that_moment_of_the_recording():
+    row = row_at(logged([50], np.full(40, 80)), 50, ends_at=START_MS / 1000 + 9.5)
+    assert row["revenue"] == 50 * 10
+
+
+def test_the_fitted_demand_is_near_the_true_one_at_the_tried_prices():
+    fitted = at_fixed_price(logged([20, 40, 60, 80]), 40, draws=10).fitted
+    assert fitted.sale_rate(np.array([20, 40, 60, 80])) == pytest.approx([0.8, 0.6, 0.4, 0.2], abs=0.12)
+
+
+@pytest.mark.parametrize(("prices", "is_one"), [([0], True), ([20, 21], True), ([20, 20.5, 21.01], False)])
+def test_prices_within_five_percent_count_as_one(prices, is_one):
+    assert has_one_price(logged(prices)) == is_one
+
+
+def judged(*sales, advance=lambda _: None, **given):
+    return findings(sales, ["fixed"], {"price": 50} | given, 2, advance)
+
+
+FIFTY = np.tile([80, 20], 25)  # the fewest buyers that get a backtest
+
+
+def test_an_estimate_is_shown_beside_the_actual_revenue():
+    steps = []
+    document, (section, _) = judged(*[logged([50, 60], FIFTY, stock=30)] * 2, advance=steps.append)
+    assert (document["confidence"], len(document["sales"]), document["unjudged"], document["notes"]) == (0.9, 2, [], [])
+    assert steps == [0.25] * 4
+    assert section.title == "hat: 30 items, 50 buyers"
+    assert section.headers == ["", "revenue, USD", "90% interval", "bounds"]
+    row = document["sales"][0]["policies"][0]
+    assert section.rows == [
+        ["actual", "1,250.00", "", ""],
+        ["fixed", f"{row['revenue']:,.2f}", f"{row['low']:,.2f} to {row['high']:,.2f}", ""],
+    ]
+    assert section.notes == ["The recording tried prices from 50.00 to 60.00. Revenue is before refunds."]
+    assert section.charts[2].bars[-1] == Bar("actual", GREY, 1_250)
+
+
+def test_bounds_are_shown_in_their_own_column_with_the_reason():
+    _, (caveats, section) = judged(logged([70], FIFTY), price=90)
+    assert caveats.notes[0].startswith("1 of 1 products were offered at about one price")
+    assert section.rows[1] == ["fixed", "-", "", "0.00 to 2,250.00"]
+    assert "never tried (100% of its offers" in section.notes[0]
+
+
+def test_sales_with_too_few_offers_get_bounds_summed_by_currency():
+    """Of three buyers, one bought and may pay 100. The others refused 40.25 and 30, and there are two items."""
+    small = logged([40.25, 30, 50.5], [0, 0, 90], stock=2)
+    document, (section,) = judged(small, small, logged([40, 50], np.zeros(49), stock=1, currency="EUR"))
+    assert document["sales"] == []
+    assert document["unjudged"] == [
+        {"currency": "USD", "sales": 2, "actual_revenue": 101, "low": 0, "high": 280.5},
+        {"currency": "EUR", "sales": 1, "actual_revenue": 0, "low": 0, "high": 50},
+    ]
+    assert section.rows == [["USD", "2", "101.00", "0 to 280.50"], ["EUR", "1", "0.00", "0 to 50.00"]]
+    assert "fewer than 50 offers" in section.notes[0]
+
+
+@pytest.mark.parametrize(("one_price", "backtests"), [(5, 6), (6, 1)])
+def test_more_than_five_sales_at_one_price_get_no_backtests(one_price, backtests):
+    document, _ = judged(logged([50, 60], FIFTY), *[logged([50], FIFTY)] * one_price)
+    assert len(document["sales"]) == backtests
+
+
+def test_given_terms_replace_the_recorded_ones():
+    document, _ = judged(logged([50], FIFTY), stock=3, currency=" usd")
+    assert document["sales"][0]["policies"][0]["revenue"] == 150
+
+
+@pytest.mark.parametrize(
+    ("prices", "given", "cause"),
+    [([0], {}, "no offered prices"), ([50], {"currency": "EUR"}, "is in USD"), ([50], {"price": None}, "needs")],
+)
+def test_a_backtest_that_cannot_be_run_is_refused(prices, given, cause):
+    with pytest.raises(InvalidInput, match=cause):
+        judged(logged(prices, FIFTY), **given)

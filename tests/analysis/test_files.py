@@ -124,16 +124,16 @@ def test_a_kcat_dump_of_the_inputs_replays(saved):
     ]
     dump = [
         json.dumps(
-            {"topic": f"pricing.{name}", "ts": 1_700_000_000_000, "payload": json.dumps({"product_id": "p", **it})}
+            {"topic": f"pricing.{name}", "ts": 1_700_000_000_000, "payload": json.dumps({"product_id": "p", **payload})}
         )
-        for name, it in reversed(records)
+        for name, payload in reversed(records)
     ]
     assert json.loads(run_cli("replay", saved("\n".join(dump)), "--json"))["sales"][0]["revenue"] == "9.99"
 
 
 def test_a_purchase_is_never_replayed_at_a_higher_price(saved):
-    found = json.loads(run_cli("replay", saved(LOG), "--policy", "fixed", "--price", 500, "--json"))
-    assert (found["sales"][0]["sold"], found["priced_out"]) == (1, 1)
+    figures = json.loads(run_cli("replay", saved(LOG), "--policy", "fixed", "--price", 500, "--json"))
+    assert (figures["sales"][0]["sold"], figures["priced_out"]) == (1, 1)
 
 
 @pytest.mark.parametrize("suffix", [".jsonl", ".jsonl.gz", ".jsonl.zst"])
@@ -149,7 +149,7 @@ def test_a_cut_off_recording_gives_what_it_holds_and_a_warning(tmp_path, suffix)
 
 
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parents[1] / "samples").glob("recording-*")), ids=lambda it: it.name
+    "path", sorted((Path(__file__).parents[1] / "samples").glob("recording-*")), ids=lambda path: path.name
 )
 def test_a_saved_recording_opens_whole(path):
     file = TextFile(path, Reading(warn=pytest.fail))

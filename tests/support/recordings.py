@@ -27,3 +27,22 @@ def recorded_sale(terms, values):
                 Purchase("hat", f"a{number}", "buy" if Decimal(f"{value:.6f}") >= price else "decline"), 1_000 * number
             )
     return lines
+
+
+def opened(product="hat", **terms):
+    return Line(event=Command(product, "open", terms={"stock": 10, "buyers": 100, "max_price": 100} | terms))
+
+
+def viewed(arrival, price=None, at_ms=0, buyer=None, product="hat"):
+    """A view in a shop's log, which has a price and no answer."""
+    price = None if price is None else Decimal(str(price))
+    return Line(0, at_ms, at_ms, Arrival(product, arrival, buyer), price=price)
+
+
+def answered(arrival, action="buy", at_ms=0, product="hat"):
+    return Line(0, at_ms, at_ms, Purchase(product, arrival, action))
+
+
+def with_answer(line, status, price=None):
+    """The line as a journal has it."""
+    return msgspec.structs.replace(line, answer=msgspec.Raw(msgspec.json.encode({"status": status, "price": price})))

@@ -1,0 +1,137 @@
+"""What a report's tables and charts hold, and the page that shows them."""
+
+import re
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+
+from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, BarChart, Plot, Series
+from sellthrough.analysis.reports.drawing import draw, svg
+from sellthrough.analysis.reports.report import Section, money, page, simulation_section
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.selling import Buyers, sell
+from sellthrough.sale.term_rules import opening_terms
+
+LINE = Series("line", "#112233", [(1, 2_000), (3, 4_000)])
+DOTS = Series("dots", "#445566", [(5, 600), (7, 800)], radii=[1, 3])
+PLOT = Plot("A plot", "across", "up", [LINE, DOTS])
+BARS = BarChart(
+    "Bars", "USD", [Bar("both", "#778899", 5, (4, 7)), Bar("bounds", GREY, None, (1, 9)), Bar("x", GREY, 3)]
+)
+
+
+def simulated_section(clairvoyant=40):
+    """Four buyers see the price 10 for two items. The second and the third buy."""
+    terms = opening_terms({"stock": 2, "buyers": 4, "max_price": 20, "policy": "fixed", "price": 10})
+    outcome = sell(terms, Buyers(np.arange(4.0), np.array([5.0, 15, 15, 15])))
+    figures = {"demand": "two", "currency": "USD", "stock": 2, "arrivals": 4, "runs": 1_000}
+    figures["policies"] = [{"policy": "fixed", "revenue": 20, "low": 19, "high": 21, "sold": 1.5}]
+    figures["benchmarks"] = {
+        "best_fixed_price": 15,
+        "best_fixed_revenue": 30,
+        "clairvoyant_revenue": clairvoyant,
+        "optimal_auction_revenue": 50,
+    }
+    return simulation_section(figures, {"fixed": outcome}, Demand("two", np.array([5.0, 15])))
+
+
+def test_money_has_its_currencys_decimals():
+    assert [money(1_234, "USD"), money(1_234, "JPY"), money(None, "USD")] == ["1,234.00", "1,234", "-"]
+
+
+def test_a_simulations_table_sets_each_policy_beside_the_benchmarks():
+    section = simulated_section()
+    assert section.title == "2 items, 4 buyers (two), 1,000 runs"
+    assert [section.headers, *section.rows] == [
+        ["", "revenue, USD", "95% interval", "sold", "of clairvoyant"],
+        ["fixed", "20.00", "19.00 to 21.00", "1.5", "50.0%"],
+        ["best fixed price", "30.00", "exact", "", "75.0%"],
+        ["clairvoyant", "40.00", "exact", "", "100.0%"],
+        ["optimal auction", "50.00", "exact", "", "125.0%"],
+    ]
+    assert "best fixed price is 15.00" in section.notes[0]
+    assert section.notes[1] == "The policy fixed offered 10.00."
+
+
+def test_without_a_clairvoyant_the_table_has_no_shares():
+    assert simulated_section(clairvoyant=None).rows[2] == ["clairvoyant", "-", "too large", "", "-"]
+
+
+def test_a_simulations_charts_hold_the_prices_stock_revenue_and_demand():
+    prices, stock, revenue, demand = simulated_section().charts
+    assert prices.series == [Series("fixed", COLOURS[0], [(0, 10), (1, 10), (2, 10)], [1.8] * 3)]
+    assert stock.series == [Series("fixed", COLOURS[0], [(0, 2), (1, 2), (2, 1), (3, 0), (3, 0)])]
+    assert revenue.bars[:2] == [Bar("fixed", COLOURS[0], 20, (19, 21)), Bar("best fixed price", GREY, 30)]
+    curve, learned = demand.series
+    assert np.interp([0, 4, 10, 20], *zip(*curve.points, strict=True)).tolist() == [1, 1, 0.5, 0]
+    assert (curve.points[0][0], curve.points[-1][0]) == (0, 20)
+    assert learned == Series("fixed", COLOURS[0], [(10, 2 / 3)], [9])
+
+
+def test_a_plot_draws_its_lines_and_dots_on_axes_from_zero():
+    (axes,) = draw(PLOT).axes
+    (line,), (dots,) = axes.lines, axes.collections
+    assert (line.get_xydata().tolist(), line.get_color()) == ([[1, 2_000], [3, 4_000]], LINE.colour)
+    assert (dots.get_offsets().tolist(), dots.get_sizes().tolist()) == ([[5, 600], [7, 800]], [4, 36])
+    assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((0, 7, 0, 4_000), rel=0.1)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("across", "up")
+    keys = {key.get_color(): text.get_text() for key, text in zip(*legend_of(axes), strict=True)}
+    assert keys == {LINE.colour: "line", DOTS.colour: "dots"}
+    assert axes.yaxis.get_major_formatter().format_ticks([0.5, 1_000, 1.5e6]) == ["0.5", "1k", "1.5M"]
+
+
+def legend_of(axes):
+    return axes.get_legend().legend_handles, axes.get_legend().get_texts()
+
+
+def test_a_log_plot_has_two_logarithmic_axes():
+    (axes,) = draw(Plot("", "", "", [LINE], log=True)).axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+
+
+def test_bars_reach_their_values_and_whiskers_span_their_intervals():
+    (axes,) = draw(BARS).axes
+    assert [(bar.get_center()[1], bar.get_width()) for bar in axes.patches] == [(0, 5), (2, 3)]
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[4, 0], [7, 0]], [[1, 1], [9, 1]]]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["both", "bounds", "x"]
+    assert (axes.get_ylim(), axes.get_xlabel()) == ((2.5, -0.5), "USD")
+
+
+def test_a_sale_with_no_offers_and_no_revenue_is_drawn_without_warnings(recwarn):
+    svg(Plot("", "", "", [Series("none", GREY, [], [])]), "a")
+    svg(BarChart("", "", [Bar("none", GREY, 0, (0, 0))]), "b")
+    assert not recwarn.list
+
+
+def test_dollars_markup_and_other_scripts_in_a_chart_stay_text(recwarn):
+    name = '_$5 or $\\x <b> & id="a" url(#b) 帽子'
+    image = ElementTree.fromstring(svg(Plot(name, name, "", [Series(name, GREY, [(1, 1)])]), "a"))
+    assert [element.text for element in image.iter()].count(name) == 4  # the tooltip, title, axis and legend
+    assert not recwarn.list
+
+
+def test_a_chart_is_the_same_each_time_whatever_the_users_matplotlib_settings():
+    first = svg(BARS, "a")
+    with matplotlib.rc_context({"font.size": 30}):
+        assert svg(BARS, "a") == first
+
+
+def test_a_page_draws_its_charts_with_their_own_ids_and_refers_to_nothing_outside():
+    html = page("", [Section("", [], [], [], [BARS, PLOT]), Section("", [], [], [], [BARS])])
+    assert html.count("<svg ") == 3
+    assert all(colour in html for colour in (LINE.colour, DOTS.colour, "#778899"))
+    ids, references = re.findall(r' id="(.*?)"', html), re.findall(r'(?:href="|url\()(.*?)[")]', html)
+    assert len(ids) == len(set(ids))
+    assert set() < set(references) <= {f"#{name}" for name in ids}
+    assert not re.search(r"<script|src=|<\?xml|\.dtd|<metadata", html)
+
+
+def test_a_page_shows_titles_cells_and_notes_as_text():
+    html = page("<a>", [Section("<b>", ["<c>", "d"], [["<e>", "f"]], ["<g>"]), Section("no rows", ["h"], [], [])])
+    assert html.partition("</style>")[2] == (
+        "<h1>&lt;a&gt;</h1><section><h2>&lt;b&gt;</h2><table><tr><th>&lt;c&gt;</th><th>d</th></tr>"
+        "<tr><td>&lt;e&gt;</td><td>f</td></tr></table><p>&lt;g&gt;</p><div></div></section>"
+        "<section><h2>no rows</h2><div></div></section></html>\n"
+    )
