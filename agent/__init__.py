@@ -1,1 +1,1 @@
-"""The Faust app, the worker's life cycle and the command line. Not a public import."""
+"""The worker: a Faust app, its agent and its services. Not a public import."""

@@ -10,33 +10,41 @@ _SECOND_FIELD = b',"arrival_id":'
 _THIRD_FIELD = b',"status":'  # inside a JSON string its quotes would be escaped, so this finds the field alone
 
 
-def _around_id(ticket: OfferState, endings: dict[tuple[object, ...], bytes]) -> tuple[bytes, bytes]:
+def _around_id(offer: OfferState, endings: dict[tuple[object, ...], bytes]) -> tuple[bytes, bytes]:
     shape = (
-        ticket.price,
-        ticket.expires_ms,
-        ticket.probability,
-        ticket.status,
-        ticket.sale,
-        ticket.policy,
-        ticket.currency,
+        offer.price,
+        offer.expires_ms,
+        offer.probability,
+        offer.status,
+        offer.sale,
+        offer.policy,
+        offer.currency,
     )
     if shape not in endings:
-        whole = _encode(ticket.answer())
+        whole = _encode(offer.answer())
         endings[shape] = whole[whole.index(_THIRD_FIELD) :]
-    return b'{"product_id":' + _encode(ticket.product_id) + _SECOND_FIELD, endings[shape]
+    return b'{"product_id":' + _encode(offer.product_id) + _SECOND_FIELD, endings[shape]
 
 
 def encode_answers(answers: list[OfferState | Offer | Result]) -> list[bytes]:
-    """A ticket stands for its offer."""
-    found = []
+    """An `OfferState` is encoded as its `Offer`."""
+    encoded = []
     around: dict[tuple[object, ...], tuple[bytes, bytes]] = {}
     endings: dict[tuple[object, ...], bytes] = {}
-    for it in answers:
-        if type(it) is OfferState:
-            shape = it.product_id, it.price, it.expires_ms, it.probability, it.status, it.sale, it.policy
+    for answer in answers:
+        if type(answer) is OfferState:
+            shape = (
+                answer.product_id,
+                answer.price,
+                answer.expires_ms,
+                answer.probability,
+                answer.status,
+                answer.sale,
+                answer.policy,
+            )
             if (parts := around.get(shape)) is None:
-                parts = around[shape] = _around_id(it, endings)
-            found.append(_encode(it.arrival_id).join(parts))
+                parts = around[shape] = _around_id(answer, endings)
+            encoded.append(_encode(answer.arrival_id).join(parts))
         else:
-            found.append(_encode(it))
-    return found
+            encoded.append(_encode(answer))
+    return encoded

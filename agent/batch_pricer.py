@@ -1,6 +1,6 @@
 """Turns one partition's batch of records into a journal entry and table writes. No I/O and no clock."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from sellthrough.agent.answers import encode_answers
 from sellthrough.agent.early_events import EarlyEvents
@@ -10,8 +10,9 @@ from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.offers import OfferState
-from sellthrough.state.formats import PROGRESS, EarlyEvent, Progress, dump_json
-from sellthrough.state.saving import Saver, Table, restore
+from sellthrough.state.formats import PROGRESS, EarlyEvent
+from sellthrough.state.saving import CatalogRows
+from sellthrough.state.tables import PricingTables
 from sellthrough.streams.entries import Bundle, Entry, load_bundle
 from sellthrough.streams.inbox import Batch
 from sellthrough.streams.routing import bundles, dead_letter
@@ -22,21 +23,15 @@ GRACE_MS = 1_000
 
 
 class BatchPricer:
-    def __init__(
-        self,
-        cluster: Cluster,
-        partition: int,
-        progress: Progress,
-        tables: Mapping[str, Table],
-        rows: Mapping[str, Mapping[str, bytes]],
-    ) -> None:
-        self.progress = progress
-        self.catalog = Catalog(progress.watermark_ms)
+    """One partition's sales, loaded from the tables and written back to them after each batch."""
+
+    def __init__(self, cluster: Cluster, partition: int, tables: PricingTables) -> None:
+        self.progress = tables.progress[partition, PROGRESS]
+        self.catalog = Catalog(self.progress.watermark_ms)
         self._partition = partition
-        self._progress_table = tables["progress"]
-        self._saver = Saver(partition, tables["sales"], tables["tickets"], rows["tickets"])
-        self._waiting = EarlyEvents(partition, tables["waiting"], rows["waiting"])
-        self._rows = rows
+        self._progress_table = tables.progress
+        self._rows = CatalogRows(partition, tables.sales, tables.offers)
+        self._early = EarlyEvents(partition, tables.early_events)
         self._cluster = cluster
         self._answers: list[OfferState | Offer | Result] = []  # the entry's, not yet encoded
         self._misrouted: dict[int, tuple[list[Event], list[int]]] = {}  # by home
@@ -44,12 +39,12 @@ class BatchPricer:
         self._seq = 0
 
     def load(self) -> Iterator[None]:
-        return restore(self.catalog, self._rows["sales"], self._rows["tickets"])
+        return self._rows.restore(self.catalog)
 
     def has_work(self, batch: Batch, read_to_ms: int) -> bool:
         return (
             batch.offsets != self.progress.offsets
-            or self._waiting.is_due(read_to_ms)
+            or self._early.is_due(read_to_ms)
             or self.catalog.is_due(read_to_ms - GRACE_MS)
         )
 
@@ -58,13 +53,13 @@ class BatchPricer:
         catalog, progress = self.catalog, self.progress
         entry = self._entry = Entry(max(now_ms, progress.watermark_ms))
         self._seq = seq
-        inputs = [found for source, records in batch.records.items() for found in self._read(source, records)]
+        inputs = [event for source, records in batch.records.items() for event in self._read(source, records)]
         timestamps = batch.timestamps
         if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
             timestamps = [entry.now_ms if at_ms < 0 else at_ms for at_ms in timestamps]
         self._take_all(zip(map(inputs.__getitem__, batch.order), map(timestamps.__getitem__, batch.order), strict=True))
-        for waiting in self._waiting.take_due(read_to_ms):
-            self._decide(waiting.event, waiting.at_ms)
+        for early in self._early.take_due(read_to_ms):
+            self._decide(early.event, early.at_ms)
         entry.answers = encode_answers(self._answers)
         self._answers.clear()
         if catalog.is_due(read_to_ms - GRACE_MS) and read_to_ms - GRACE_MS > progress.watermark_ms:
@@ -75,8 +70,8 @@ class BatchPricer:
         self._misrouted.clear()
         progress.dead_letters += len(entry.dead_letters)
         progress.offsets = batch.offsets
-        self._saver.save(catalog, seq, entry.now_ms)
-        self._progress_table[self._partition, PROGRESS] = dump_json(progress)
+        self._rows.save(catalog, seq, entry.now_ms)
+        self._progress_table[self._partition, PROGRESS] = progress
         return entry
 
     def _read(self, source: str, records: list[Record]) -> Sequence[Event | Bundle | None]:
@@ -84,38 +79,38 @@ class BatchPricer:
         decoder = DECODERS.get(source)
         if decoder and (events := decoder.all_plain([record.value for record in records])):
             return events
-        found: list[Event | Bundle | None] = []
+        inputs: list[Event | Bundle | None] = []
         for record in records:
             try:
-                found.append(decoder.one(record.value) if decoder else load_bundle(record.value or b""))
+                inputs.append(decoder.one(record.value) if decoder else load_bundle(record.value or b""))
             except InvalidInput as error:
-                found.append(None)
+                inputs.append(None)
                 self._entry.dead_letters.append(
                     dead_letter(self._cluster.topic(source), self._partition, record, str(error))
                 )
-        return found
+        return inputs
 
     def _take_all(self, inputs: Iterable[tuple[Event | Bundle | None, int]]) -> None:
-        entry, sales, offer_state_for, waiting = (
+        entry, sales, offer_state_for, early_events = (
             self._entry,
             self.catalog.sales,
             self.catalog.offer_state_for,
-            self._waiting.events,
+            self._early.events,
         )
         events, timestamps, answers, now_ms = entry.events, entry.timestamps, self._answers, entry.now_ms
-        for found, at_ms in inputs:
-            if type(found) is Arrival and found.product_id in sales:  # nearly everything: `_take`, without its calls
-                answers.append(offer_state_for(found, at_ms, now_ms))
-                events.append(found)
+        for event, at_ms in inputs:
+            if type(event) is Arrival and event.product_id in sales:  # nearly everything: `_take`, without its calls
+                answers.append(offer_state_for(event, at_ms, now_ms))
+                events.append(event)
                 timestamps.append(at_ms)
-                if waiting:
-                    self._release(found)
-            elif isinstance(found, Bundle):
-                if (found.seq, found.part) > self.progress.bundles.get(found.origin, (0, 0)):
-                    self.progress.bundles[found.origin] = found.seq, found.part
-                    self._take_all(zip(found.events, found.timestamps, strict=True))
-            elif found:
-                self._take(found, at_ms)
+                if early_events:
+                    self._release(event)
+            elif isinstance(event, Bundle):
+                if (event.seq, event.part) > self.progress.bundles.get(event.origin, (0, 0)):
+                    self.progress.bundles[event.origin] = event.seq, event.part
+                    self._take_all(zip(event.events, event.timestamps, strict=True))
+            elif event:
+                self._take(event, at_ms)
 
     def _take(self, event: Event, at_ms: int) -> None:
         """Decide on an event, unless it has to wait or belongs elsewhere."""
@@ -130,19 +125,19 @@ class BatchPricer:
             self._open(event, at_ms)
         else:
             ready = catalog.offers.find(product_id, event.arrival_id) if type(event) is Purchase else known
-            if ready or not self._waiting.add(self._seq, EarlyEvent(event, at_ms, self._entry.now_ms)):
+            if ready or not self._early.add(self._seq, EarlyEvent(event, at_ms, self._entry.now_ms)):
                 self._decide(event, at_ms)
 
     def _open(self, event: Command, at_ms: int) -> None:
         """Events that waited for this product go before or after the `open`, as their timestamps say."""
-        waited = self._waiting.take_for(event.product_id, None)
-        for waiting in waited:
-            if waiting.at_ms < at_ms:
-                self._decide(waiting.event, waiting.at_ms)
+        waited = self._early.take_for(event.product_id, None)
+        for early in waited:
+            if early.at_ms < at_ms:
+                self._decide(early.event, early.at_ms)
         self._decide(event, at_ms)
-        for waiting in waited:
-            if waiting.at_ms >= at_ms:
-                self._decide(waiting.event, waiting.at_ms)
+        for early in waited:
+            if early.at_ms >= at_ms:
+                self._decide(early.event, early.at_ms)
 
     def _decide(self, event: Event, at_ms: int) -> None:
         entry = self._entry
@@ -153,9 +148,9 @@ class BatchPricer:
         if answer.sale is None:
             self.progress.unknown_products += answer.status == "unknown_product"
             self.progress.unknown_offers += answer.status == "unknown_offer"
-        if self._waiting.events and isinstance(event, Arrival):
+        if self._early.events and isinstance(event, Arrival):
             self._release(event)
 
     def _release(self, event: Arrival) -> None:
-        for waiting in self._waiting.take_for(event.product_id, event.arrival_id):
-            self._decide(waiting.event, waiting.at_ms)
+        for early in self._early.take_for(event.product_id, event.arrival_id):
+            self._decide(early.event, early.at_ms)

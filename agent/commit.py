@@ -9,7 +9,7 @@ from operator import not_
 from typing import Any
 
 from sellthrough.state.claim import Claim, Head
-from sellthrough.state.tables import Rows
+from sellthrough.state.tables import CachedRows
 from sellthrough.streams.entries import Entry, dump_entry
 from sellthrough.streams.journal import JournalWriter
 from sellthrough.streams.publisher import Publisher
@@ -18,18 +18,18 @@ Outputs = dict[tuple[str, int], list[Any]]  # Kafka batches, by topic and partit
 
 
 def outputs_of(publisher: Publisher, partition: int, entry: Entry) -> Outputs:
-    """The same bytes, however often they are made."""
+    """What an entry puts on the topics: the same bytes, however often they are made."""
     keys = [event.product_id.encode() for event in entry.events]
     are_offers = entry.are_arrivals()
-    found: Outputs = {}
+    outputs: Outputs = {}
     for name, chosen in (("offers", are_offers), ("results", list(map(not_, are_offers)))):
         if answers := list(compress(entry.answers, chosen)):
-            found[name, partition] = publisher.pack(list(compress(keys, chosen)), answers, entry.now_ms)
+            outputs[name, partition] = publisher.pack(list(compress(keys, chosen)), answers, entry.now_ms)
     if letters := entry.dead_letters:
-        found["dead-letters", partition] = publisher.pack([None] * len(letters), letters, entry.now_ms)
+        outputs["dead-letters", partition] = publisher.pack([None] * len(letters), letters, entry.now_ms)
     for home, at_ms, bundle in entry.forwards:
-        found.setdefault(("forwarded", home), []).extend(publisher.pack([None], [bundle], at_ms))
-    return found
+        outputs.setdefault(("forwarded", home), []).extend(publisher.pack([None], [bundle], at_ms))
+    return outputs
 
 
 async def publish(publisher: Publisher, outputs: Outputs) -> None:
@@ -39,19 +39,19 @@ async def publish(publisher: Publisher, outputs: Outputs) -> None:
 
 @dataclass
 class Committer:
-    """After any failure it is spent, and the partition is recovered afresh."""
+    """Commits one partition's batches. After any failure it is spent, and the partition is recovered afresh."""
 
     partition: int
     claim: Claim
     journal: JournalWriter
     publisher: Publisher
-    rows: Mapping[str, Rows]
+    rows: Mapping[str, CachedRows]
     seq: int
     token: str
     sealed: bool = False
 
     async def commit(self, entry: Entry) -> None:
-        """It empties the entry."""
+        """Make a batch's decisions durable, and publish them. This empties the entry."""
         entry.changes = {name: rows.pending for name, rows in self.rows.items() if rows.pending}
         head = Head(self.seq + 1, secrets.token_hex(8), self.token, dump_entry(entry), sealed=None)
         outputs = outputs_of(self.publisher, self.partition, entry)
@@ -65,9 +65,9 @@ class Committer:
         # 2. The journal. From here on the decisions stand, whatever happens to Redis.
         await self.journal.append(head.seq, head.token, head.outbox)
         for rows in self.rows.values():
-            rows.settle()
+            rows.mark_committed()
 
-        # 3. Offers, results, dead letters and strays. The next commit replaces the outbox, so it waits for this.
+        # 3. Answers, dead letters and misrouted events. The next commit replaces the outbox, so it waits for this.
         await publish(self.publisher, outputs)
 
     def wants_snapshot(self, least_bytes: int) -> bool:

@@ -1,43 +1,41 @@
 """Events that came before the one they depend on.
 
 An `open` or an arrival that was sent to the wrong partition reaches its home late. An event that names an
-unknown product or offer therefore waits here, until what it needs comes or the watermark shows it never will.
+unknown product or offer therefore waits here, until what it needs comes, or everything sent before has been read.
 """
 
-from collections.abc import Mapping
-
 from sellthrough.sale.events import Event, Purchase
-from sellthrough.state.formats import EarlyEvent, dump_early_event, load_early_event, row_key, split_key
+from sellthrough.state.formats import EarlyEvent, row_key, split_key
 from sellthrough.state.saving import Table
 
 CAPACITY = 100_000  # beyond it such events are answered at once
 
 
 class EarlyEvents:
-    def __init__(self, partition: int, table: Table, rows: Mapping[str, bytes]) -> None:
+    def __init__(self, partition: int, table: Table[EarlyEvent]) -> None:
         self._partition, self._table = partition, table
         self.events: dict[str, EarlyEvent] = {}  # by row key, oldest first
         self._by_need: dict[tuple[str, str | None], dict[str, None]] = {}
         self._added = 0
-        for key in sorted(rows, key=split_key):
-            self._index(key, load_early_event(rows[key]))
+        for key in sorted(table.keys_in(partition), key=split_key):
+            self._index(key, table[partition, key])
 
     @staticmethod
     def _need(event: Event) -> tuple[str, str | None]:
         """A purchase waits for its arrival, and anything else for its product."""
         return event.product_id, event.arrival_id if isinstance(event, Purchase) else None
 
-    def _index(self, key: str, waiting: EarlyEvent) -> None:
-        self.events[key] = waiting
-        self._by_need.setdefault(self._need(waiting.event), {})[key] = None
+    def _index(self, key: str, early: EarlyEvent) -> None:
+        self.events[key] = early
+        self._by_need.setdefault(self._need(early.event), {})[key] = None
 
-    def add(self, seq: int, waiting: EarlyEvent) -> bool:
+    def add(self, seq: int, early: EarlyEvent) -> bool:
         if len(self.events) >= CAPACITY:
             return False
         self._added += 1
         key = row_key(seq, self._added)
-        self._table[self._partition, key] = dump_early_event(waiting)
-        self._index(key, waiting)
+        self._table[self._partition, key] = early
+        self._index(key, early)
         return True
 
     def take_for(self, product_id: str, arrival_id: str | None) -> list[EarlyEvent]:
@@ -49,13 +47,13 @@ class EarlyEvents:
     def take_due(self, read_to_ms: int) -> list[EarlyEvent]:
         if not self.is_due(read_to_ms):
             return []
-        return [self._take(key) for key, waiting in list(self.events.items()) if waiting.read_ms < read_to_ms]
+        return [self._take(key) for key, early in list(self.events.items()) if early.read_ms < read_to_ms]
 
     def _take(self, key: str) -> EarlyEvent:
-        waiting = self.events.pop(key)
-        need = self._need(waiting.event)
+        early = self.events.pop(key)
+        need = self._need(early.event)
         del self._by_need[need][key]
         if not self._by_need[need]:
             del self._by_need[need]
         del self._table[self._partition, key]
-        return waiting
+        return early

@@ -1,10 +1,13 @@
 """The settings of a worker, and of the commands that talk to its servers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sellthrough.client.cluster import Cluster
+from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
+from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale import fields
 from sellthrough.state.database import DEFAULT_URL, Database
 
 DEFAULT_HTTP = "127.0.0.1:8000"
@@ -12,6 +15,8 @@ DEFAULT_HTTP = "127.0.0.1:8000"
 
 @dataclass(frozen=True)
 class Servers:
+    """Where Kafka and Redis are."""
+
     cluster: Cluster = field(default_factory=Cluster)
     redis: str = field(default=DEFAULT_URL, repr=False)  # may hold a password
     partitions: int | None = None
@@ -38,3 +43,48 @@ def http_address(text: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and int(port) <= 65_535):
         raise InvalidInput(f"http must be host:port, such as {DEFAULT_HTTP}, not {shown(text)}")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
+    """For `faust -A`, which has none of the flags of `sellthrough worker`. These are the same variables."""
+
+    def text(name: str) -> str | None:
+        return environment.get(f"SELLTHROUGH_{name}") or None
+
+    def path(name: str) -> Path | None:
+        return Path(value) if (value := text(name)) else None
+
+    def is_on(name: str) -> bool:
+        on, off = ("1", "true", "t", "yes", "y", "on"), ("0", "false", "f", "no", "n", "off")
+        return fields.choice(f"SELLTHROUGH_{name}", text(name) or "off", on + off) in on
+
+    def whole(name: str, default: int, least: int, most: int = 2**63) -> int:
+        return fields.whole(f"SELLTHROUGH_{name}", text(name) or default, least, most)
+
+    def seconds(name: str, default: float, least: float) -> float:
+        return fields.real(f"SELLTHROUGH_{name}", text(name) or default, least, 10**12)
+
+    security = Security(
+        is_on("KAFKA_TLS"),
+        path("KAFKA_CA"),
+        path("KAFKA_CERT"),
+        path("KAFKA_KEY"),
+        text("KAFKA_SASL"),
+        text("KAFKA_USER"),
+        text("KAFKA_PASSWORD"),
+    )
+    servers = Servers(
+        Cluster(text("KAFKA") or DEFAULT_SERVERS, text("PREFIX") or DEFAULT_PREFIX, security),
+        text("REDIS") or DEFAULT_URL,
+        whole("PARTITIONS", 1, 1, 1_024) if text("PARTITIONS") else None,
+        path("REDIS_CA"),
+    )
+    return WorkerSettings(
+        servers,
+        http_address(text("HTTP") or DEFAULT_HTTP),
+        seconds("PATIENCE", WorkerSettings.patience_s, 1),
+        whole("SNAPSHOT_BYTES", WorkerSettings.snapshot_bytes, 1),
+        seconds("JOURNAL_KEEP", WorkerSettings.journal_keep_s, 0),
+        is_on("ACCEPT_LOSS"),
+        whole("MAX_SERIES", WorkerSettings.max_series, 100),
+    )

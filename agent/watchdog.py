@@ -5,19 +5,23 @@ import os
 import threading
 import time
 
+from sellthrough.agent.service import WorkerService
+
 log = logging.getLogger("sellthrough")
 
 UNHEALTHY_AFTER_S = 15
 
 
-class Watchdog:
+class Watchdog(WorkerService):
     def __init__(self, patience_s: float) -> None:
+        super().__init__()
         self.trouble: str | None = "starting"
         self._patience_s = patience_s
         # Counted in the thread's own ticks: time for which the whole process was frozen is not held against it.
         self._quiet_s = 0
 
-    def start(self) -> None:
+    async def on_start(self) -> None:
+        """The thread is never stopped, so that it also ends a shutdown that hangs."""
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def beat(self) -> None:

@@ -1,1 +1,1 @@
-"""The Redis store behind the Faust tables, its formats and a local server. Not a public import."""
+"""The Redis store behind the Faust tables, and its formats. Not a public import."""

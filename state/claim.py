@@ -1,4 +1,4 @@
-"""One worker's hold on one partition in Redis. Every write checks that nobody has claimed it since."""
+"""One worker's ownership of one partition in Redis. Every write checks that nobody has claimed it since."""
 
 import secrets
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sellthrough.errors import SellthroughError
 from sellthrough.state import scripts
 from sellthrough.state.database import Database
-from sellthrough.state.formats import TABLES, VERSION
+from sellthrough.state.formats import STORED_NAMES, VERSION
 
 FILL_BYTES = 4 * 2**20
 
@@ -21,15 +21,15 @@ class Head:
     """The last commit in Redis."""
 
     seq: int
-    token: str
-    previous: str
+    token: str  # random, so that two commits with one seq can be told apart
+    previous: str  # the token before
     outbox: bytes  # its journal entry, until everything in that is known to be published
     sealed: int | None  # from then on, where the journal ended
 
 
 def _flatten(changes: Mapping[str, Mapping[str, bytes | None]]) -> list[object]:
     arguments: list[object] = []
-    for table in TABLES:
+    for table in STORED_NAMES:
         rows = changes.get(table, {})
         sets = [item for row in rows.items() if row[1] is not None for item in row]
         deletes = [key for key, value in rows.items() if value is None]
@@ -41,7 +41,7 @@ class Claim:
     def __init__(self, database: Database, partition: int) -> None:
         self.owner = secrets.token_hex(8)
         self._database = database
-        self._keys = [database.key(partition, name) for name in ("head", *TABLES)]
+        self._keys = [database.key(partition, name) for name in ("head", *STORED_NAMES)]
         self._commit = database.redis.register_script(scripts.COMMIT)
 
     async def take(self, partitions: int) -> Head | None:
@@ -82,7 +82,7 @@ class Claim:
                     await self._run(scripts.FILL, *_flatten({table: piece}))
                     piece, size = {}, 0
             await self._run(scripts.FILL, *_flatten({table: piece}))
-        sizes = " ".join(str(len(tables.get(table, ()))) for table in TABLES)
+        sizes = " ".join(str(len(tables.get(table, ()))) for table in STORED_NAMES)
         await self._run(scripts.FINISH, head.token, head.seq, head.outbox, VERSION, sizes)
 
     async def _run(self, script: str, *arguments: object) -> None:

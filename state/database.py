@@ -84,11 +84,11 @@ class Database:
         return int(await self.redis.get(self.key("partitions")) or 0)
 
     async def ledgers(self) -> dict[str, Ledger]:
-        found = {}
+        ledgers = {}
         for partition in range(await self.partitions()):
             async for rows in self.scan(partition, "sales"):
-                found.update({product_id: load_ledger(row) for product_id, row in rows.items()})
-        return dict(sorted(found.items()))
+                ledgers.update({product_id: load_ledger(row) for product_id, row in rows.items()})
+        return dict(sorted(ledgers.items()))
 
     async def ledger(self, product_id: str) -> Ledger | None:
         partitions = await self.partitions()
@@ -96,7 +96,7 @@ class Database:
         row = await self.redis.hget(key, product_id)
         return load_ledger(row) if row else None
 
-    async def exchange_progress(
+    async def share_progress(
         self, read_to_ms: Mapping[int, int], partitions: Iterable[int]
     ) -> tuple[dict[int, int], list[tuple[str, str]]]:
         """Share how far this worker's partitions have read. Returns everyone's, and each head's owner and token."""

@@ -1,12 +1,15 @@
 """The rows of the four tables. The journal carries the same bytes, so a rebuild only copies them.
 
-| table    | key           | value                                                      |
-|----------|---------------|------------------------------------------------------------|
-| sales    | product id    | its `Ledger`, as JSON                                      |
-| tickets  | `SEQ:KEEP_MS` | the tickets that batch SEQ changed, needed until KEEP_MS   |
-| waiting  | `SEQ:N`       | an event held back for one that may still be on its way    |
-| progress | `progress`    | the partition's `Progress`, as JSON                        |
+| table        | stored as  | key           | value                                                   |
+|--------------|------------|---------------|---------------------------------------------------------|
+| sales        | `sales`    | product id    | its `Ledger`, as JSON                                   |
+| offers       | `tickets`  | `SEQ:KEEP_MS` | the offers that batch SEQ changed, needed until KEEP_MS |
+| early_events | `waiting`  | `SEQ:N`       | an event held back for one that may still be on its way |
+| progress     | `progress` | `progress`    | the partition's `Progress`, as JSON                     |
 """
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -16,11 +19,12 @@ from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
 VERSION = 1
-TABLES = ("sales", "tickets", "waiting", "progress")
 PROGRESS = "progress"
 
 
 class Progress(msgspec.Struct):
+    """How far a partition has read, and what it has counted beside its sales."""
+
     partitions: int
     offsets: dict[str, int]  # the next record to read from each source
     watermark_ms: int = msgspec.field(default=0, name="horizon_ms")
@@ -32,25 +36,43 @@ class Progress(msgspec.Struct):
 
 
 class EarlyEvent(msgspec.Struct):
+    """An event that was read before the one that it depends on."""
+
     event: Event
     at_ms: int
     read_ms: int
 
 
 dump_json = msgspec.json.Encoder().encode
-dump_early_event = msgspec.msgpack.Encoder().encode
 load_ledger = msgspec.json.Decoder(StoredLedger).decode
 load_progress = msgspec.json.Decoder(Progress).decode
-load_early_event = msgspec.msgpack.Decoder(EarlyEvent).decode
-_tickets = msgspec.msgpack.Decoder(list[OfferState]).decode
+_load_offer_list = msgspec.msgpack.Decoder(list[OfferState]).decode
 
 
-def dump_offers(tickets: list[OfferState]) -> bytes:
-    return pack(msgspec.msgpack.encode(tickets))
+def dump_offers(offers: list[OfferState]) -> bytes:
+    return pack(msgspec.msgpack.encode(offers))
 
 
 def load_offers(row: bytes) -> list[OfferState]:
-    return _tickets(unpack(row))
+    return _load_offer_list(unpack(row))
+
+
+class TableFormat(NamedTuple):
+    stored_name: str  # in Redis keys and journal entries
+    dump: Callable[[Any], bytes]
+    load: Callable[[bytes], Any]
+    help: str
+
+
+FORMATS = {
+    "sales": TableFormat("sales", dump_json, load_ledger, "Each sale's terms, stock and statistics."),
+    "offers": TableFormat("tickets", dump_offers, load_offers, "The offers that are remembered, by batch."),
+    "early_events": TableFormat(
+        "waiting", msgspec.msgpack.encode, msgspec.msgpack.Decoder(EarlyEvent).decode, "Events that wait for another."
+    ),
+    "progress": TableFormat("progress", dump_json, load_progress, "Each partition's offsets and watermark."),
+}
+STORED_NAMES = tuple(table_format.stored_name for table_format in FORMATS.values())
 
 
 def row_key(seq: int, number: int) -> str:

@@ -5,9 +5,9 @@ The head records every table's size. A table that was evicted or deleted on its 
 
 _SHARED = """
 local function sizes()
-  local found = {}
-  for i = 2, #KEYS do found[i - 1] = redis.call('HLEN', KEYS[i]) end
-  return table.concat(found, ' ')
+  local lengths = {}
+  for i = 2, #KEYS do lengths[i - 1] = redis.call('HLEN', KEYS[i]) end
+  return table.concat(lengths, ' ')
 end
 
 -- From ARGV[at]: for each table, the numbers of rows to set and to delete, then those rows and keys.

@@ -1,1 +1,1 @@
-"""Kafka: topics, batch consumption, publishing, the journal and a local broker. Not a public import."""
+"""Kafka: topics, batch consumption, publishing and the journal. Not a public import."""

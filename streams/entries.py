@@ -1,4 +1,4 @@
-"""The stored formats on the worker's own topics: journal entries, and bundles of forwarded strays."""
+"""The stored formats on the worker's own topics: journal entries, and bundles of forwarded events."""
 
 import msgspec
 
@@ -30,7 +30,7 @@ class JournalHeader(msgspec.Struct, frozen=True):
 class Entry(msgspec.Struct):
     """One batch: what was applied, what was decided, and how the tables changed.
 
-    `events`, `stamps` and `answers` run in parallel. A snapshot has only `changes`, and they are every row.
+    `events`, `timestamps` and `answers` run in parallel. A snapshot has only `changes`, and they are every row.
     """
 
     now_ms: int
@@ -47,7 +47,7 @@ class Entry(msgspec.Struct):
 
 
 class Bundle(msgspec.Struct):
-    """Strays from one batch that share a home. `(seq, part)` only rises, so the home can drop repeats."""
+    """One batch's misrouted events that share a home. `(seq, part)` only rises, so the home can drop repeats."""
 
     version: int
     origin: int
@@ -67,10 +67,10 @@ def apply_changes(tables: Tables, changes: Changes) -> None:
                 rows[key] = value
 
 
-def check_version(what: str, found: int) -> None:
-    if found > VERSION:
+def check_version(what: str, version: int) -> None:
+    if version > VERSION:
         raise SellthroughError(
-            f"{what} has format {found}, and this release reads up to {VERSION}; upgrade sellthrough"
+            f"{what} has format {version}, and this release reads up to {VERSION}; upgrade sellthrough"
         )
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, Protocol
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from sellthrough.client.cluster import Cluster
 from sellthrough.streams.inbox import BATCH_RECORDS, SOURCES, Inbox, Source
-from sellthrough.streams.shortcuts import Packed, whole_batches
+from sellthrough.streams.shortcuts import RawBatch, RawBatchConsumer
 
 SESSION_TIMEOUT_MS = 8_000  # how long a dead worker's products wait; brokers refuse less than 6 s by default
 FETCH_WAIT_MS = 250
@@ -47,13 +47,12 @@ class GroupConsumer:
         self._open: dict[int, tuple[Inbox, dict[str, TopicPartition], Callable[[], None]]] = {}
         self._full: set[TopicPartition] = set()
         self._owner = owner
-        self.room = asyncio.Event()  # set by whoever takes a batch out of an inbox
-        self._consumer = AIOKafkaConsumer(
+        self.batch_taken = asyncio.Event()  # out of an inbox, by its partition
+        self._consumer = RawBatchConsumer(
             **cluster.options(),
             group_id=f"{cluster.prefix}.workers",
             # With equal partition counts, ranges give partition n of every topic to the same member.
             partition_assignment_strategy=[RangePartitionAssignor],
-            key_deserializer=whole_batches,
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
@@ -71,13 +70,13 @@ class GroupConsumer:
     async def leave(self) -> None:
         await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=3)
 
-    def open(self, partition: int, offsets: Mapping[str, int], on_news: Callable[[], None]) -> Inbox:
+    def open(self, partition: int, offsets: Mapping[str, int], on_fetched: Callable[[], None]) -> Inbox:
         tps = {name: TopicPartition(topic, partition) for name, topic in self._topics.items()}
         for name, tp in tps.items():
             self._consumer.seek(tp, offsets[name])
             self._consumer.resume(tp)
         inbox = Inbox(offsets)
-        self._open[partition] = inbox, tps, on_news
+        self._open[partition] = inbox, tps, on_fetched
         return inbox
 
     def close(self, partition: int) -> None:
@@ -109,17 +108,17 @@ class GroupConsumer:
                     self.close(tp.partition)
                     self._owner.out_of_range(tp.partition)
                 continue
-            news = {tp.partition for tp in fetched}
+            with_records = {tp.partition for tp in fetched}
             # A position also moves without records, over transaction markers and aborted records.
             if time.monotonic() - all_looked_at > FETCH_WAIT_MS / 1000:
-                news, all_looked_at = set(self._open), time.monotonic()
-            for partition, (inbox, tps, on_news) in list(self._open.items()):
-                if partition in news or any(source.behind for source in inbox.sources.values()):
+                with_records, all_looked_at = set(self._open), time.monotonic()
+            for partition, (inbox, tps, on_fetched) in list(self._open.items()):
+                if partition in with_records or any(source.behind for source in inbox.sources.values()):
                     for name, tp in tps.items():
                         await self._fill(inbox.sources[name], tp, fetched.get(tp, []))
-                    on_news()
+                    on_fetched()
 
-    async def _fill(self, source: Source, tp: TopicPartition, batches: list[Packed]) -> None:
+    async def _fill(self, source: Source, tp: TopicPartition, batches: list[RawBatch]) -> None:
         consumer = self._consumer
         source.add(batches)
         position = source.fetched_to = await consumer.position(tp)  # known, so this does not yield
@@ -137,8 +136,8 @@ class GroupConsumer:
         """Back-pressure: fetch no more while whole batches are waiting, but never starve other partitions."""
         for inbox, _, _ in self._open.values():
             if sum(map(len, inbox.sources.values())) > 2 * inbox.most and not inbox.blocked:
-                self.room.clear()
+                self.batch_taken.clear()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(0.05):
-                        await self.room.wait()
+                        await self.batch_taken.wait()
                 return

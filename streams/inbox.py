@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from sellthrough.sale.limits import CLOCK_SLACK_MS
-from sellthrough.streams.shortcuts import Packed, Record
+from sellthrough.streams.shortcuts import RawBatch, Record
 
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")
@@ -16,9 +16,11 @@ BATCH_RECORDS = 6_000  # from each source
 
 @dataclass(slots=True)
 class Batch:
+    """Records of one partition that are priced and committed together."""
+
     records: dict[str, list[Record]]  # by source
     timestamps: list[int]  # of all those records, one source after another
-    order: Sequence[int]  # in which to apply them, as places in `stamps`
+    order: Sequence[int]  # in which to apply them, as places in `timestamps`
     offsets: dict[str, int]  # where each source resumes once these records are committed
 
 
@@ -26,7 +28,7 @@ def _sort_keys(timestamps: list[int], now_ms: int) -> list[int]:
     """Timestamps, made to rise. One from the future takes its predecessor's, so it holds nothing back."""
     if timestamps[-1] <= now_ms + CLOCK_SLACK_MS and timestamps == sorted(timestamps):
         return timestamps
-    return list(accumulate((-1 if it > now_ms + CLOCK_SLACK_MS else it for it in timestamps), max))
+    return list(accumulate((-1 if at_ms > now_ms + CLOCK_SLACK_MS else at_ms for at_ms in timestamps), max))
 
 
 class Source:
@@ -37,20 +39,20 @@ class Source:
         self.fetched_to = offset
         self.size = BATCH_RECORDS  # of its head; near what the last batch took, so that little is looked at twice
         self.behind = True  # whether the broker may hold more than was fetched
-        self._packed: deque[Packed] = deque()
-        self._packed_count = 0
+        self._unparsed: deque[RawBatch] = deque()
+        self._unparsed_count = 0
 
     def __len__(self) -> int:
-        return len(self.parsed) + self._packed_count
+        return len(self.parsed) + self._unparsed_count
 
-    def add(self, batches: list[Packed]) -> None:
-        self._packed += batches
-        self._packed_count += sum(batch.count for batch in batches)
+    def add(self, batches: list[RawBatch]) -> None:
+        self._unparsed += batches
+        self._unparsed_count += sum(batch.count for batch in batches)
 
     def head(self) -> list[Record]:
-        while self._packed and len(self.parsed) < self.size:
-            self._packed_count -= self._packed[0].count
-            self.parsed += self._packed.popleft().records()
+        while self._unparsed and len(self.parsed) < self.size:
+            self._unparsed_count -= self._unparsed[0].count
+            self.parsed += self._unparsed.popleft().records()
         return self.parsed[: self.size]
 
     @property
@@ -60,10 +62,12 @@ class Source:
 
     @property
     def next_offset(self) -> int:
-        return self.parsed[0].offset if self.parsed else self._packed[0].start if self._packed else self.fetched_to
+        return self.parsed[0].offset if self.parsed else self._unparsed[0].start if self._unparsed else self.fetched_to
 
 
 class Inbox:
+    """What was fetched for one partition, from all its input topics, and is not yet priced."""
+
     def __init__(self, offsets: Mapping[str, int]) -> None:
         self.sources = {name: Source(offsets[name]) for name in SOURCES}
         self.most = BATCH_RECORDS
@@ -77,13 +81,13 @@ class Inbox:
         """Whether a source has unread records that could be older than everything here."""
         return any(source.behind and not source for source in self.sources.values())
 
-    def cut(self, now_ms: int) -> Batch:
+    def take_batch(self, now_ms: int) -> Batch:
         """Take the records that nothing unread can precede. There may be none."""
         heads = {name: head for name, source in self.sources.items() if (head := source.head())}
         if self.blocked:
             heads = {}
         timestamps = {name: [record.timestamp for record in head] for name, head in heads.items()}
-        keys = {name: _sort_keys(found, now_ms) for name, found in timestamps.items()}
+        keys = {name: _sort_keys(timestamps[name], now_ms) for name in heads}
         unfinished = [keys[name][-1] for name in heads if self.sources[name].has_more]
         batch, merged_keys = Batch(heads, [], (), {}), list[int]()
         for name, head in heads.items():

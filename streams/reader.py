@@ -4,21 +4,22 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from sellthrough.client.cluster import Cluster, KafkaUnavailable
+from sellthrough.streams.shortcuts import ForgivingConsumer
 
 STALL_TIMEOUT_S = 30
 
 
 class Reader:
-    """Offsets may be asked for at any time; only one `read` may run at once."""
+    """A consumer outside any group. Offsets may be asked for at any time; only one `read` may run at once."""
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
 
     async def __aenter__(self) -> "Reader":
-        self._consumer = AIOKafkaConsumer(
+        self._consumer = ForgivingConsumer(
             **self.cluster.options(), isolation_level="read_committed", auto_offset_reset="none", fetch_max_wait_ms=20
         )
         await self.cluster.connect(self._consumer)
@@ -43,8 +44,8 @@ class Reader:
 
     async def offset_at(self, tp: TopicPartition, at_ms: int) -> int | None:
         """The first record stamped `at_ms` or later."""
-        found = (await self._consumer.offsets_for_times({tp: at_ms}))[tp]
-        return int(found.offset) if found else None
+        first = (await self._consumer.offsets_for_times({tp: at_ms}))[tp]
+        return int(first.offset) if first else None
 
     async def read(self, spans: Mapping[TopicPartition, range]) -> AsyncIterator[list[ConsumerRecord[Any, Any]]]:
         """Yield lists of records, each from one partition.

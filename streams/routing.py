@@ -1,4 +1,7 @@
-"""Records that are not priced where they were read: strays go to their home, and unreadable ones to dead letters."""
+"""Records that are not priced where they were read.
+
+A misrouted event goes to its product's home partition, and an unreadable record to the dead letters.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -32,7 +35,7 @@ def _split(origin: int, seq: int, part: int, events: list[Event], timestamps: li
 def bundles(
     origin: int, seq: int, misrouted: Mapping[int, tuple[list[Event], list[int]]], now_ms: int
 ) -> list[tuple[int, int, bytes]]:
-    """(home, timestamp, bundle) for a batch's strays.
+    """(home, timestamp, bundle) for a batch's misrouted events.
 
     They share one topic, so that a product's events keep their order. A bundle takes its first event's
     timestamp, for the merge, kept within a day so that retention does not drop it unread.

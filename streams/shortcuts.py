@@ -1,14 +1,17 @@
 """Two ways around aiokafka's Python for each record, which costs as much as pricing it.
 
 Both lean on aiokafka's internals, so they are kept together here. Its own code still checks checksums and
-skips aborted transactions.
+skips aborted transactions. Only the consumers defined here are affected: aiokafka itself is not patched.
 """
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import count, repeat
+from types import FunctionType, MethodType
 from typing import Any, Protocol
 
+from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer import fetcher
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
@@ -21,21 +24,18 @@ class Record(Protocol):
     value: bytes | None
 
 
-def whole_batches(key: bytes) -> bytes:
-    """Given as a consumer's `key_deserializer`, it makes `getmany` return one `Packed` for each Kafka batch."""
-    return key
-
-
 class _Forgiving(bytearray):
+    """Bytes that decode with replacement characters where they are not UTF-8."""
+
     def __getitem__(self, key: Any) -> Any:
-        found = super().__getitem__(key)
-        return _Forgiving(found) if isinstance(key, slice) else found
+        piece = super().__getitem__(key)
+        return _Forgiving(piece) if isinstance(key, slice) else piece
 
     def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
         return super().decode(encoding, errors)
 
 
-class Packed:
+class RawBatch:
     """A Kafka batch, not yet parsed. To aiokafka it can pass for one record."""
 
     def __init__(self, raw: bytes, whole: bool) -> None:
@@ -49,12 +49,16 @@ class Packed:
 
     def records(self) -> list[Record]:
         try:
-            found: list[Record] = list(self.batch)
+            records: list[Record] = list(self.batch)
         except UnicodeDecodeError:  # brokers let a header's name be any bytes, and aiokafka would stop there for ever
             plain = iter(_DefaultRecordBatchPy(self._raw))
             plain._buffer = _Forgiving(plain._buffer)
-            found = list(plain)
-        return [it for it in found if it.offset >= self.start] if found and found[0].offset < self.start else found
+            records = list(plain)
+        return (
+            [record for record in records if record.offset >= self.start]
+            if records and records[0].offset < self.start
+            else records
+        )
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.batch, name)
@@ -69,8 +73,8 @@ class Packed:
 class _Fetched:
     """One partition's part of a response: batches, each led by its offset and its length. The last may be cut off."""
 
-    def __init__(self, raw: bytes) -> None:
-        self._raw, self._at, self.whole = raw, 0, False
+    def __init__(self, raw: bytes, whole: bool) -> None:
+        self._raw, self._at, self._whole = raw, 0, whole
 
     def size_in_bytes(self) -> int:
         return len(self._raw)
@@ -81,24 +85,45 @@ class _Fetched:
     def has_next(self) -> bool:
         return self._next_end() <= len(self._raw)
 
-    def next_batch(self) -> Packed:
+    def next_batch(self) -> RawBatch:
         start, self._at = self._at, self._next_end()
-        return Packed(self._raw[start : self._at], self.whole)
+        return RawBatch(self._raw[start : self._at], self._whole)
 
 
 class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._records.whole = self._key_deserializer is whole_batches
-
     def _consumer_record(self, tp: Any, record: Any) -> Any:
-        if type(record) is not Packed:
+        if type(record) is not RawBatch:
             return super()._consumer_record(tp, record)
         record.start = self.next_fetch_offset
         return record
 
 
-fetcher.MemoryRecords, fetcher.PartitionRecords = _Fetched, _PartitionRecords
+class ForgivingConsumer(AIOKafkaConsumer):  # type: ignore[misc]
+    """A consumer that also reads records whose header names are not text."""
+
+    returns_raw_batches = False
+
+    @property
+    def _fetcher(self) -> Any:
+        return self._own_fetcher
+
+    @_fetcher.setter
+    def _fetcher(self, new_fetcher: Any) -> None:
+        """Give this one fetcher a copy of aiokafka's method for responses, which sees the classes above."""
+        self._own_fetcher = new_fetcher
+        if new_fetcher is not None:
+            ours = {
+                "MemoryRecords": partial(_Fetched, whole=self.returns_raw_batches),
+                "PartitionRecords": _PartitionRecords,
+            }
+            method = FunctionType(fetcher.Fetcher._proc_fetch_request.__code__, vars(fetcher) | ours)
+            new_fetcher._proc_fetch_request = MethodType(method, new_fetcher)
+
+
+class RawBatchConsumer(ForgivingConsumer):
+    """A consumer whose `getmany` returns one `RawBatch` for each Kafka batch, in place of its records."""
+
+    returns_raw_batches = True
 
 
 def fill_batch(batch: Any, keys: Sequence[bytes | None], values: Sequence[bytes], at_ms: int) -> None:

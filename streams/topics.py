@@ -41,8 +41,8 @@ async def admin_client(cluster: Cluster) -> AsyncIterator[Any]:
 
 async def _counts(admin: Any, cluster: Cluster) -> dict[str, int]:
     # Asking for all topics, because asking for one by name makes many brokers create it with one partition.
-    found = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
-    return {name: found[cluster.topic(name)] for name in NAMES if found.get(cluster.topic(name))}
+    counts = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
+    return {name: counts[cluster.topic(name)] for name in NAMES if counts.get(cluster.topic(name))}
 
 
 def _agreed(cluster: Cluster, counts: dict[str, int], wanted: int | None) -> int:

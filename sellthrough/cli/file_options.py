@@ -6,10 +6,10 @@ import typer
 
 from sellthrough.analysis.files.shop_log import MEANINGS, ROLES
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.replay.selection import Selection
 from sellthrough.cli import terminal
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
-from sellthrough.streams.replay.recorder import Selection
 
 LOG_ONLY = ("event", "day_first")
 

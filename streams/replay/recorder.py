@@ -1,6 +1,7 @@
 """Recorded traffic straight from Kafka: the journal's decisions, or the raw inputs. It only reads."""
 
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from heapq import heappop, heappush
@@ -9,13 +10,15 @@ from itertools import groupby
 import msgspec
 from aiokafka import TopicPartition
 
-from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.files.recording import FORMAT, VERSION, Header, Line, State, Traffic
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.replay.selection import Selection
 from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.times import wall_ms
+from sellthrough.state.formats import FORMATS, PROGRESS, load_ledger, load_offers, load_progress, split_key
 from sellthrough.streams.entries import Tables, apply_changes, load_entry
 from sellthrough.streams.journal import entries
 from sellthrough.streams.reader import Reader
@@ -23,25 +26,24 @@ from sellthrough.streams.topics import partition_count
 
 CHUNK_LINES = 2_000
 Group = tuple[int, list[Line]]  # lines that stay together, and their time
-StateLines = Callable[[Tables, Callable[[str], bool]], Iterable[Line]]
 
 
-@dataclass(frozen=True)
-class Selection:
-    products: frozenset[str] = frozenset()  # all, if empty
-    since_ms: int = 0
-    until_ms: int = 2**62
-
-    def has(self, product_id: str) -> bool:
-        return not self.products or product_id in self.products
+def _state_lines(tables: Tables, wanted: Callable[[str], bool]) -> Iterator[Line]:
+    yield Line(watermark_ms=load_progress(tables["progress"][PROGRESS]).watermark_ms)
+    for product_id, row in tables.get("sales", {}).items():
+        if wanted(product_id):
+            yield Line(state=State(sales={product_id: load_ledger(row)}))
+    offer_rows = tables.get(FORMATS["offers"].stored_name, {})
+    for key in sorted(offer_rows, key=split_key, reverse=True):
+        if offers := [offer for offer in load_offers(offer_rows[key]) if wanted(offer.product_id)]:
+            yield Line(state=State(offers=offers))
 
 
 @dataclass
-class Recorder:
+class _Recorder:
     cluster: Cluster
     selection: Selection
     reading: Reading
-    state_lines: StateLines
     _step: float = 0  # one record's share of the work
 
     async def chunks(self, raw: bool) -> AsyncGenerator[list[Line]]:
@@ -77,21 +79,21 @@ class Recorder:
         selection, partition, offset = self.selection, tp.partition, span.start
         tables: Tables | None = None
         started = False
-        async for stamp, blob in entries(reader, tp, span):
-            self.reading.advance((stamp.offset + 1 - offset) * self._step)
-            offset = stamp.offset + 1
-            if started and stamp.snapshot:
+        async for header, blob in entries(reader, tp, span):
+            self.reading.advance((header.offset + 1 - offset) * self._step)
+            offset = header.offset + 1
+            if started and header.snapshot:
                 continue
             entry = load_entry(blob)
             if entry.now_ms >= selection.until_ms:
                 return
-            if not started and (stamp.snapshot or entry.now_ms < selection.since_ms or tables is None):
-                tables = {} if stamp.snapshot else tables
+            if not started and (header.snapshot or entry.now_ms < selection.since_ms or tables is None):
+                tables = {} if header.snapshot else tables
                 if tables is not None:
                     apply_changes(tables, entry.changes)
                 continue
             if tables:
-                for line in self.state_lines(tables, selection.has):
+                for line in _state_lines(tables, selection.has):
                     line.partition, line.now_ms = partition, entry.now_ms
                     yield entry.now_ms, [line]
             started, tables = True, None
@@ -123,3 +125,21 @@ class Recorder:
                 yield at_ms, list(group)
         if unreadable:
             self.reading.warn(f"left out {unreadable:,} unreadable records of {tp.topic}; see the dead letters")
+
+
+def _pulled(chunks: AsyncGenerator[list[Line]]) -> Iterator[list[Line]]:
+    """On a loop of its own, which runs only while the next chunk is awaited."""
+    loop = asyncio.new_event_loop()
+    try:
+        while (chunk := loop.run_until_complete(anext(chunks, None))) is not None:
+            yield chunk
+    finally:
+        loop.run_until_complete(chunks.aclose())
+        loop.run_until_complete(loop.shutdown_asyncgens())
+        loop.close()
+
+
+def from_kafka(cluster: Cluster, raw: bool, selection: Selection, reading: Reading) -> Traffic:
+    """The journal so far, or with `raw` the input topics."""
+    header = Header(FORMAT, VERSION, "inputs" if raw else "journal", cluster.prefix)
+    return Traffic(header, _pulled(_Recorder(cluster, selection, reading).chunks(raw)))

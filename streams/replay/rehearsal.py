@@ -1,6 +1,6 @@
 """Feeding recorded traffic to running workers.
 
-Events get new timestamps, or they would all be stale. They go in rounds, and a round's purchases wait for
+Events get new timestamps, or they would all be stale. They go in groups, and a group's purchases wait for
 its offers, since a buyer cannot answer a price before seeing it.
 """
 
@@ -25,7 +25,7 @@ from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.topics import partition_count
 
-ROUND_EVENTS = 2_000
+GROUP_EVENTS = 2_000
 ANSWER_TIMEOUT_S = 30
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "offers": msgspec.json.Decoder(Offer),
@@ -37,7 +37,7 @@ class Rehearsal:
     def __init__(self, cluster: Cluster, speed: float | None) -> None:
         self._cluster, self._speed = cluster, speed
         self._start: tuple[float, int] | None = None  # on this clock and on the recorded one
-        self.found = Replayed()
+        self.replayed = Replayed()
 
     async def run(self, chunks: Iterator[list[Line]]) -> Replayed:
         self._partitions = await partition_count(self._cluster)
@@ -48,14 +48,14 @@ class Rehearsal:
             while (chunk := await asyncio.to_thread(next, chunks, None)) is not None:
                 for line in chunk:
                     alone = isinstance(line.event, Command) and line.event.action != "open"
-                    if alone or len(waiting) >= ROUND_EVENTS or self._early_s(line) > 0:
-                        await self._round(waiting)
+                    if alone or len(waiting) >= GROUP_EVENTS or self._early_s(line) > 0:
+                        await self._send_group(waiting)
                         await asyncio.sleep(max(0, self._early_s(line)))
                     waiting.append(line)
                     if alone:
-                        await self._round(waiting)
-            await self._round(waiting)
-        return self.found
+                        await self._send_group(waiting)
+            await self._send_group(waiting)
+        return self.replayed
 
     def _early_s(self, line: Line) -> float:
         if self._speed is None:
@@ -71,12 +71,12 @@ class Rehearsal:
             return msgspec.structs.replace(command, terms=command.terms | {"ends_at": ends_at})
         return command
 
-    async def _round(self, lines: list[Line]) -> None:
+    async def _send_group(self, lines: list[Line]) -> None:
         await self._ask([self._moved(line.event, line) for line in lines if isinstance(line.event, Command)])
         arrivals = [(line, line.event) for line in lines if isinstance(line.event, Arrival)]
         for (line, _), offer in zip(arrivals, await self._ask([event for _, event in arrivals]), strict=True):
-            self.found.buyers.note_offer(line, offer.price)
-        await self._ask([self.found.buyers.answer(line.event) for line in lines if isinstance(line.event, Purchase)])
+            self.replayed.buyers.note_offer(line, offer.price)
+        await self._ask([self.replayed.buyers.answer(line.event) for line in lines if isinstance(line.event, Purchase)])
         lines.clear()
 
     async def _ask(self, events: Sequence[Event]) -> list[Offer | Result]:
@@ -103,6 +103,7 @@ class Rehearsal:
                 decode = _DECODERS[records[0].topic.rpartition(".")[2]].decode
                 answers.update((answer_key(answer), answer) for answer in (decode(it.value) for it in records))
             self._read_to = ends
-        for answer in (found := [answers[key] for key in keys]):
-            (self.found.offers if isinstance(answer, Offer) else self.found.results)[answer.status] += 1
-        return found
+        in_order = [answers[key] for key in keys]
+        for answer in in_order:
+            (self.replayed.offers if isinstance(answer, Offer) else self.replayed.results)[answer.status] += 1
+        return in_order

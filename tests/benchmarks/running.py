@@ -73,15 +73,15 @@ def workload(products, events, policy):
 @cache
 def batches_of(products, events, policy, merged):
     """100 events a millisecond, 2,000 at a time. The rivals' one ordered topic borrows the name `forwarded`."""
-    numbered, start_ms, found = enumerate(workload(products, events, policy)), wall_ms() - 60_000, []
+    numbered, start_ms, chunks = enumerate(workload(products, events, policy)), wall_ms() - 60_000, []
     while chunk := list(islice(numbered, 2_000)):
-        found.append(batches := defaultdict(lambda: BatchBuilder(950_000, 0)))
+        chunks.append(batches := defaultdict(lambda: BatchBuilder(950_000, 0)))
         for number, (topic, event) in chunk:
             key, value = event["product_id"], msgspec.json.encode(event)
             for name in (topic, "forwarded")[: 1 + merged]:
                 batch = batches[name, home_partition(key, PARTITIONS)]
                 assert batch.append(timestamp=start_ms + number // 100, key=key.encode(), value=value)
-    return found
+    return chunks
 
 
 async def fill(rig, chunks):
@@ -105,13 +105,13 @@ def fill_frozen(rig, chunks, workers):
 
 
 @contextmanager
-def running(rig, name, count=1):
+def running(rig, name, count=1, **how):
     """Yields the processes, once they have started work. `name` is a rival's, or else a policy's."""
     if name in RIVALS:
         log = rig.folder / f"{rig.cluster.prefix}.log"
         children = [Child(name, RIVALS[name](rig.folder / rig.cluster.prefix), log, rig.env)]
     else:
-        children = [rig.worker(ready=False) for _ in range(count)]
+        children = [rig.worker(ready=False, **how) for _ in range(count)]
     try:
         for child in children:
             until(lambda it=child: it.check() or "pricing partitions" in it.log.read_text(), 90)
@@ -128,7 +128,7 @@ def cpu_s(children):
 def answered(rig):
     topics = (rig.cluster.topic(name) for name in ("offers", "results"))
     asked = {TopicPartition(topic, n): OffsetSpec.latest() for topic in topics for n in range(PARTITIONS)}
-    return sum(found.result().offset for found in rig.admin.list_offsets(asked).values())
+    return sum(future.result().offset for future in rig.admin.list_offsets(asked).values())
 
 
 def check(rig, name, children):
@@ -146,15 +146,15 @@ def check(rig, name, children):
         assert report.results.keys() <= {"confirmed"}, report
 
 
-def backlog(servers, name, products, events, workers=1):
-    """From the start of work to the last answer. Workers are scraped every five seconds."""
+def backlog(servers, name, products, events, workers=1, **how):
+    """From the start of work to the last answer. Workers are scraped every five seconds. `how` starts them."""
     with Rig(servers, servers.folder, PARTITIONS) as rig:
         policy, merged = "capped-ucb" if name in RIVALS else name, name in ("textbook Faust", "Quix Streams")
         chunks = batches_of(products, events, policy, merged)
         if workers == 1:
             asyncio.run(fill(rig, chunks))
         redis_bytes = rig.redis.info()["used_memory"]
-        with running(rig, name, workers) as children:
+        with running(rig, name, workers, **how) as children:
             if workers > 1:
                 fill_frozen(rig, chunks, children)
             done = answered(rig)

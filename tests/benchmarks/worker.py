@@ -31,14 +31,15 @@ def spread(values, digits=1):
 
 def report(costs, waits):
     print("\n| contender | products | events | workers | CPU µs | events a second | MB | Redis µs | Redis bytes |")
-    for key, found in costs.items():
+    for key, repeats_of_case in costs.items():
         columns = [
-            spread(values, digits) for values, digits in zip(zip(*found, strict=True), (1, 0, 0, 2, 0), strict=True)
+            spread(values, digits)
+            for values, digits in zip(zip(*repeats_of_case, strict=True), (1, 0, 0, 2, 0), strict=True)
         ]
         print("|", " | ".join([*map(str, key), *columns]), "|")
     print("\n| contender | median ms | p99 ms | idle, % of a core |")
-    for name, found in waits.items():
-        print(f"| {name} |", " | ".join(map(spread, zip(*found, strict=True))), "|")
+    for name, repeats_of_case in waits.items():
+        print(f"| {name} |", " | ".join(map(spread, zip(*repeats_of_case, strict=True))), "|")
 
     def ratio(label, one, other, field=0, table=costs):
         print(f"{label}: {spread([a[field] / b[field] for a, b in zip(table[one], table[other], strict=True)], 2)}")

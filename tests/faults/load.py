@@ -1,4 +1,4 @@
-"""Buyers for the fault suite: far more than the stock, with repeats, reloads, strays, cancellations and junk."""
+"""Buyers for the fault suite: far more than the stock, with repeats, reloads, misrouted events, refunds and junk."""
 
 import json
 import random
@@ -36,8 +36,8 @@ class Load(threading.Thread):
 
     def _send_carelessly(self, topic, product, **fields):
         for _ in range(1 + (self.random.random() < 0.03)):
-            stray = self.random.random() < 0.1
-            self.send(topic, product, self.random.randrange(self.rig.partitions) if stray else HOME, **fields)
+            misrouted = self.random.random() < 0.1
+            self.send(topic, product, self.random.randrange(self.rig.partitions) if misrouted else HOME, **fields)
 
     def _arrive(self, number):
         product = self.random.choice(list(self.products))

@@ -164,7 +164,7 @@ def test_the_journal_voids_a_second_writer_and_joins_a_split_entry(rig):
             with pytest.raises(journal.Overtaken):
                 await journal.JournalWriter(publisher, 0, 0, None).append(1, "loser", b"x")
             tp = reader.tp("journal", 0)
-            assert (await journal.find_tip(reader, tp, range(4))).token == "winner"
+            assert (await journal.last_entry_header(reader, tp, range(4))).token == "winner"
             return [blob async for _, blob in journal.entries(reader, tp, range(4))]
 
     assert asyncio.run(race()) == [large]

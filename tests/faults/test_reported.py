@@ -60,8 +60,8 @@ def test_transaction_markers_and_gaps_stop_neither_recovery_nor_commits(rig):
 
 def committed(rig, name, partition):
     group = f"{rig.cluster.prefix}.workers"
-    found = rig.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result()
-    return {(tp.topic, tp.partition): tp.offset for tp in found.topic_partitions}.get(
+    group_offsets = rig.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result()
+    return {(tp.topic, tp.partition): tp.offset for tp in group_offsets.topic_partitions}.get(
         (rig.cluster.topic(name), partition), 0
     )
 

@@ -8,8 +8,8 @@ from tests.support.rig import Rig
 
 @pytest.fixture
 def rig(servers, tmp_path):
-    with Rig(servers, tmp_path, partitions=4) as found:
-        yield found
+    with Rig(servers, tmp_path, partitions=4) as four_partitions:
+        yield four_partitions
 
 
 @pytest.mark.timeout(420)

@@ -34,10 +34,10 @@ def trap(owner, name, before=None, after=None, when=lambda *_: True):
         armed = when(*arguments)
         if before and armed:
             spring(before)
-        found = await real(*arguments, **named)
+        result = await real(*arguments, **named)
         if after and armed:
             spring(after)
-        return found
+        return result
 
     setattr(owner, name, wrapper)
 

@@ -8,25 +8,9 @@ from sellthrough.policies import POLICIES
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.times import to_ms
-from sellthrough.state.saving import Saver, restore
+from tests.support.stored import Stored
 
 TERMS = {"stock": 3, "buyers": 20, "max_price": 50, "offer_ttl": 10}
-
-
-class Stored:
-    def __init__(self):
-        self.catalog, self.sales, self.tickets, self.seq = Catalog(0), {}, {}, 0
-        self.saver = Saver(0, self.sales, self.tickets, {})
-
-    def save(self, now_ms):
-        self.seq += 1
-        self.saver.save(self.catalog, self.seq, now_ms)
-
-    def load(self):
-        sales, tickets = ({key: row for (_, key), row in table.items()} for table in (self.sales, self.tickets))
-        self.catalog = Catalog(self.catalog.offers.watermark_ms)
-        list(restore(self.catalog, sales, tickets))
-        self.saver = Saver(0, self.sales, self.tickets, tickets)
 
 
 class Selling(RuleBasedStateMachine):
@@ -109,9 +93,9 @@ def test_memory_and_stored_rows_follow_the_windows_and_not_the_history():
             stored.catalog.arrive(Arrival("p", str(id), f"b{id}"), now, now)
         stored.catalog.purchase(Purchase("p", str(id)), now)
         stored.save(now)
-        sizes.append((len(stored.catalog.offers.by_product["p"]), len(stored.tickets)))
+        sizes.append((len(stored.catalog.offers.by_product["p"]), len(stored.offers)))
     assert sizes[-1] == sizes[99]
     stored.catalog.command(Command("p", "close"), now)
     stored.catalog.advance(now + 10**6)
     stored.save(now + 10**6)
-    assert not (stored.sales or stored.tickets or stored.catalog.offers.by_product)
+    assert not (stored.sales or stored.offers or stored.catalog.offers.by_product)

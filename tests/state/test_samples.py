@@ -33,9 +33,9 @@ def test_a_stored_sale_opens_whole(rig, path, source):
     assert rig.worker().metric("sellthrough_recoveries_total", source=source) == 2
     for saved in sample["status"]:
         product = saved["product_id"]
-        found = rig.status(product)
+        status = rig.status(product)
         lasting = saved.keys() - {"held", "open_offers"}  # the sample's offers expire one day
-        assert {key: found[key] for key in lasting} == {key: saved[key] for key in lasting}
+        assert {key: status[key] for key in lasting} == {key: saved[key] for key in lasting}
         assert rig.offer(product, "new")["status"] == "offered"
 
 

@@ -64,7 +64,7 @@ def test_a_rehearsal_reaches_other_workers_and_leaves_the_live_sale_alone(rig, s
 def test_a_shop_log_goes_through_workers_at_the_asked_pace(shared, tmp_path):
     (tmp_path / "log.csv").write_text(LOG)
     flags = ["--kafka", shared.servers.kafka_address, "--into", shared.cluster.prefix, "--speed", 20, "--json"]
-    found = json.loads(run_cli("replay", tmp_path / "log.csv", *flags))
-    assert (found["offers"], found["results"]) == ({"offered": 3}, {"applied": 2, "confirmed": 1})
+    replayed = json.loads(run_cli("replay", tmp_path / "log.csv", *flags))
+    assert (replayed["offers"], replayed["results"]) == ({"offered": 3}, {"applied": 2, "confirmed": 1})
     first, last = (shared.answers("7", id)[0]["expires_at"] for id in ("row-1", "row-4"))
     assert (datetime.fromisoformat(last) - datetime.fromisoformat(first)).total_seconds() > 1

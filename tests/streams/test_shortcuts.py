@@ -3,22 +3,21 @@
 import asyncio
 
 import msgspec
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sellthrough.agent.answers import encode_answers
 from sellthrough.sale.offers import OfferState
 from sellthrough.streams.publisher import Publisher
-from sellthrough.streams.reader import Reader
-from sellthrough.streams.shortcuts import whole_batches
+from sellthrough.streams.shortcuts import RawBatchConsumer
 
 texts = st.sampled_from(["p", "é\n", '","status":"x']) | st.text(min_size=1)
 
 
 @given(st.lists(st.tuples(texts, texts, st.integers(0, 2), st.sampled_from([1.0, 0.25])), max_size=30))
 def test_offers_from_shared_parts_are_those_encoded_one_by_one(rows):
-    tickets = [
+    offers = [
         OfferState(
             product,
             id,
@@ -33,26 +32,28 @@ def test_offers_from_shared_parts_are_those_encoded_one_by_one(rows):
         )
         for product, id, price, chance in rows
     ]
-    assert encode_answers(tickets) == [msgspec.json.encode(ticket.answer()) for ticket in tickets]
+    assert encode_answers(offers) == [msgspec.json.encode(offer.answer()) for offer in offers]
 
 
-def test_packed_batches_hold_the_plain_records_from_any_offset(rig):
+def test_raw_batches_hold_the_plain_records_from_any_offset(rig):
     keys, values = [None, b"k"] * 1_500, [b"%d" % number * 300 for number in range(3_000)]
 
     async def there_and_back():
-        async with Publisher(rig.cluster) as publisher, Reader(rig.cluster) as reader:
+        async with Publisher(rig.cluster) as publisher, AIOKafkaConsumer(**rig.cluster.options()) as consumer:
             batches = publisher.pack(keys, values, 1_000)
             assert len(batches) > 1
             await publisher.send("commands", 0, batches)
-            tp, packed = reader.tp("commands", 0), []
-            plain = [record async for records in reader.read({tp: range(7, 3_000)}) for record in records]
-        async with AIOKafkaConsumer(**rig.cluster.options(), key_deserializer=whole_batches) as consumer:
+            tp, raw = TopicPartition(rig.cluster.topic("commands"), 0), []
+            consumer.assign([tp])
+            consumer.seek(tp, 7)
+            plain = [await consumer.getone() for _ in range(7, 3_000)]
+        async with RawBatchConsumer(**rig.cluster.options()) as consumer:
             consumer.assign([tp])
             consumer.seek(tp, 7)
             while await consumer.position(tp) < 3_000:
-                packed += (await consumer.getmany(timeout_ms=100)).get(tp, [])
-        assert sum(batch.count for batch in packed) == 2_993
-        return plain, [record for batch in packed for record in batch.records()]
+                raw += (await consumer.getmany(timeout_ms=100)).get(tp, [])
+        assert sum(batch.count for batch in raw) == 2_993
+        return plain, [record for batch in raw for record in batch.records()]
 
     for records in asyncio.run(there_and_back()):
         assert [(it.key, it.value, it.timestamp) for it in records] == [

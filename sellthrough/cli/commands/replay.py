@@ -15,24 +15,32 @@ from sellthrough.analysis.files.recording import Traffic, write_recording
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay import offline
 from sellthrough.analysis.replay.preparing import with_openings
+from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.analysis.replay.verify import Difference, verify
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.options import Json, Policies, Report, flags_of, policy_names
-from sellthrough.cli.sources import from_kafka, open_traffic
 from sellthrough.cli.terminal import listed
+from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
 from sellthrough.sale.times import rfc3339
-from sellthrough.streams.replay.recorder import Selection
+from sellthrough.streams.replay.recorder import from_kafka
 from sellthrough.streams.replay.rehearsal import Rehearsal
 
 SALES_SHOWN = 20
+KAFKA_SOURCES = {"kafka": False, "kafka:journal": False, "kafka:inputs": True}  # whether raw
 Source = Annotated[
     str, typer.Argument(help="A recording, a shop's log or a kcat -J dump; or kafka for the journal, or kafka:inputs.")
 ]
+
+
+def _open_traffic(source: str, cluster: Cluster, selection: Selection, reading: Reading) -> Traffic:
+    if source in KAFKA_SOURCES:
+        return from_kafka(cluster, KAFKA_SOURCES[source], selection, reading)
+    return read_traffic(Path(source), selection, reading)
 
 
 @flags_of(options.servers)
@@ -51,35 +59,37 @@ def record(
 
 
 def _show_verdict(count: int, difference: Difference | None, as_json: bool) -> None:
-    found = difference and {
+    details = difference and {
         "event": msgspec.json.encode(difference.line.event).decode(),
         "read at": rfc3339(difference.line.now_ms),
         "recorded": bytes(difference.line.answer).decode(),
         "recomputed": difference.recomputed.decode(),
     }
     if as_json:
-        print(json.dumps({"verified": count, "difference": found}, indent=2))
-    elif found:
+        print(json.dumps({"verified": count, "difference": details}, indent=2))
+    elif details:
         print(
             f"decision {count + 1:,} differs",
-            *(f"  {name:<11} {printable(it)}" for name, it in found.items()),
+            *(f"  {name:<11} {printable(text)}" for name, text in details.items()),
             sep="\n",
         )
     else:
         print(f"verified {count:,} decisions: no difference")
 
 
-def _show_replay(found: offline.Replayed, ledgers: dict[str, Ledger], as_json: bool) -> None:
+def _show_replay(replayed: offline.Replayed, ledgers: dict[str, Ledger], as_json: bool) -> None:
     sales = [summary(*item) for item in sorted(ledgers.items(), key=lambda item: -item[1].seen)]
     if as_json:
-        counts = {"offers": found.offers, "results": found.results, "priced_out": found.buyers.priced_out}
+        counts = {"offers": replayed.offers, "results": replayed.results, "priced_out": replayed.buyers.priced_out}
         return print(json.dumps(counts | {"sales": sales}, indent=2))
     if sales:
         terminal.console().print(terminal.sales_table(sales[:SALES_SHOWN]))
         print(f"and {len(sales) - SALES_SHOWN:,} more\n" if len(sales) > SALES_SHOWN else "")
-    print(f"offers: {listed(found.offers)}\nresults: {listed(found.results)}")
-    if found.buyers.priced_out:
-        print(f"{found.buyers.priced_out:,} purchases became declines, since the new price was above the recorded one")
+    print(f"offers: {listed(replayed.offers)}\nresults: {listed(replayed.results)}")
+    if replayed.buyers.priced_out:
+        print(
+            f"{replayed.buyers.priced_out:,} purchases became declines, since the new price was above the recorded one"
+        )
 
 
 def _rehearse(
@@ -113,7 +123,7 @@ def replay(
     if (check and into is not None) or (speed and into is None):
         raise InvalidInput("give --verify, or --into with or without --speed")
     with terminal.progress("replaying", 1) as advance:
-        traffic = open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
         decided = traffic.header.source == "journal"
         if terms and decided:
             raise InvalidInput("a journal has its own terms; to try others, use `backtest`")
@@ -122,14 +132,14 @@ def replay(
         if check:
             count, difference = verify(traffic.chunks)
         elif into is not None:
-            found, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
+            replayed, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
         else:
             chunks = traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn)
-            found, ledgers = offline.replay(chunks, has_watermarks=decided)
+            replayed, ledgers = offline.replay(chunks, has_watermarks=decided)
     if check:
         _show_verdict(count, difference, as_json)
         raise typer.Exit(difference is not None)
-    _show_replay(found, ledgers, as_json)
+    _show_replay(replayed, ledgers, as_json)
 
 
 @flags_of(options.servers)
@@ -150,7 +160,7 @@ def backtest(
     """Estimate what other policies would have earned. Terms replace the recorded ones."""
     names = [fields.choice("policy", name, tuple(POLICIES)) for name in policy_names(policy, terms)]
     with terminal.progress("reading", 1) as advance:
-        traffic = open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
         opening = {name: value for name, value in terms.items() if name != "price"}
         sales = histories(with_openings(traffic.chunks, opening, terminal.warn))
     with terminal.progress("backtesting", 1) as advance:

@@ -77,14 +77,14 @@ def worker(
     log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
-    from sellthrough.agent.worker import Worker
+    from sellthrough.agent.app import PricingApp
 
     settings = WorkerSettings(
         servers, http_address(http), patience, snapshot_bytes, journal_keep, accept_loss, max_series
     )
 
     async def work() -> None:
-        await Worker(settings).run()
+        await PricingApp(settings).run_until_signal()
 
     start_logging(log_json)
     try:

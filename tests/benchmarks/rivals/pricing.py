@@ -25,9 +25,9 @@ def decide(document):
         event = (Purchase if action else Arrival)(product, document["arrival_id"])
     answer = msgspec.json.encode(catalog.apply(event, now_ms, now_ms))
     ledger, rows = catalog.sales[product].ledger, {}
-    for ticket in catalog.offers.changed:
-        tally = ledger.tallies[ticket.price]
-        rows[f"ticket:{ticket.arrival_id}"] = f"{ticket.price} {ticket.expires_ms} {ticket.outcome}"
-        rows[f"tally:{ticket.price}"] = f"{tally.offers} {tally.sales}"
+    for offer in catalog.offers.changed:
+        tally = ledger.tallies[offer.price]
+        rows[f"offer:{offer.arrival_id}"] = f"{offer.price} {offer.expires_ms} {offer.outcome}"
+        rows[f"tally:{offer.price}"] = f"{tally.offers} {tally.sales}"
     catalog.offers.changed.clear()
     return "results" if action else "offers", answer, rows or {"terms": str(document)}

@@ -1,0 +1,57 @@
+"""The Faust agent, which prices one batch after another, and the channel that it reads."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+from itertools import compress
+
+import faust
+
+from sellthrough.agent.batch_pricer import BatchPricer
+from sellthrough.agent.commit import Committer
+from sellthrough.client.cluster import INPUTS
+from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.times import wall_ms
+from sellthrough.streams.inbox import Batch
+
+
+@dataclass
+class Job:
+    """One partition's batch on its way to the agent, which sets `done` to None or to what went wrong."""
+
+    pricer: BatchPricer
+    committer: Committer
+    batch: Batch
+    read_to_ms: int
+    done: asyncio.Future[Exception | None]
+
+
+class JobChannel(faust.Channel[Job]):
+    """Carries the input topics' records, a batch at a time."""
+
+    def get_topic_name(self) -> str:
+        """For `faust agents`, which leaves out an agent whose channel has no name."""
+        return f"{self.app.conf.id}.{{{','.join(INPUTS)}}}"
+
+
+async def price_batches(jobs: faust.StreamT[Job], stats: WorkerStats) -> None:
+    async for job in jobs:
+        if job.done.cancelled():  # its partition was taken away meanwhile
+            continue
+        failure = None
+        try:
+            await _price(job, stats)
+        except Exception as error:  # Faust would restart the agent and move on; the partition must decide
+            failure = error
+        if not job.done.cancelled():
+            job.done.set_result(failure)
+
+
+async def _price(job: Job, stats: WorkerStats) -> None:
+    entry = job.pricer.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
+    job.batch.records.clear()
+    arrival_timestamps = list(compress(entry.timestamps, entry.are_arrivals()))
+    started = time.perf_counter()
+    await job.committer.commit(entry)
+    stats.commits.add(time.perf_counter() - started)
+    stats.latency.add_since(arrival_timestamps, wall_ms())

@@ -1,0 +1,34 @@
+"""A catalog that can be saved and loaded, through the stored formats but with no Redis."""
+
+from sellthrough.sale.catalog import Catalog
+from sellthrough.state.formats import FORMATS
+from sellthrough.state.saving import CatalogRows
+
+
+class TableInMemory(dict):
+    def __init__(self, name):
+        self.format = FORMATS[name]
+
+    def __getitem__(self, key):
+        return self.format.load(super().__getitem__(key))
+
+    def __setitem__(self, key, value):
+        super().__setitem__(key, self.format.dump(value))
+
+    def keys_in(self, partition):
+        return [key for own_partition, key in self if own_partition == partition]
+
+
+class Stored:
+    def __init__(self):
+        self.catalog, self.sales, self.offers, self.seq = Catalog(0), TableInMemory("sales"), TableInMemory("offers"), 0
+        self.rows = CatalogRows(0, self.sales, self.offers)
+
+    def save(self, now_ms):
+        self.seq += 1
+        self.rows.save(self.catalog, self.seq, now_ms)
+
+    def load(self):
+        self.catalog = Catalog(self.catalog.offers.watermark_ms)
+        self.rows = CatalogRows(0, self.sales, self.offers)
+        list(self.rows.restore(self.catalog))
