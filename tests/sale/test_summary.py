@@ -1,0 +1,70 @@
+"""The figures that a sale reports."""
+
+from datetime import UTC, datetime
+
+from sellthrough.sale.summary import PriceCounts, Summary
+from tests.sale.sales import pricer
+
+
+def test_a_summary_has_exactly_the_keys_that_its_type_declares():
+    sale = pricer()
+    sale.offer("a")
+    assert set(sale.summary()) == set(Summary.__annotations__)
+    assert set(sale.summary()["prices"][0]) == set(PriceCounts.__annotations__)
+
+
+def test_a_busy_sale_reports_every_figure():
+    sale = pricer(product_id=7, stock=6, buyers=40, min_price=2, max_price=30, currency="EUR", hold=True, ends_at=90.5)
+    for id in "abcde":
+        sale.offer(id, now=0)
+    for id in "abc":
+        sale.buy(id)
+    sale.cancel("a")
+    sale.cancel("b")
+    sale.decline("d")
+    sale.update(price=5)
+    sale.offer("f", buyer_id="ann")
+    sale.offer("reload", buyer_id="ann")
+    sale.offer("g")
+    sale.buy("g")
+    sale.pause()
+    sale.offer("h")
+    sale.offer("i")
+    assert sale.summary() | {"opened_at": None} == {
+        "product_id": "7",
+        "sale": 1,
+        "status": "paused",
+        "policy": "fixed",
+        "currency": "EUR",
+        "opened_at": None,
+        "stock": 6,
+        "sold": 2,
+        "stock_remaining": 4,
+        "held": 2,
+        "open_offers": 2,
+        "revenue": "24.99",
+        "refunded": "39.98",
+        "last_price": "5.00",
+        "buyers": 40,
+        "buyers_seen": 9,
+        "ends_at": "1970-01-01T00:01:30.500Z",
+        "min_price": "2.00",
+        "max_price": "30.00",
+        "offer_ttl": 10,
+        "hold": True,
+        "offers": {"offered": 8, "paused": 2},
+        "results": {"confirmed": 4, "cancelled": 2, "declined": 1},
+        "prices": [{"price": "5.00", "offers": 2, "sales": 1}, {"price": "19.99", "offers": 5, "sales": 3}],
+    }
+
+
+def test_a_new_sale_has_no_last_price_and_was_opened_just_now():
+    summary = pricer().summary()
+    assert (summary["last_price"], summary["ends_at"], summary["revenue"]) == (None, None, "0.00")
+    assert abs(datetime.now(UTC) - datetime.fromisoformat(summary["opened_at"])).total_seconds() < 3_600
+
+
+def test_a_quote_is_open_but_holds_nothing():
+    sale = pricer()
+    sale.offer("a", now=0)
+    assert (sale.summary()["open_offers"], sale.summary()["held"]) == (1, 0)
