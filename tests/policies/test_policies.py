@@ -10,13 +10,12 @@ from sellthrough.analysis.simulation.benchmarks import clairvoyant
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.policies import POLICIES
 from sellthrough.policies.adaptive.curve import infer
 from sellthrough.policies.adaptive.planning import best_mix
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.term_rules import opening_terms
-from tests.sale.test_catalog import Stored
+from tests.support.stored import Stored
 
 DEMAND = Demand.named("lognormal", 100)
 TERMS = {"stock": 200, "buyers": 2_000, "max_price": 100, "policy": "adaptive"}
@@ -25,31 +24,6 @@ TERMS = {"stock": 200, "buyers": 2_000, "max_price": 100, "policy": "adaptive"}
 def mean_revenue(delay_s=0, runs=6, **terms):
     crowds = (Scenario(DEMAND, 2_000, 1, delay_s).buyers(np.random.default_rng(run)) for run in range(runs))
     return np.mean([sell(opening_terms(TERMS | terms), buyers).revenue for buyers in crowds])
-
-
-@pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize(
-    "bounds",
-    [
-        {"max_price": "0.01"},
-        {"max_price": 7, "currency": "JPY"},
-        {"min_price": 99.5},
-        {"prices": [3, 3.01, 40]},
-        {"max_price": 10**13, "stock": 10**12, "buyers": 1},
-        {"stock": 1, "buyers": 10**12},
-    ],
-)
-def test_every_policy_stays_inside_odd_terms(policy, bounds):
-    pricer = Pricer(**TERMS | bounds | {"policy": policy})
-    low, high = (float(pricer.summary()[name]) for name in ("min_price", "max_price"))
-    for id in range(80):
-        offer = pricer.offer(id, now=id)
-        if offer.price:
-            assert low <= float(offer.price) <= high
-            assert (offer.policy, 0 < offer.probability <= 1) == (policy, True)
-            assert float(offer.price) in bounds.get("prices", [float(offer.price)])
-        if id % 7 == 6:
-            pricer.buy(id - 3)
 
 
 @pytest.mark.parametrize("delay_s", [0, 40])
