@@ -140,6 +140,7 @@ def test_an_estimate_is_shown_beside_the_actual_revenue():
         ["fixed", f"{row['revenue']:,.2f}", f"{row['low']:,.2f} to {row['high']:,.2f}", ""],
     ]
     assert section.notes == ["The recording tried prices from 50.00 to 60.00. Revenue is before refunds."]
+    assert section.charts[3].series[0].name == "fitted demand"
     assert section.charts[2].bars[-1] == Bar("actual", GREY, 1_250)
 
 
@@ -160,6 +161,10 @@ def test_sales_with_too_few_offers_get_bounds_summed_by_currency():
         {"currency": "EUR", "sales": 1, "actual_revenue": 0, "low": 0, "high": 50},
     ]
     assert section.rows == [["USD", "2", "101.00", "0 to 280.50"], ["EUR", "1", "0.00", "0 to 50.00"]]
+    assert (section.title, section.headers[1:]) == (
+        "What this recording cannot tell",
+        ["sales", "actual revenue", "bounds"],
+    )
     assert "fewer than 50 offers" in section.notes[0]
 
 
@@ -181,3 +186,31 @@ def test_given_terms_replace_the_recorded_ones():
 def test_a_backtest_that_cannot_be_run_is_refused(prices, given, cause):
     with pytest.raises(InvalidInput, match=cause):
         judged(logged(prices, FIFTY), **given)
+
+
+def test_the_lower_bound_counts_buyers_who_paid_a_higher_tried_price():
+    """All who saw 40 or 80 bought. At 60, those who saw 80 surely buy, and those who saw 40 may not."""
+    row = row_at(logged([40, 80], np.full(2, 90)), 60, draws=20)
+    assert (row["kind"], row["low"], row["high"]) == ("bounds", 60, 120)
+
+
+@pytest.mark.parametrize(
+    ("recorded", "buyers"),
+    [({"buyers": 999}, 999), ({"buyers": None, "ends_at": START_MS / 1000 + 99}, None)],
+)
+def test_policies_are_told_what_the_seller_expected_and_not_how_many_came(recorded, buyers, monkeypatch):
+    told = []
+
+    def backtest_noting_terms(history, policies, draws, seed, on_run):
+        told.append((policies["fixed"].buyers, seed))
+        return backtest(history, policies, draws, seed, on_run)
+
+    monkeypatch.setattr("sellthrough.analysis.backtest.findings.backtest", backtest_noting_terms)
+    judged(logged([50], FIFTY, **recorded), seed=7)
+    assert told == [(buyers, 7)]
+
+
+def test_progress_adds_up_to_one_over_several_policies():
+    steps = []
+    findings([logged([50], FIFTY)], ["fixed", "capped-ucb-paper"], {"price": 50}, 2, steps.append)
+    assert steps == [0.25] * 4

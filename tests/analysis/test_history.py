@@ -67,3 +67,8 @@ def test_commands_update_close_and_reopen_a_sale_unless_they_were_refused():
     lines += [viewed("a", 5), Line(event=Command("hat", "close")), viewed("late", 5), opened(stock=3)]
     sales = [(sale.terms.stock, sale.closed, len(sale.visits)) for sale in histories([lines])]
     assert sales == [(7, True, 1), (3, False, 0)]
+
+
+def test_a_visit_gets_its_price_from_the_offer_that_follows_its_arrival():
+    history = history_of(viewed("a"), viewed("a", 20), viewed("a", 30), viewed("a"))
+    assert history.visits == [Visit(0, 2_000)]

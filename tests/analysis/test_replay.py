@@ -6,6 +6,7 @@ import msgspec
 import pytest
 
 from sellthrough.analysis.files.recording import Line, State
+from sellthrough.analysis.replay import preparing
 from sellthrough.analysis.replay.offline import replay
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.verify import verify
@@ -109,3 +110,28 @@ def test_given_terms_open_only_the_products_that_the_recording_leaves_open_to_gu
 def test_terms_that_cannot_open_a_product_are_refused_with_its_name():
     with pytest.raises(InvalidInput, match=r"cannot open .*hat"):
         prepared([viewed("a", 7)], min_price=8)
+
+
+def test_a_recording_that_opens_its_own_sale_keeps_its_events_and_loses_its_watermarks():
+    events = [opened(), viewed("a", 7), answered("a")]
+    assert list(with_openings([[Line(watermark_ms=1), *events]], {}, pytest.fail)) == [events]
+
+
+def test_an_added_opening_comes_at_the_time_and_in_the_partition_of_its_first_arrival():
+    arrival = msgspec.structs.replace(viewed("a", 7, at_ms=5), partition=3)
+    ((opening, _),) = with_openings([[arrival]], {}, lambda _: None)
+    assert (opening.partition, opening.now_ms, opening.at_ms) == (3, 5, 5)
+
+
+@pytest.mark.parametrize("given", [{"prices": [3, 4]}, {"policy": "fixed", "price": 4}])
+def test_a_given_ladder_or_price_stands_in_for_the_logged_price(given):
+    sales, _ = prepared([viewed("a", 7), viewed("b", product="cap")], **given)
+    assert sales == dict.fromkeys(["hat", "cap"], (100, 1_000, 400, "open", 1))
+
+
+def test_only_the_latest_dearer_offers_are_remembered(monkeypatch):
+    monkeypatch.setattr(preparing, "OFFERS_REMEMBERED", 2)
+    buyers = preparing.RecordedBuyers()
+    for arrival in "abc":
+        buyers.note_offer(viewed(arrival, 5), 6)
+    assert [buyers.answer(answered(arrival).event).action for arrival in "abc"] == ["buy", "decline", "decline"]

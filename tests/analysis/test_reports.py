@@ -9,9 +9,10 @@ import pytest
 
 from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, BarChart, Plot, Series
 from sellthrough.analysis.reports.drawing import draw, svg
-from sellthrough.analysis.reports.report import Section, money, page, simulation_section
+from sellthrough.analysis.reports.report import Section, money, page, sale_charts, simulation_section
 from sellthrough.analysis.simulation.demand import Demand
-from sellthrough.analysis.simulation.selling import Buyers, sell
+from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.sale.ledger import Ledger, Tally
 from sellthrough.sale.term_rules import opening_terms
 
 LINE = Series("line", "#112233", [(1, 2_000), (3, 4_000)])
@@ -66,7 +67,13 @@ def test_a_simulations_charts_hold_the_prices_stock_revenue_and_demand():
     assert revenue.bars[:2] == [Bar("fixed", COLOURS[0], 20, (19, 21)), Bar("best fixed price", GREY, 30)]
     curve, learned = demand.series
     assert np.interp([0, 4, 10, 20], *zip(*curve.points, strict=True)).tolist() == [1, 1, 0.5, 0]
-    assert (curve.points[0][0], curve.points[-1][0]) == (0, 20)
+    assert (curve.name, curve.colour, curve.points[0][0], curve.points[-1][0]) == ("true demand", GREY, 0, 20)
+    assert [(plot.x_label, plot.y_label) for plot in (prices, stock, demand)] == [
+        ("seconds", "USD"),
+        ("seconds", "items"),
+        ("price, USD", "share who buy"),
+    ]
+    assert (revenue.title, revenue.label) == ("Revenue", "USD")
     assert learned == Series("fixed", COLOURS[0], [(10, 2 / 3)], [9])
 
 
@@ -135,3 +142,11 @@ def test_a_page_shows_titles_cells_and_notes_as_text():
         "<tr><td>&lt;e&gt;</td><td>f</td></tr></table><p>&lt;g&gt;</p><div></div></section>"
         "<section><h2>no rows</h2><div></div></section></html>\n"
     )
+
+
+def test_a_dot_grows_with_its_offers_and_a_run_without_offers_has_no_dots():
+    terms = opening_terms({"stock": 2, "buyers": 4, "max_price": 20})
+    tried = Outcome(Ledger(terms, 1, 0, tallies={500: Tally(16, 8), 900: Tally(4, 1)}))
+    examples = {"tried": tried, "idle": Outcome(Ledger(terms, 1, 0))}
+    _, dots, no_dots = sale_charts(examples, [], Demand("one", np.ones(1)), "")[3].series
+    assert (dots.points, dots.radii, no_dots.points) == ([(5, 0.5), (9, 0.25)], [9, 5], [])

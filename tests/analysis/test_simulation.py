@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from sellthrough.analysis.simulation import benchmarks
 from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvoyant, expected_sales, optimal_auction
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
@@ -176,3 +177,21 @@ def test_simulating_the_best_fixed_price_finds_its_exact_revenue_and_spread():
 def test_a_study_repeats_with_its_seed_and_changes_with_another():
     first, again, other = (compared(UNIFORM.values[::100], 4, 20, 30, seed=seed)[0] for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_a_study_too_large_for_the_clairvoyant_gives_no_shares_of_it(monkeypatch):
+    monkeypatch.setattr(benchmarks, "MOST_STEPS", 0)
+    figures, _ = compared([30.0], runs=2)
+    assert figures["benchmarks"]["clairvoyant_revenue"] is figures["policies"][0]["share_of_clairvoyant"] is None
+
+
+def test_each_run_gives_the_policy_its_own_seed(monkeypatch):
+    seeds = []
+
+    def sell_noting_seed(terms, buyers):
+        seeds.append(terms.seed)
+        return sell(terms, buyers)
+
+    monkeypatch.setattr("sellthrough.analysis.simulation.study.sell", sell_noting_seed)
+    compared([30.0], runs=3, seed=7)
+    assert seeds == [7, 8, 9]

@@ -29,7 +29,7 @@ _TAG = re.compile(r"<[^>]+>")
 _BEFORE_ID = re.compile(r' id="|href="#|url\(#')
 
 
-def _tick_label(value: float, _position: int) -> str:
+def _tick_label(value: float, _position: float) -> str:
     """Thousands and millions are shortened, as 20k and 1.5M. Fractions are not."""
     return EngFormatter(sep="").format_eng(value) if value >= 1_000 else f"{value:g}"
 
