@@ -1,6 +1,5 @@
 """Sellthrough as a user installs it. agent/, monitoring/, state/ and streams/ must arrive inside the one package."""
 
-import json
 import subprocess
 import sys
 import sysconfig
@@ -12,8 +11,11 @@ import pytest
 from tests.support.rig import ROOT, clean_env, ids
 
 LINKED = ("agent", "monitoring", "state", "streams")
-WHERE_MODULES_ARE = """import json, sys, sellthrough.cli.main
-print(json.dumps({name: sys.modules[name].__file__ for name in sys.modules if name.startswith("sellthrough")}))"""
+# As sitecustomize.py, it lists the file of every module that the process runs.
+LIST_MODULES = """import sys
+listing = open("modules.txt", "w", buffering=1)
+sys.addaudithook(lambda event, args: event == "exec" and print(getattr(args[0], "co_filename", ""), file=listing))
+"""
 
 
 def run(*command, cwd):
@@ -78,25 +80,20 @@ def test_only_the_name_sellthrough_is_installed(environment):
     assert not [path for path in installed.rglob("*") if path.is_symlink()]
 
 
-def test_the_installed_copy_is_the_one_imported(environment, shop):
-    files = json.loads(run(environment / "bin/python", "-c", WHERE_MODULES_ARE, cwd=shop))
-    assert files.keys() >= {f"sellthrough.{name}" for name in LINKED}
-    assert not [file for file in files.values() if not Path(file).resolve().is_relative_to(environment)]
-
-
 def test_the_installed_worker_sells_out_beside_a_shops_own_modules(environment, shop, rig, monkeypatch):
     monkeypatch.chdir(shop)
-    # Verbose, Python names the file of every module that it loads.
-    worker = rig.worker(command=[environment / "bin/sellthrough"], env={"PYTHONPATH": str(shop), "PYTHONVERBOSE": "1"})
+    (shop / "sitecustomize.py").write_text(LIST_MODULES)
+    worker = rig.worker(command=[environment / "bin/sellthrough"], env={"PYTHONPATH": str(shop)})
     rig.open("hat", stock=3, policy="fixed", price=20, hold=False)
     rig.crowd("hat", ids(4))
     results = rig.buy_all("hat", ids(4))
     assert [result["status"] for result in results] == ["confirmed"] * 3 + ["sold_out"]
     assert rig.offer("hat", "late")["status"] == "sold_out"
     assert (worker.metric("sellthrough_stock_remaining"), worker.metric("sellthrough_revenue")) == (0, 60)
-    log = worker.said()
+    assert "the shop's own" not in worker.said()
+
+    modules = [Path(line) for line in (shop / "modules.txt").read_text().splitlines()]
     for name in LINKED:
-        assert f"{site_packages(environment)}/sellthrough/{name}/" in log
-        assert f"{ROOT}/{name}/" not in log
-    assert f"{ROOT}/sellthrough/" not in log
-    assert "the shop's own" not in log
+        assert site_packages(environment) / "sellthrough" / name / "__init__.py" in modules
+    checkout = [ROOT / name for name in ("sellthrough", *LINKED)]
+    assert not [module for module in modules if any(map(module.is_relative_to, checkout))]
