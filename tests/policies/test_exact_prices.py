@@ -68,3 +68,9 @@ def test_with_no_sales_the_paper_policy_walks_down_its_ladder(bounds, ladder):
 def test_fixed_offers_its_price_or_else_the_highest_allowed(terms, price):
     offer = Pricer(policy="fixed", stock=1, **terms).offer("a")
     assert (cents(offer), offer.probability) == (price, 1)
+
+
+def test_a_new_delta_gives_the_paper_policy_a_new_ladder():
+    pricer = Pricer(policy="capped-ucb-paper", stock=5, buyers=50, max_price=100, delta=0.4, alpha=0)
+    pricer.update(delta=0.5)
+    assert [cents(pricer.offer(id, now=0)) for id in range(3)] == [7_500, 5_000, 7_500]

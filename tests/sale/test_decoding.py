@@ -35,6 +35,7 @@ def test_ordinary_variations_read_the_same(value):
     ("value", "cause"),
     [
         (None, "tombstone"),
+        (b"{product_id: 1}", "not valid JSON"),
         (CLEAN[:-5].encode(), "cut-off JSON"),
         (b'{"product_id": "p"}', "arrival_id is missing"),
         (b'{"product_id": 1.5, "arrival_id": "a"}', "product_id must be a string or an integer"),
@@ -78,3 +79,26 @@ def test_the_limits_on_products_and_open_offers_are_refusals(monkeypatch):
     assert "limit of 1 products" in catalog.command(Command("b", "open", terms=terms), 0).reason
     pricer = Pricer(**terms)
     assert [pricer.offer(id).status for id in "ab"] == ["offered", "overloaded"]
+
+
+def test_a_command_keeps_its_id_and_its_exact_terms():
+    record = (
+        b'{"product_id": "p", "action": "Open", "command_id": 7, "stock": 5000, "hold": true, "buyers": null,'
+        b' "prices": [19.990, 25], "seed": 9223372036854775808, "note": "ignored"}'
+    )
+    terms = {"stock": 5_000, "hold": True, "prices": ["19.990", 25], "seed": "9223372036854775808"}
+    assert read_command(record) == Command("p", "open", "7", terms)
+
+
+def test_a_command_without_an_action_is_told_the_choices():
+    with pytest.raises(InvalidInput, match="action is missing; use one of open, update, pause, resume, close"):
+        read_command(b'{"product_id": "p"}')
+
+
+def test_well_formed_records_are_read_as_one_batch():
+    assert DECODERS["arrivals"].all_plain([CLEAN.encode()] * 2) == [Arrival("é", "7")] * 2
+    assert DECODERS["arrivals"].all_plain([]) == []
+
+
+def test_many_brackets_side_by_side_are_not_deep_nesting():
+    assert read_arrival(CLEAN.replace("}", ', "x": [' + "[]," * 200 + "[]]}").encode()) == Arrival("é", "7")

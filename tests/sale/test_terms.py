@@ -64,6 +64,8 @@ def test_a_term_is_read_as_the_seller_meant_it(given, name, value):
         ({"prices": [1.5], "currency": "JPY"}, "prices: 1.5 has more decimals than JPY, which has 0"),
         ({"currency": "XAU"}, "currency must be an ISO 4217 code such as USD, JPY or KWD, not 'XAU'"),
         ({"hold": "no"}, "hold must be true or false, not 'no'"),
+        ({"currency": 840}, "currency must be an ISO 4217 code"),
+        ({"ends_at": "at 18:00"}, "ends_at must be a time with a zone"),
         ({"offer_ttl": 0}, "offer_ttl must be from 0.001 to 31,622,400, not 0"),
         ({"ends_at": datetime(2030, 1, 31)}, "ends_at must be a time with a zone"),
         ({"ends_at": 1_896_112_800_000}, "ends_at must be a time with a zone"),

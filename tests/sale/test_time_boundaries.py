@@ -152,3 +152,12 @@ def test_a_pricer_judges_a_new_end_by_its_own_clock():
 @pytest.mark.parametrize("now", [float("nan"), 3e11, "noon"])
 def test_a_pricer_refuses_an_impossible_time(now):
     assert refusal(pricer().offer, "a", now).startswith("now must be")
+
+
+def test_offers_made_in_the_same_millisecond_are_all_forgotten():
+    catalog = opened()
+    for id in "abc":
+        arrive(catalog, id)
+    catalog.advance(10_001)
+    catalog.advance(30_001)
+    assert {answer(catalog, id, 30_001).status for id in "abc"} == {"unknown_offer"}
