@@ -44,7 +44,7 @@ class _Boot(BootStrategy):
 
 class PricingApp(faust.App):
     BootStrategy = _Boot
-    mundane_level = "debug"
+    logger = logging.getLogger("faust.app")  # so that Faust's own notes stay out of the worker's log
 
     def __init__(self, settings: WorkerSettings) -> None:
         cluster = settings.servers.cluster
