@@ -7,7 +7,9 @@ from sellthrough.analysis.backtest.estimate import backtest, has_one_price
 from sellthrough.analysis.backtest.findings import findings
 from sellthrough.analysis.backtest.history import History, Visit
 from sellthrough.analysis.reports.charts import GREY, Bar
+from sellthrough.analysis.simulation.selling import Outcome
 from sellthrough.errors import InvalidInput
+from sellthrough.sale.ledger import Ledger, Tally
 from sellthrough.sale.term_rules import opening_terms
 from tests.benchmarks.coverage import trial
 
@@ -214,3 +216,29 @@ def test_progress_adds_up_to_one_over_several_policies():
     steps = []
     findings([logged([50], FIFTY)], ["fixed", "capped-ucb-paper"], {"price": 50}, 2, steps.append)
     assert steps == [0.25] * 4
+
+
+@pytest.mark.parametrize(("declines", "revenue"), [(3, 50), (2, 0)])
+def test_buyers_who_will_not_pay_free_a_held_item_only_if_most_of_them_declined_aloud(declines, revenue):
+    history = logged([50], [0, 0, 0, 0, 80], stock=1)
+    for visit in history.visits[declines:4]:
+        visit.answered_ms = None
+    assert row_at(history, 50, hold=True)["revenue"] == revenue
+
+
+def test_a_backtests_clock_starts_at_the_first_visit():
+    path = at_fixed_price(logged([50], np.zeros(3)), 50).examples["fixed"].path
+    assert [second for second, _, _ in path] == [0, 1, 2]
+
+
+def test_each_draw_has_its_own_seed_and_a_fifth_of_untried_revenue_still_gets_an_estimate(monkeypatch):
+    """A tenth of the offers and a fifth of the revenue are at the untried price 100."""
+    seeds = []
+
+    def sell_at_two_prices(terms, buyers):
+        seeds.append(terms.seed)
+        return Outcome(Ledger(terms, 1, 0, tallies={5_000: Tally(9, 8), 10_000: Tally(1, 1)}))
+
+    monkeypatch.setattr("sellthrough.analysis.backtest.estimate.sell", sell_at_two_prices)
+    row = row_at(logged([50], FIFTY), 50, draws=2)
+    assert (seeds, row["kind"], row["untried_share"]) == ([0, 1], "estimate", 0.2)

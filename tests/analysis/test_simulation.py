@@ -195,3 +195,9 @@ def test_each_run_gives_the_policy_its_own_seed(monkeypatch):
     monkeypatch.setattr("sellthrough.analysis.simulation.study.sell", sell_noting_seed)
     compared([30.0], runs=3, seed=7)
     assert seeds == [7, 8, 9]
+
+
+def test_the_clairvoyant_holds_for_prices_below_one_unit():
+    """The textbook case again, with values up to 1."""
+    demand = Demand("cheap", np.arange(100) / 100)
+    assert clairvoyant(demand, Terms(1, 1, 100), 2) == pytest.approx(25 / 64, rel=1e-3)
