@@ -24,6 +24,7 @@ from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.http_server import HttpServer
 from sellthrough.agent.partition import Context
 from sellthrough.agent.pricing import Job, JobChannel, price_batches
+from sellthrough.agent.process_setup import tune_process
 from sellthrough.agent.progress_monitor import ProgressMonitor
 from sellthrough.agent.service import has_known_cause
 from sellthrough.agent.settings import WorkerSettings, settings_from_environment
@@ -105,6 +106,8 @@ class PricingApp(faust.App):
 
     async def on_first_start(self) -> None:
         """Faust would create folders here for local tables; these live in Redis."""
+        if self.in_worker:  # under `faust worker`; our own command has done this
+            tune_process()
 
     async def on_start(self) -> None:
         await super().on_start()

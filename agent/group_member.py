@@ -28,7 +28,6 @@ class GroupMember(ConnectingService):
         self._reported_offsets: dict[TopicPartition, int] = {}
 
     async def connect(self, stack: AsyncExitStack) -> None:
-        gc.set_threshold(100_000, 20, 50)  # events come by the million and form no cycles
         gc.freeze()  # what start-up made lives for ever
         self.context.watchdog.report("joining the consumer group")
         self.consumer = GroupConsumer(self.context.settings.servers.cluster, self)

@@ -114,7 +114,7 @@ class Partition(WorkerService):
             batch = inbox.take_batch(wall_ms())
             if pricer.has_work(batch, self.read_to_ms):
                 self._consumer.batch_taken.set()
-                await self._have_priced(Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future()))
+                await self._hand_to_agent(Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future()))
                 worked = time.monotonic()
             elif not committer.sealed and time.monotonic() - worked > SEAL_AFTER_S:
                 await committer.seal()
@@ -123,7 +123,7 @@ class Partition(WorkerService):
                 await self._woken.wait()
         await committer.seal()
 
-    async def _have_priced(self, job: Job) -> None:
+    async def _hand_to_agent(self, job: Job) -> None:
         self.busy = True
         await self._context.jobs.put(cast(Any, job))  # a channel takes plain values as well as Faust's events
         if failure := await job.done:

@@ -1,14 +1,13 @@
 """The `sellthrough` command."""
 
-import gc
 import io
-import logging
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from sellthrough.agent.process_setup import tune_process
 from sellthrough.cli.commands import audit, demo, replay, sales, serve, simulate, status, traffic
 from sellthrough.cli.options import FAILURES, Handler
 from sellthrough.errors import InvalidInput, printable
@@ -50,9 +49,7 @@ def _root(
 
 
 def main() -> None:
-    # aiokafka logs every retry; failures that matter reach the user as errors.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    gc.set_threshold(100_000, 20, 50)  # events come by the million and form no cycles
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
     try:

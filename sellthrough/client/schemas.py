@@ -23,7 +23,10 @@ TYPES = {
     "results": Result,
     "dead-letters": DeadLetter,
 }
-_TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {"add_stock": NUMBER_SCHEMA}
+_TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {
+    "add_stock": NUMBER_SCHEMA,
+    "policy": {"type": "string", "description": "The name of a policy that the workers have."},
+}
 
 
 def payload(topic: str) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class Policy(ABC):
     """Chooses the prices of one sale. It needs a `name` and `choose_price`; the rest is optional.
 
     A policy is built anew whenever terms change or state is loaded, so whatever must survive goes into a
-    `SavedState`. It reads no clock and is never shown who the buyer is.
+    `SavedState`. It never looks at the system's clock, and is never shown who the buyer is.
     """
 
     name: ClassVar[str]  # the value of the term `policy` that selects it

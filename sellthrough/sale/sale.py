@@ -24,7 +24,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from sellthrough.errors import InvalidInput
+from sellthrough.errors import InvalidInput, SellthroughError, shown
 from sellthrough.policies import POLICIES
 from sellthrough.sale import limits
 from sellthrough.sale.events import Arrival, CommandAction, OfferStatus, Purchase
@@ -43,6 +43,11 @@ class Sale:
     def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
         self.product_id = product_id
         self.ledger = ledger
+        if ledger.terms.policy not in POLICIES:
+            raise SellthroughError(
+                f"the sale of {shown(product_id)} uses the policy {shown(ledger.terms.policy)}, which is not "
+                "installed here; run a release that has it"
+            )
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
         self._offers = offers
@@ -76,7 +81,13 @@ class Sale:
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
 
-        price = ledger.last_price = policy.choose_price()
+        price = policy.choose_price()
+        if type(price) is not int or not terms.min_price <= price <= terms.max_price:
+            raise SellthroughError(
+                f"the policy {terms.policy} chose {price!r} for {shown(self.product_id)}; a price must be an int "
+                f"from {terms.min_price} to {terms.max_price}, in minor units"
+            )
+        ledger.last_price = price
         tally = ledger.tallies.get(price) or ledger.tally_at(price)
         tally.offers += 1
         tally.open += 1

@@ -2,7 +2,8 @@
 of saved state that a policy declares. Policies reach those fields through `Term.of` and `SavedState.of`.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
 
@@ -10,9 +11,22 @@ from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.terms import Terms
 
-# By name, since related policies share theirs.
-POLICY_TERMS = tuple({term.name: term for policy in POLICIES.values() for term in policy.own_terms}.values())
-_SAVED_STATES = {state.name: state for policy in POLICIES.values() for state in policy.saved_states}.values()
+Declared = TypeVar("Declared", bound=Any)
+
+
+def _once_each(declared: Iterable[Declared], taken: Iterable[str]) -> tuple[Declared, ...]:
+    """Related policies may share a term or a saved state, but two different ones may not share a name."""
+    by_name: dict[str, Declared | None] = dict.fromkeys(name.removesuffix("_ms") for name in taken)
+    for one in declared:
+        if by_name.setdefault(one.name, one) is not one:
+            raise ImportError(f"a policy declares {one.name!r}, which the sale or another policy already has")
+    return tuple(one for one in by_name.values() if one is not None)
+
+
+POLICY_TERMS = _once_each(
+    (term for policy in POLICIES.values() for term in policy.own_terms), [*dir(Terms), "add_stock", "action"]
+)
+_SAVED_STATES = _once_each((state for policy in POLICIES.values() for state in policy.saved_states), dir(Ledger))
 
 if TYPE_CHECKING:
     StoredTerms = Terms

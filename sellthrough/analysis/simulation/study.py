@@ -12,19 +12,21 @@ from msgspec.structs import replace
 from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvoyant, optimal_auction
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.policies import POLICIES
 from sellthrough.policies.fixed import PRICE
+from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.term_rules import applies_to, opening_terms
 from sellthrough.sale.terms import Terms
 
 
 def terms_by_policy(given: Mapping[str, object], policies: Sequence[str]) -> dict[str, Terms]:
-    """Checked terms for each policy, by its name. `price` applies to the policy fixed alone."""
-    checked = [
-        opening_terms({**given, "policy": name, "price": given.get("price") if name.lower() == "fixed" else None})
-        for name in policies
-    ]
-    return {terms.policy: terms for terms in checked}
+    """A term that belongs to one policy, such as `price`, is given to that policy alone."""
+    names = [fields.choice("policy", name, tuple(POLICIES)) for name in policies]
+    return {
+        name: opening_terms({term: value for term, value in given.items() if applies_to(name, term)} | {"policy": name})
+        for name in names
+    }
 
 
 def mean_and_margin(samples: Sequence[float]) -> tuple[float, float]:

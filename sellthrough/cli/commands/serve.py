@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from sellthrough.agent.logs import start_logging
+from sellthrough.agent.process_setup import start_logging
 from sellthrough.agent.settings import DEFAULT_HTTP, Servers, WorkerSettings, http_address
 from sellthrough.cli import options
 from sellthrough.cli.options import FAILURES, flags_of, setting

@@ -1,5 +1,6 @@
-"""The worker's log: one line per message, on standard error."""
+"""Setting up a process: its garbage collector, and its log, one line per message on standard error."""
 
+import gc
 import json
 import logging
 import sys
@@ -19,6 +20,11 @@ class _Lines(logging.Formatter):
         if self._as_json:
             return json.dumps({"time": time, "level": level, "message": message} | failure)
         return "\n".join([f"{time} {level} {printable(message)}", *failure.values()])
+
+
+def tune_process() -> None:
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry; what matters is raised
+    gc.set_threshold(100_000, 20, 50)  # events come by the million and form no cycles
 
 
 def start_logging(as_json: bool) -> None:
