@@ -51,7 +51,7 @@ class BatchPricer:
     def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
         """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
         catalog, progress = self.catalog, self.progress
-        entry = self._entry = Entry(max(now_ms, progress.watermark_ms))
+        entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=catalog.revisions)
         self._seq = seq
         inputs = [event for source, records in batch.records.items() for event in self._read(source, records)]
         timestamps = batch.timestamps

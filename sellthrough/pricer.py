@@ -6,9 +6,10 @@ from typing import Unpack
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import fields, limits
+from sellthrough.sale.advice import likely_term
 from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import arrival_from
-from sellthrough.sale.events import Command, CommandAction, Offer, Purchase, PurchaseAction, Result
+from sellthrough.sale.decoding import arrival_from, purchase_from
+from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseAction, Result
 from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
@@ -21,7 +22,7 @@ class Pricer:
     """Prices one product, by the same rules as the worker. Takes any term of a sale as a keyword.
 
     `now` is in seconds, on any clock that does not go back. Left out, it is the last `now` given, or the
-    system's clock if none ever was. A Pricer is not thread-safe. `ends_at` is on the same clock.
+    system's clock if none ever was. A Pricer is not thread-safe. `starts_at` and `ends_at` are on the same clock.
 
     >>> pricer = Pricer(stock=100, buyers=1000, max_price=300)
     >>> pricer.offer("a1", now=0.0).price
@@ -34,7 +35,7 @@ class Pricer:
         self._product_id = fields.identifier("product_id", product_id)
         self._catalog = Catalog()
         self._given_ms: int | None = None
-        self._command("open", terms)
+        self.warnings = self._command("open", terms).warnings or []  # about the terms, as `open` gives them
         self._ledger: Ledger = self._catalog.sales[self._product_id].ledger
         self._ledger.opened_ms = wall_ms()
 
@@ -45,15 +46,45 @@ class Pricer:
         catalog.offers.changed.clear()
         return catalog.arrive(event, catalog.offers.watermark_ms, catalog.offers.watermark_ms)
 
-    def buy(self, arrival_id: str | int, now: float | None = None) -> Result:
-        return self._answer("buy", arrival_id, now)
+    def reserve(
+        self,
+        arrival_id: str | int,
+        now: float | None = None,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+    ) -> Result:
+        """Put items into a cart, which keeps them and their price. A new `attempt_id` changes and renews it."""
+        return self._answer("reserve", arrival_id, now, quantity=quantity, attempt_id=attempt_id)
 
-    def decline(self, arrival_id: str | int, now: float | None = None) -> Result:
-        return self._answer("decline", arrival_id, now)
+    def buy(
+        self,
+        arrival_id: str | int,
+        now: float | None = None,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+    ) -> Result:
+        """Buy the cart's items, or else one. A call with the same `attempt_id`, or none again, is a repeat."""
+        return self._answer("buy", arrival_id, now, quantity=quantity, attempt_id=attempt_id)
 
-    def cancel(self, arrival_id: str | int, now: float | None = None) -> Result:
-        """Undo a purchase: the item returns to stock and its revenue is taken back."""
-        return self._answer("cancel", arrival_id, now)
+    def decline(
+        self, arrival_id: str | int, now: float | None = None, *, attempt_id: str | int | None = None
+    ) -> Result:
+        """Turn the offer down, and free its cart."""
+        return self._answer("decline", arrival_id, now, attempt_id=attempt_id)
+
+    def cancel(
+        self,
+        arrival_id: str | int,
+        now: float | None = None,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+        restock: bool = True,
+    ) -> Result:
+        """Refund items, by default all that are left of the order. They return to stock unless `restock` is false."""
+        return self._answer("cancel", arrival_id, now, quantity=quantity, attempt_id=attempt_id, restock=restock)
 
     def update(self, **terms: Unpack[UpdateKeywords]) -> None:
         """Change terms and keep what was learned. `stock` is the new total; `add_stock` adds to it."""
@@ -80,20 +111,29 @@ class Pricer:
         """The sale's figures, as `sellthrough status --json` gives them."""
         return summary(self._product_id, self._ledger)
 
-    def _answer(self, action: PurchaseAction, arrival_id: str | int, now: float | None) -> Result:
-        event = Purchase(self._product_id, fields.identifier("arrival_id", arrival_id), action)
-        return self._catalog.purchase(event, self._time_ms(now))
+    def _answer(self, action: PurchaseAction, arrival_id: str | int, now: float | None, **details: object) -> Result:
+        event = purchase_from({"product_id": self._product_id, "arrival_id": arrival_id, "action": action, **details})
+        catalog, at_ms = self._catalog, self._time_ms(now)
+        # Carts that have run out are freed first. An offer that is answered too late is `expired`, and not forgotten.
+        if offer := catalog.offers.find(self._product_id, event.arrival_id):
+            catalog.advance(at_ms if action == "cancel" and offer.outcome else min(at_ms, offer.forget_ms))
+            catalog.offers.changed.clear()
+        return catalog.purchase(event, at_ms)
 
-    def _command(self, action: CommandAction, terms: Mapping[str, object]) -> None:
+    def _command(self, action: CommandAction, terms: Mapping[str, object]) -> Result:
         for name in terms:
             if name not in TERM_NAMES:
-                raise InvalidInput(f"{name} is not a term of a sale; the terms are {', '.join(TERM_NAMES)}")
+                advice = (
+                    f"did you mean {term}?" if (term := likely_term(name)) else f"the terms are {', '.join(TERM_NAMES)}"
+                )
+                raise InvalidInput(f"{name} is not a term of a sale; {advice}")
         # Before the first offer there is no telling which clock `ends_at` is on.
         watermark_ms = self._catalog.offers.watermark_ms
         now_ms = max(self._time_ms(None), watermark_ms) if watermark_ms >= 0 else 0
         result = self._catalog.command(Command(self._product_id, action, terms=dict(terms)), now_ms)
         if result.reason:
             raise InvalidInput(result.reason)
+        return result
 
     def _time_ms(self, now: float | None) -> int:
         if now is not None:

@@ -60,7 +60,7 @@ class Claim:
         return Head(int(head[b"seq"]), head[b"token"].decode(), head[b"previous"].decode(), head[b"outbox"], sealed)
 
     async def commit(self, head: Head, changes: Mapping[str, Mapping[str, bytes | None]]) -> None:
-        arguments = [self.owner, head.previous, head.token, head.seq, head.outbox, *_flatten(changes)]
+        arguments = [self.owner, head.previous, head.token, head.seq, head.outbox, VERSION, *_flatten(changes)]
         self._check(await self._commit(self._keys, arguments))
 
     async def check(self, token: str) -> None:

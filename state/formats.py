@@ -18,7 +18,7 @@ from sellthrough.sale.events import Event
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
-VERSION = 1
+VERSION = 2  # `sale/migration.py` brings rows of format 1 up to date as they are loaded
 PROGRESS = "progress"
 
 

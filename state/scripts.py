@@ -40,7 +40,7 @@ return {sizes(), redis.call('HGETALL', KEYS[1])}
 """
 )
 
-# ARGV: owner, previous token, token, seq, outbox, changes.
+# ARGV: owner, previous token, token, seq, outbox, format version, changes.
 COMMIT = (
     _START
     + FENCE
@@ -48,9 +48,9 @@ COMMIT = (
 local head = redis.call('HMGET', KEYS[1], 'token', 'sizes')
 if head[1] == ARGV[3] then return 1 end  -- a retry
 if head[1] ~= ARGV[2] or head[2] ~= sizes() then return 0 end
-write(6)
+write(7)
 redis.call('HSET', KEYS[1], 'previous', ARGV[2], 'token', ARGV[3], 'seq', ARGV[4], 'outbox', ARGV[5],
-           'sealed', '', 'sizes', sizes())
+           'sealed', '', 'version', ARGV[6], 'sizes', sizes())
 return 1
 """
 )

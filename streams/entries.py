@@ -6,7 +6,7 @@ from sellthrough.compression import pack, unpack
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Arrival, Event
 
-VERSION = 1
+VERSION = 2  # format 1 lacks only fields that have defaults
 HEADER = "sellthrough"
 
 Changes = dict[str, dict[str, bytes | None]]  # table, key, new value or None to delete
@@ -41,6 +41,7 @@ class Entry(msgspec.Struct):
     dead_letters: list[bytes] = msgspec.field(default_factory=list)
     forwards: list[tuple[int, int, bytes]] = msgspec.field(default_factory=list)  # partition, timestamp, bundle
     changes: Changes = msgspec.field(default_factory=dict)
+    revisions: dict[str, int] = msgspec.field(default_factory=dict)  # of what made the decisions
 
     def are_arrivals(self) -> list[bool]:
         return [type(event) is Arrival for event in self.events]

@@ -14,7 +14,7 @@ from sellthrough.errors import SellthroughError
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.times import wall_ms
 
-_Key = tuple[str, str | None, str]  # product, arrival or command id, action
+_Key = tuple[str, str | None, str, str | None]  # product, arrival or command id, action, attempt id
 _read_offer = msgspec.json.Decoder(Offer).decode
 _read_result = msgspec.json.Decoder(Result).decode
 
@@ -27,17 +27,17 @@ class NoAnswer(SellthroughError, TimeoutError):
 
 def answer_key(message: Event | Offer | Result) -> _Key:
     if isinstance(message, Arrival | Offer):
-        return message.product_id, message.arrival_id, "arrive"
+        return message.product_id, message.arrival_id, "arrive", None
     if isinstance(message, Command) or message.arrival_id is None:
-        return message.product_id, getattr(message, "command_id", None), message.action
-    return message.product_id, message.arrival_id, message.action
+        return message.product_id, getattr(message, "command_id", None), message.action, None
+    return message.product_id, message.arrival_id, message.action, message.attempt_id
 
 
 def encode(event: Event) -> tuple[str, bytes]:
     """The input topic an event belongs on, and its value there."""
     document = msgspec.to_builtins(event)
     del document["kind"]
-    document.update(document.pop("terms", {}))
+    document.update(document.pop("terms", {}) | dict.fromkeys(document.pop("unknown_fields", ()), True))
     topic = "arrivals" if isinstance(event, Arrival) else "purchases" if isinstance(event, Purchase) else "commands"
     return topic, msgspec.json.encode(document)
 

@@ -12,6 +12,7 @@ import msgspec
 
 from sellthrough.client.cluster import DEFAULT_PREFIX, INPUTS
 from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, Purchase, Result
+from sellthrough.sale.migration import LATER_RESULT_FIELDS
 from sellthrough.sale.term_kinds import NUMBER_SCHEMA
 from sellthrough.sale.term_rules import TERMS
 
@@ -33,11 +34,14 @@ def payload(topic: str) -> dict[str, Any]:
     schema: dict[str, Any] = msgspec.json.schema(TYPES[topic])["$defs"][TYPES[topic].__name__]
     properties = schema["properties"]
     if topic not in INPUTS:
-        return schema | {"required": list(properties)}
+        return schema | {
+            "required": [name for name in properties if topic != "results" or name not in LATER_RESULT_FIELDS]
+        }
     # On a topic there is no tag, terms stand beside the action, ids may be integers, and null means absent.
     del properties["kind"]
     required = [name for name in schema["required"] if name != "kind"]
     if properties.pop("terms", None):
+        del properties["unknown_fields"]
         properties |= _TERMS
     for name, own in properties.items():
         forms = own.get("anyOf", [own]) + [{"type": "integer"}] * name.endswith("_id")

@@ -53,9 +53,17 @@ class Policy(ABC):
     def check_terms(cls, terms: Terms) -> None:
         """Raise `InvalidInput` if this policy cannot sell on these terms."""
 
+    @classmethod
+    def possible_prices(cls, terms: Terms) -> tuple[int, ...]:
+        """The only prices that it would offer on these terms, or nothing if it may choose any."""
+        return terms.prices_in_bounds
+
     @abstractmethod
     def choose_price(self) -> int:
-        """The next offer's price, in minor units and inside the bounds. The sale then counts it in `ledger.tallies`."""
+        """The next offer's price, in minor units.
+
+        The sale moves it to the nearest on `terms.price_grid`, and counts it in `ledger.tallies`.
+        """
 
     def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:  # noqa: B027
         """A buyer answered an offer. The price's tally already shows it."""

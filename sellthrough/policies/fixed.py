@@ -27,8 +27,11 @@ class Fixed(Policy):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        terms = ledger.terms
-        self._price = PRICE.of(terms) or max(terms.prices_in_bounds, default=terms.max_price)
+        (self._price,) = self.possible_prices(ledger.terms)
+
+    @classmethod
+    def possible_prices(cls, terms: Terms) -> tuple[int, ...]:
+        return (PRICE.of(terms) or max(terms.prices_in_bounds, default=terms.price_grid.highest),)
 
     @classmethod
     def default_terms(cls, given: Mapping[str, Any]) -> dict[str, Any]:

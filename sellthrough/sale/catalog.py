@@ -7,29 +7,48 @@ import sys
 from collections.abc import Iterable
 from heapq import heappop, heappush
 
+from msgspec.structs import replace
+
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
-from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, PurchaseStatus, Result
+from sellthrough.sale.advice import refuse_misspelled_terms, warnings_about
+from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_offer
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.orders import Attempt, OrderState
+from sellthrough.sale.refund_window import next_look_ms
+from sellthrough.sale.revisions import RULES, current_revisions
 from sellthrough.sale.sale import Sale
 from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.term_rules import check_end, opening_terms
 from sellthrough.sale.terms import DEFAULT_REPEAT_WINDOW_MS
+from sellthrough.sale.times import to_datetime
 
 COMMANDS_REMEMBERED = 16
 _BEFORE_ALL_MS = -(2**62)
 
 
-def _status(offer: OfferState, event: Purchase) -> PurchaseStatus:
-    """The answer to a purchase event on a settled offer. For a given event it never changes again."""
-    assert offer.outcome is not None
-    if offer.outcome not in ("confirmed", "cancelled"):
-        return offer.outcome
-    if event.arrival_id != offer.settled_by or event.action == "decline":
-        return "already_bought"
-    return "confirmed" if event.action == "buy" else "cancelled"
+def _result(offer: OfferState, attempt: Attempt) -> Result:
+    quantity, currency = attempt.quantity, offer.currency
+    assert currency is not None
+    result = Result(
+        offer.product_id,
+        attempt.arrival_id,
+        attempt.status,
+        attempt.action,
+        to_decimal(offer.price, currency) if quantity else None,
+        currency,
+        offer.sale,
+        attempt_id=attempt.attempt_id,
+        quantity=quantity,
+        total=to_decimal(quantity * offer.price, currency) if quantity else None,
+        expires_at=None if attempt.expires_ms is None else to_datetime(attempt.expires_ms),
+        available=attempt.available,
+        restock=attempt.restock,
+    )
+    return as_in_format_1(result) if attempt.in_format_1 else result
 
 
 class Catalog:
@@ -42,6 +61,7 @@ class Catalog:
         self.sales: dict[str, Sale] = {}
         self.offers = RememberedOffers(watermark_ms)
         self.changed: set[str] = set()  # products whose ledger changed since the owner last emptied this
+        self.revisions = current_revisions()  # a replay sets those of its recording
         self._alarms: list[tuple[int, str]] = []
 
     def apply(self, event: Event, at_ms: int, now_ms: int) -> Offer | Result:
@@ -49,7 +69,7 @@ class Catalog:
         if isinstance(event, Arrival):
             return self.arrive(event, at_ms, now_ms)
         if isinstance(event, Purchase):
-            return self.purchase(event, at_ms)
+            return self.purchase(event, at_ms, now_ms)
         return self.command(event, now_ms)
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Offer:
@@ -67,42 +87,45 @@ class Catalog:
         self.offers.add(state, state.forget_ms)
         return state
 
-    def purchase(self, event: Purchase, at_ms: int) -> Result:
+    def purchase(self, event: Purchase, at_ms: int, now_ms: int | None = None) -> Result:
+        """Without `now_ms`, the event is taken to be read as soon as it is stamped."""
         product_id = event.product_id
-        state = self.offers.find(product_id, event.arrival_id)
-        if state is None or state.status != "offered":
-            return Result(product_id, event.arrival_id, "unknown_offer", event.action)
-        offer = state if state.first_id is None else self.offers.by_product[product_id][state.first_id]
-        sale = self.sales.get(product_id)
-        if sale is not None and sale.ledger.sale != offer.sale:
-            sale = None  # the offer is from an earlier sale of this product, whose stock is gone
-        before = offer.outcome
-        if before is None:
-            offer.outcome = sale.settle(offer, event, at_ms) if sale else "expired"
-            offer.settled_by = event.arrival_id
-            if sale and offer.outcome == "confirmed":
-                keep_ms = max(offer.forget_ms, offer.expires_ms + sale.ledger.terms.cancel_window_ms)
-                offer.forget_ms = state.forget_ms = keep_ms
-        status = _status(offer, event)
-        if status == "cancelled" and before == "confirmed":
-            offer.outcome = "cancelled"
-            if sale:
-                sale.refund(offer)
-        if offer.outcome != before:
-            self.offers.changed += (offer,) if offer is state else (offer, state)
-            self.changed.add(product_id)
-        paid = status in ("confirmed", "cancelled")
-        price = to_decimal(offer.price, offer.currency) if paid and offer.currency else None
-        return Result(product_id, event.arrival_id, status, event.action, price, offer.currency, offer.sale)
+        named, sale = self.offers.find(product_id, event.arrival_id), self.sales.get(product_id)
+        offer = self._original(named) if named else None
+        if named is None or offer is None or offer.status != "offered" or sale is None:
+            return Result(product_id, event.arrival_id, "unknown_offer", event.action, attempt_id=event.attempt_id)
+        order = offer.order = offer.order or OrderState([])
+        if attempt := order.earlier_attempt(event):
+            return _result(offer, attempt)
+        if sale.checkout.is_exhausted(offer, order, event):  # it stays so, so this answer needs no remembering
+            return _result(offer, Attempt.answering(event, "over_limit", 0))
+
+        now_ms = max(at_ms, self.offers.watermark_ms) if now_ms is None else now_ms
+        attempt = sale.checkout.decide(offer, order, event, at_ms, now_ms)
+        order.attempts.append(attempt)
+        if attempt.status in ("reserved", "confirmed"):
+            ledger = sale.ledger
+            window_ms = max(ledger.terms.repeat_window_ms, ledger.terms.cancel_window_ms if order.bought else 0)
+            offer.forget_ms = named.forget_ms = max(offer.forget_ms, offer.price_lasts_until_ms + window_ms)
+            ledger.keep_until_ms = max(ledger.keep_until_ms, offer.forget_ms)
+        self.offers.changed += (offer,) if offer is named else (offer, named)
+        self.changed.add(product_id)
+        return _result(offer, attempt)
+
+    def _original(self, state: OfferState) -> OfferState | None:
+        """The offer itself, where `state` is a buyer's reload of it."""
+        return state if state.first_id is None else self.offers.find(state.product_id, state.first_id)
 
     def command(self, event: Command, now_ms: int) -> Result:
         product_id = event.product_id
         sale = self.sales.get(product_id)
         for earlier in sale.ledger.commands if sale else ():
             if earlier.command_id == event.command_id:
-                return earlier
-        reason = None
+                return earlier if earlier.ignored is not None else as_in_format_1(earlier)
+        reason, takes_terms = None, event.action in ("open", "update")
         try:
+            if takes_terms:
+                refuse_misspelled_terms(event.unknown_fields, event.terms)
             if event.action == "open":
                 sale = self._open(event, sale, now_ms)
             elif sale is None:
@@ -123,6 +146,8 @@ class Catalog:
             command_id=event.command_id,
             reason=reason,
             stock=ledger.terms.stock if ledger else None,
+            ignored=[*event.unknown_fields, *(() if takes_terms else event.terms)][: limits.IGNORED_FIELDS_LISTED],
+            warnings=warnings_about(ledger.terms) if ledger and event.action == "open" and not reason else [],
         )
         if ledger:
             self.changed.add(product_id)
@@ -139,14 +164,17 @@ class Catalog:
                     f"this partition has reached its limit of {limits.PRODUCTS_PER_PARTITION:,} products"
                 )
         elif current.ledger.status != "closed":
-            if current.ledger.terms == ledger.terms:
+            if current.ledger.terms == replace(ledger.terms, stock=ledger.terms.stock + current.ledger.returned):
                 return current  # a producer's retry
             raise InvalidInput("a sale of this product is already open, on other terms; use update, or close it")
         elif current.ledger.open_offers:
             raise InvalidInput(
                 f"the closed sale still has {current.ledger.open_offers} open offers; open again once they expire"
             )
+        elif current.ledger.carts:
+            raise InvalidInput(f"the closed sale still has {current.ledger.carts} carts; open again once they expire")
         else:
+            ledger.earlier_sales = current.ledger.sales_with_refunds_due(now_ms)
             ledger.sale, ledger.commands = current.ledger.sale + 1, current.ledger.commands
             ledger.keep_until_ms = current.ledger.keep_until_ms
         return self.restore_sale(event.product_id, ledger)
@@ -167,25 +195,46 @@ class Catalog:
         """Every purchase stamped before `watermark_ms` has been applied: lapse offers, and forget the old."""
         if watermark_ms <= self.offers.watermark_ms:
             return
-        self.offers.advance(watermark_ms, self._lapse)
+        self.offers.advance(watermark_ms, self)
         while self._alarms and self._alarms[0][0] < watermark_ms:
             due_ms, product_id = heappop(self._alarms)
             sale = self.sales.get(product_id)
             if sale is None or sale.alarm_ms != due_ms:
                 continue
             self.changed.add(product_id)
-            if sale.ledger.status == "closed":
+            if sale.ledger.status == "closed" and sale.ledger.keep_until_ms <= due_ms:
                 del self.sales[product_id]
             else:
                 sale.command("close", {}, due_ms)
                 self._set_alarm(sale)
 
-    def _lapse(self, offer: OfferState) -> None:
+    def lapse_offer(self, offer: OfferState) -> None:
         self.sales[offer.product_id].release(offer)
         self.changed.add(offer.product_id)
 
+    def lapse_cart(self, offer: OfferState, order: OrderState) -> None:
+        sale = self.sales[offer.product_id]
+        sale.checkout.empty_cart(offer, order)
+        sale.ledger.carts_expired += 1
+        offer.outcome = "expired"
+        self.changed.add(offer.product_id)
+
+    def keep_longer(self, state: OfferState) -> bool:
+        """Put off forgetting an arrival, if an order that still matters was made under it."""
+        offer, sale = self._original(state), self.sales.get(state.product_id)
+        if not (sale and offer and offer.order and offer.order.bought):
+            return False
+        may_stay = state.arrival_id in (offer.arrival_id, offer.settled_by) and sale.revision_in_force(RULES) > 1
+        if may_stay and (later_ms := next_look_ms(offer, state.forget_ms, sale.ledger)):
+            state.forget_ms = later_ms
+            return True
+        if state is offer:
+            sale.checkout.forget(offer, offer.order)
+        return False
+
     def restore_sale(self, product_id: str, ledger: Ledger) -> Sale:
-        sale = self.sales[product_id] = Sale(product_id, ledger, self.offers)
+        upgrade_ledger(ledger)
+        sale = self.sales[product_id] = Sale(product_id, ledger, self.offers, self.revisions)
         self._set_alarm(sale)
         return sale
 
@@ -198,6 +247,9 @@ class Catalog:
             state.product_id = sys.intern(state.product_id)
             if state.currency and state.policy:
                 state.currency, state.policy = sys.intern(state.currency), sys.intern(state.policy)
+            upgrade_offer(state)
+            if state.order and (sale := self.sales.get(state.product_id)):
+                sale.checkout.adopt(state, state.order)
             if state.is_open(offers.watermark_ms):
                 self.sales[state.product_id].adopt(state)
                 offers.add(state, state.expires_ms)

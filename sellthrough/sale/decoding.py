@@ -19,6 +19,7 @@ from sellthrough.sale.term_rules import TERM_NAMES
 
 E = TypeVar("E")
 _SHORT = 2 * limits.NESTING  # bytes; too few to break a limit
+_COMMAND_FIELDS = {"product_id", "action", "command_id", *TERM_NAMES}
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -74,6 +75,9 @@ def purchase_from(given: Mapping[str, object]) -> Purchase:
         fields.identifier("product_id", given.get("product_id")),
         fields.identifier("arrival_id", given.get("arrival_id")),
         cast(PurchaseAction, fields.choice("action", action, get_args(PurchaseAction))),
+        None if given.get("quantity") is None else fields.whole("quantity", given["quantity"], 1, limits.COUNT),
+        _optional_id("attempt_id", given.get("attempt_id")),
+        given.get("restock") is None or fields.flag("restock", given["restock"]),
     )
 
 
@@ -94,6 +98,11 @@ def command_from(given: Mapping[str, object]) -> Command:
         cast(CommandAction, fields.choice("action", given.get("action"), get_args(CommandAction))),
         _optional_id("command_id", given.get("command_id")),
         {name: _storable(given[name]) for name in TERM_NAMES if given.get(name) is not None},
+        [
+            str(_storable(name[: limits.FIELD_NAME_CHARS]))
+            for name, value in given.items()
+            if name not in _COMMAND_FIELDS and value is not None
+        ],
     )
 
 

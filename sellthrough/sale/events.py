@@ -9,10 +9,25 @@ import msgspec
 from sellthrough.sale import limits
 
 Id = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.ID_CHARS)]
-PurchaseAction = Literal["buy", "decline", "cancel"]
+Quantity = Annotated[int, msgspec.Meta(ge=1, le=limits.COUNT)]
+
+PurchaseAction = Literal["reserve", "buy", "decline", "cancel"]
 CommandAction = Literal["open", "update", "pause", "resume", "close"]
-OfferStatus = Literal["offered", "sold_out", "all_held", "paused", "closed", "unknown_product", "stale", "overloaded"]
-PurchaseStatus = Literal["confirmed", "sold_out", "expired", "unknown_offer", "declined", "cancelled", "already_bought"]
+OfferStatus = Literal[
+    "offered", "sold_out", "all_held", "not_started", "paused", "closed", "unknown_product", "stale", "overloaded"
+]
+PurchaseStatus = Literal[
+    "reserved",
+    "confirmed",
+    "sold_out",
+    "over_limit",
+    "expired",
+    "unknown_offer",
+    "declined",
+    "cancelled",
+    "already_bought",
+    "already_reserved",
+]
 ResultStatus = PurchaseStatus | Literal["applied", "refused"]
 
 
@@ -34,6 +49,9 @@ class Purchase(_Input, tag="purchase"):
 
     arrival_id: Id
     action: PurchaseAction = "buy"
+    quantity: Quantity | None = None
+    attempt_id: Id | None = None
+    restock: bool = True
 
 
 class Command(_Input, tag="command"):
@@ -42,6 +60,7 @@ class Command(_Input, tag="command"):
     action: CommandAction
     command_id: Id | None = None
     terms: dict[str, Any] = msgspec.field(default_factory=dict)
+    unknown_fields: list[str] = msgspec.field(default_factory=list)  # their names
 
 
 Event = Arrival | Purchase | Command
@@ -62,7 +81,10 @@ class Offer(msgspec.Struct, frozen=True, gc=False):
 
 
 class Result(msgspec.Struct, frozen=True, gc=False):
-    """The answer to one purchase event or command. `price` is what was charged or refunded, else None."""
+    """The answer to one purchase event or command.
+
+    Where items were reserved, confirmed or cancelled, `price` is that of one, and `total` that of all `quantity`.
+    """
 
     product_id: str
     arrival_id: str | None
@@ -74,6 +96,14 @@ class Result(msgspec.Struct, frozen=True, gc=False):
     command_id: str | None = None
     reason: str | None = None
     stock: int | None = None
+    attempt_id: str | None = None
+    quantity: int | None = None
+    total: Decimal | None = None
+    expires_at: datetime | None = None  # of a cart
+    available: int | None = None  # with sold_out and over_limit: the most that could have been asked for
+    restock: bool | None = None  # of a refund
+    ignored: list[str] | None = None  # a command's fields that had no effect
+    warnings: list[str] | None = None  # about a command's terms
 
 
 class DeadLetter(msgspec.Struct, frozen=True):

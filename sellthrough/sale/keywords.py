@@ -25,6 +25,12 @@ class TermKeywords(TypedDict, total=False):
     seed: Number | None
     repeat_window: Number | None
     cancel_window: Number | None
+    starts_at: Moment | None
+    cart_ttl: Number | None
+    max_cart_time: Number | None
+    max_quantity: Number | None
+    max_per_buyer: Number | None
+    price_step: Number | None
     # The policies' own.
     prior: Sequence[Mapping[str, object]] | None
     delta: Number | None

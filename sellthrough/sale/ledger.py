@@ -3,6 +3,7 @@
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from sellthrough.sale.events import Result
 from sellthrough.sale.terms import Terms
@@ -18,6 +19,18 @@ class Tally(msgspec.Struct, array_like=True, gc=False):
     open: int = 0
 
 
+class EarlierSale(msgspec.Struct):
+    """What is kept of a product's earlier sale while its orders can still be cancelled."""
+
+    terms: Terms
+    sale: int
+    closed_ms: int | None
+    keep_until_ms: int
+    sold: int
+    charged: int
+    refunded: int
+
+
 class Ledger(msgspec.Struct):
     """A sale's terms, status and counts. Money is in minor units. Repeated events are not counted."""
 
@@ -26,7 +39,7 @@ class Ledger(msgspec.Struct):
     opened_ms: int
     status: SaleStatus = "open"
     keep_until_ms: int = 0  # no offer from before the last command matters after this
-    sold: int = 0  # confirmed less cancelled
+    sold: int = 0  # items confirmed, less those restocked
     open_offers: int = 0
     charged: int = 0
     refunded: int = 0
@@ -39,6 +52,27 @@ class Ledger(msgspec.Struct):
     clock_ms: int = 0  # the latest sound arrival timestamp; kept only where the policy or `ends_at` needs it
     marks: list[tuple[int, int]] = msgspec.field(default_factory=list)  # earlier (clock_ms, seen), for the forecast
     forecast: int | None = None  # buyers in all, as of the last mark
+    carts: int = 0
+    reserved: int = 0  # items in those carts
+    carts_expired: int = 0
+    returned: int = 0  # items that came back from earlier sales, and were added to the stock
+    closed_ms: int | None = None
+    earlier_sales: list[EarlierSale] = msgspec.field(default_factory=list)
+
+    def figures_of(self, sale: int | None) -> "Ledger | EarlierSale | None":
+        """This sale's or an earlier one's, by its number."""
+        return self if sale == self.sale else next((past for past in self.earlier_sales if past.sale == sale), None)
+
+    def sales_with_refunds_due(self, now_ms: int) -> list[EarlierSale]:
+        """What the product's next sale has to keep of this one and those before."""
+        terms = Terms(**{name: getattr(self.terms, name) for name in Terms.__struct_fields__})
+        own = EarlierSale(terms, self.sale, self.closed_ms, self.keep_until_ms, self.sold, self.charged, self.refunded)
+        return [sale for sale in (*self.earlier_sales, own) if sale.charged and sale.keep_until_ms >= now_ms]
+
+    def take_back(self, items: int) -> None:
+        """Put items from an earlier sale on sale in this one."""
+        self.returned += items
+        self.terms = replace(self.terms, stock=self.terms.stock + items)
 
     def tally_at(self, price: int) -> Tally:
         """The price's tally, which is begun if this is its first offer."""
@@ -53,7 +87,8 @@ class Ledger(msgspec.Struct):
 
     @property
     def held(self) -> int:
-        return self.open_offers if self.terms.hold else 0
+        """Items kept for buyers: by carts and, with `hold`, by open offers."""
+        return self.reserved + (self.open_offers if self.terms.hold else 0)
 
     @property
     def revenue(self) -> int:

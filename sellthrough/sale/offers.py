@@ -4,17 +4,17 @@ Nothing here looks at a clock. The *watermark* is the time up to which every pur
 offer lapses, and an arrival is forgotten, only when the watermark passes it.
 """
 
-from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import msgspec
 
 from sellthrough.sale.events import Offer, OfferStatus
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.orders import OrderState
 from sellthrough.sale.times import to_datetime
 
-Outcome = Literal["confirmed", "cancelled", "declined", "sold_out", "expired"]
+Outcome = Literal["reserved", "confirmed", "cancelled", "declined", "sold_out", "expired"]
 
 
 class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -38,6 +38,12 @@ class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     settled_by: str | None = None  # the arrival_id that the outcome was reached under
     first_id: str | None = None  # on a buyer's reload: the arrival that holds the offer itself
     asked_ms: int | None = None  # the sale's clock at the arrival, for a policy that reads it
+    order: OrderState | None = None  # from the first purchase event on
+
+    @property
+    def price_lasts_until_ms(self) -> int:
+        """A cart keeps the price for as long as it lasts, even past the offer's own time."""
+        return max(self.expires_ms, self.order.cart_expires_ms) if self.order else self.expires_ms
 
     def answer(self) -> Offer:
         if self.status != "offered" or self.currency is None:
@@ -68,6 +74,14 @@ def _dict_with_hashes() -> dict[str, OfferState]:
     return empty
 
 
+class Owner(Protocol):
+    """Who is told as time passes."""
+
+    def lapse_offer(self, offer: OfferState) -> None: ...
+    def lapse_cart(self, offer: OfferState, order: OrderState) -> None: ...
+    def keep_longer(self, state: OfferState) -> bool: ...
+
+
 class RememberedOffers:
     """The `OfferState` of every recent arrival, kept so that purchases and repeats can be answered.
 
@@ -80,6 +94,7 @@ class RememberedOffers:
         self.changed: list[OfferState] = []  # since the owner last emptied it
         self._filed: dict[int, list[OfferState]] = {}
         self._times: list[int] = []
+        self._carts: list[tuple[int, str, str]] = []  # expiry, product, arrival; a renewal leaves its old entry behind
 
     def find(self, product_id: str, arrival_id: str) -> OfferState | None:
         states = self.by_product.get(product_id)
@@ -104,14 +119,27 @@ class RememberedOffers:
         else:
             filed.append(state)
 
-    def is_due(self, watermark_ms: int) -> bool:
-        return bool(self._times) and self._times[0] < watermark_ms
+    def watch_cart(self, offer: OfferState, expires_ms: int) -> None:
+        heappush(self._carts, (expires_ms, offer.product_id, offer.arrival_id))
 
-    def advance(self, watermark_ms: int, lapse: Callable[[OfferState], None]) -> None:
-        while self.is_due(watermark_ms):
+    def is_due(self, watermark_ms: int) -> bool:
+        return bool(
+            (self._times and self._times[0] < watermark_ms) or (self._carts and self._carts[0][0] < watermark_ms)
+        )
+
+    def advance(self, watermark_ms: int, owner: Owner) -> None:
+        while self._carts and self._carts[0][0] < watermark_ms:
+            expires_ms, product_id, arrival_id = heappop(self._carts)
+            offer = self.find(product_id, arrival_id)
+            if offer and offer.order and offer.order.reserved and offer.order.cart_expires_ms == expires_ms:
+                owner.lapse_cart(offer, offer.order)
+                self.changed.append(offer)
+        while self._times and self._times[0] < watermark_ms:
             for state in self._filed.pop(heappop(self._times)):
                 if state.is_open(self.watermark_ms):
-                    lapse(state)
+                    owner.lapse_offer(state)
+                while state.forget_ms < watermark_ms and (state.order or state.first_id) and owner.keep_longer(state):
+                    self.changed.append(state)
                 if state.forget_ms >= watermark_ms:
                     self._file(state, state.forget_ms)
                 else:

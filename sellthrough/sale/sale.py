@@ -7,15 +7,11 @@ The rules:
   offer reserves an item.
 - A purchase is in time if its own timestamp is, however late it is read.
 - An arrival older than `offer_ttl` when it is read is stale and teaches nothing.
-- A buyer with an open offer sees that offer again. It is counted once and sells one item.
-- A sale with `ends_at` closes then.
+- A buyer with an open offer sees that offer again. It is counted once and gives one order.
+- A sale makes no offers before `starts_at`, and closes at `ends_at`.
 - Offers already made are honoured through pause and close.
 
-An offer is settled once, and the only step after that is a cancellation:
-
-    open ── buy ──▶ confirmed ── cancel ──▶ cancelled
-      ├──── buy ──▶ sold_out, expired
-      └──── decline, cancel ──▶ declined
+`checkout` has the rules of carts, orders and refunds.
 
 `at_ms` is always the event's own timestamp, and `now_ms` the time at which it is read.
 """
@@ -27,11 +23,14 @@ from msgspec.structs import replace
 from sellthrough.errors import InvalidInput, SellthroughError, shown
 from sellthrough.policies import POLICIES
 from sellthrough.sale import limits
-from sellthrough.sale.events import Arrival, CommandAction, OfferStatus, Purchase
+from sellthrough.sale.checkout import Checkout
+from sellthrough.sale.events import Arrival, CommandAction, OfferStatus
 from sellthrough.sale.forecast import buyers_in_all, note_arrival
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState, Outcome, RememberedOffers
+from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.revisions import Revisions
 from sellthrough.sale.term_rules import check_end, updated_terms
+from sellthrough.sale.terms import Terms
 
 
 class Sale:
@@ -40,7 +39,7 @@ class Sale:
     It asks its policy for each price. Recognising repeated events is left to the `Catalog`.
     """
 
-    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
+    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers, revisions: Revisions) -> None:
         self.product_id = product_id
         self.ledger = ledger
         if ledger.terms.policy not in POLICIES:
@@ -50,7 +49,8 @@ class Sale:
             )
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
-        self._offers = offers
+        self.checkout = Checkout(ledger, offers, self)
+        self._offers, self._revisions = offers, revisions
         self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
         self._by_buyer: dict[str, OfferState] = {}
 
@@ -60,6 +60,8 @@ class Sale:
         terms, policy = ledger.terms, self.policy
         if now_ms - at_ms > terms.offer_ttl_ms:
             return self._refuse(event, "stale", now_ms)
+        if terms.starts_at_ms is not None and now_ms < terms.starts_at_ms and ledger.status != "closed":
+            return self._refuse(event, "not_started", now_ms)
         buyer_id = event.buyer_id
         first = None if buyer_id is None else self._by_buyer.get(buyer_id)
         if first is None or first.expires_ms < now_ms:
@@ -76,7 +78,7 @@ class Sale:
             return self._refuse(event, "sold_out", now_ms)
         if first is not None:
             return self._repeat_offer(event, first)
-        if terms.hold and ledger.open_offers >= remaining:
+        if terms.hold and ledger.held >= remaining:
             return self._refuse(event, "all_held", now_ms)
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
@@ -87,6 +89,8 @@ class Sale:
                 f"the policy {terms.policy} chose {price!r} for {shown(self.product_id)}; a price must be an int "
                 f"from {terms.min_price} to {terms.max_price}, in minor units"
             )
+        if terms.price_step:
+            price = terms.price_grid.nearest(price)
         ledger.last_price = price
         tally = ledger.tallies.get(price) or ledger.tally_at(price)
         tally.offers += 1
@@ -139,38 +143,26 @@ class Sale:
 
     def _repeat_offer(self, event: Arrival, first: OfferState) -> OfferState:
         # Nothing is drawn, so this price is certain.
-        state = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0)
+        state = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0, order=None)
         self.ledger.offers["offered"] += 1
         self._offers.add(state, state.forget_ms)
         return state
 
-    def settle(self, offer: OfferState, event: Purchase, at_ms: int) -> Outcome:
-        """Decide on the first answer to an offer."""
-        ledger = self.ledger
-        if offer.is_open(self._offers.watermark_ms):
-            self.release(offer)
-        outcome: Outcome
-        if event.action != "buy":
-            outcome = "declined"
-        elif at_ms > offer.expires_ms:
-            outcome = "expired"
-        elif ledger.remaining > ledger.held:
-            outcome = "confirmed"
-            ledger.sold += 1
-            ledger.charged += offer.price
-        else:
-            outcome = "sold_out"
-        wanted = outcome in ("confirmed", "sold_out")
-        ledger.tallies[offer.price].sales += wanted
-        ledger.results[outcome] = ledger.results.get(outcome, 0) + 1
+    def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
+        """A buyer answered an offer for the first time, or wants it after all."""
+        self.ledger.tallies[offer.price].sales += wanted
         self.policy.on_answer(offer, wanted, at_ms)
-        return outcome
 
-    def refund(self, offer: OfferState) -> None:
-        ledger = self.ledger
-        ledger.sold -= 1
-        ledger.refunded += offer.price
-        ledger.results["cancelled"] = ledger.results.get("cancelled", 0) + 1
+    def revision_in_force(self, name: str) -> int:
+        return self._revisions.get(name, 1)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy builds its own policy from the ledger, as a restarted worker does."""
+        return {name: value for name, value in vars(self).items() if name != "policy"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.policy = POLICIES[self.ledger.terms.policy](self.ledger)
 
     def release(self, offer: OfferState) -> None:
         """The offer stops being open: it was answered, or it lapsed."""
@@ -193,22 +185,35 @@ class Sale:
         if ledger.status == "closed":
             if action == "close":
                 return
-            raise InvalidInput(f"cannot {action}: the sale is closed")
-        if action == "update":
-            terms = updated_terms(before, given)
-            if terms.stock < ledger.sold + ledger.held:
-                raise InvalidInput(
-                    f"stock is the sale's total, and {terms.stock} is below the {ledger.sold} sold and "
-                    f"{ledger.held} held; to add items use add_stock"
-                )
-            if terms.ends_at_ms != before.ends_at_ms:
-                check_end(terms, now_ms)
-            self.policy.before_update(terms)
-            ledger.terms, self._times = terms, (None, 0, 0)
-            ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
-            self.policy = POLICIES[terms.policy](ledger)
-            self.policy.on_new_outlook()
+            if action != "update" or given.keys() != {"cancel_window"}:
+                raise InvalidInput(f"cannot {action}: the sale is closed")
+            ledger.terms = updated_terms(before, given)
+        elif action == "update":
+            self._update(updated_terms(before, given), now_ms)
+        elif action == "close":
+            ledger.status, ledger.closed_ms = "closed", now_ms
         else:
-            ledger.status = "closed" if action == "close" else "paused" if action == "pause" else "open"
-        longest_ms = before.offer_ttl_ms + max(before.repeat_window_ms, before.cancel_window_ms)
-        ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + longest_ms)
+            ledger.status = "paused" if action == "pause" else "open"
+        if ledger.closed_ms in (None, now_ms):
+            ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + before.offer_matters_for_ms)
+        ledger.keep_until_ms += ledger.terms.cancel_window_ms - before.cancel_window_ms
+
+    def _update(self, terms: Terms, now_ms: int) -> None:
+        ledger = self.ledger
+        if terms.stock < ledger.sold + ledger.held:
+            raise InvalidInput(
+                f"stock is the sale's total, and {terms.stock} is below the {ledger.sold} sold and "
+                f"{ledger.held} held; to add items use add_stock"
+            )
+        if terms.ends_at_ms != ledger.terms.ends_at_ms:
+            check_end(terms, now_ms)
+        self.policy.before_update(terms)
+        ledger.terms, self._times = terms, (None, 0, 0)
+        self.rebuild_policy()
+
+    def rebuild_policy(self) -> None:
+        """After a change of terms."""
+        ledger = self.ledger
+        ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
+        self.policy = POLICIES[ledger.terms.policy](ledger)
+        self.policy.on_new_outlook()

@@ -15,6 +15,14 @@ class PriceCounts(TypedDict):
     sales: int
 
 
+class EarlierSaleFigures(TypedDict):
+    sale: int
+    currency: str
+    sold: int
+    revenue: str
+    refunded: str
+
+
 class Summary(TypedDict):
     """A sale's terms and figures so far. Money is decimal text in major units, times RFC 3339, durations seconds."""
 
@@ -42,6 +50,18 @@ class Summary(TypedDict):
     offers: dict[str, int]
     results: dict[str, int]
     prices: list[PriceCounts]
+    carts: int
+    reserved: int
+    carts_expired: int
+    returned: int
+    starts_at: str | None
+    cart_ttl: float
+    max_cart_time: float
+    max_quantity: int
+    max_per_buyer: int | None
+    price_step: str | None
+    cancel_window: float
+    earlier_sales: list[EarlierSaleFigures]
 
 
 def summary(product_id: str, ledger: Ledger) -> Summary:
@@ -77,5 +97,26 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
         "prices": [
             {"price": money(price), "offers": tally.offers, "sales": tally.sales}
             for price, tally in sorted(ledger.tallies.items())
+        ],
+        "carts": ledger.carts,
+        "reserved": ledger.reserved,
+        "carts_expired": ledger.carts_expired,
+        "returned": ledger.returned,
+        "starts_at": None if terms.starts_at_ms is None else rfc3339(terms.starts_at_ms),
+        "cart_ttl": terms.cart_lasts_ms / 1000,
+        "max_cart_time": terms.longest_cart_ms / 1000,
+        "max_quantity": terms.max_quantity,
+        "max_per_buyer": terms.max_per_buyer,
+        "price_step": None if terms.price_step is None else money(terms.price_step),
+        "cancel_window": terms.cancel_window_ms / 1000,
+        "earlier_sales": [
+            {
+                "sale": sale.sale,
+                "currency": sale.terms.currency,
+                "sold": sale.sold,
+                "revenue": str(to_decimal(sale.charged - sale.refunded, sale.terms.currency)),
+                "refunded": str(to_decimal(sale.refunded, sale.terms.currency)),
+            }
+            for sale in ledger.earlier_sales
         ],
     }

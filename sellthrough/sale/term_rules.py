@@ -27,9 +27,13 @@ _SALE_TERMS: tuple[Term[Any], ...] = (
     Term("policy", kinds.one_of(*POLICIES), f"{', '.join(POLICIES)}. [default: {DEFAULT_POLICY}]"),
     Term("seed", kinds.whole_number(0, 2**63 - 1), "Seed for a policy's random choices."),
     Term("repeat_window", kinds.DURATION, "How long repeats are recognised. [default: 600]", fixed_at_open=True),
-    Term(
-        "cancel_window", kinds.DURATION, "How long a purchase can be cancelled. [default: 30 days]", fixed_at_open=True
-    ),
+    Term("cancel_window", kinds.DURATION, "How long an order can be cancelled. [default: 30 days from the sale's end]"),
+    Term("starts_at", kinds.MOMENT, "When offers begin. [default: at once]"),
+    Term("cart_ttl", kinds.DURATION, "How long a cart keeps its items and its price. [default: --offer-ttl]"),
+    Term("max_cart_time", kinds.DURATION, "The longest that renewals can keep a cart. [default: 3 × --cart-ttl]"),
+    Term("max_quantity", kinds.whole_number(1, limits.COUNT), "Items in one order. [default: 10]"),
+    Term("max_per_buyer", kinds.whole_number(1, limits.COUNT), "Items reserved or bought by one buyer_id."),
+    Term("price_step", kinds.PRICE, "Every price is a multiple of this, such as 0.05 or 5."),
 )
 TERMS = {term.name: term for term in (*_SALE_TERMS, *POLICY_TERMS)}
 TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
@@ -52,6 +56,27 @@ def _read(given: Mapping[str, object], currency: str, current_policy: str) -> di
     return values
 
 
+def _check_times(terms: Terms) -> None:
+    if terms.starts_at_ms is not None and terms.ends_at_ms is not None and terms.starts_at_ms >= terms.ends_at_ms:
+        raise InvalidInput(f"starts_at {rfc3339(terms.starts_at_ms)} is not before ends_at {rfc3339(terms.ends_at_ms)}")
+    if terms.cart_ttl_ms and terms.longest_cart_ms < terms.cart_ttl_ms:
+        raise InvalidInput(
+            f"max_cart_time {terms.longest_cart_ms / 1000:g} is shorter than cart_ttl {terms.cart_ttl_ms / 1000:g}"
+        )
+
+
+def _check_price_step(terms: Terms) -> None:
+    if terms.price_step is None:
+        return
+    grid = terms.price_grid
+    step, low, high = (to_decimal(minor, terms.currency) for minor in (grid.step, terms.min_price, terms.max_price))
+    if grid.lowest > grid.highest:
+        raise InvalidInput(f"no multiple of price_step {step} lies between min_price {low} and max_price {high}")
+    for price in (*terms.prices_in_bounds, *POLICIES[terms.policy].possible_prices(terms)):
+        if not grid.allows(price):
+            raise InvalidInput(f"the price {to_decimal(price, terms.currency)} is not a multiple of price_step {step}")
+
+
 def _check(terms: Terms, ladder_is_new: bool) -> None:
     policy = POLICIES[terms.policy]
     if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
@@ -60,6 +85,8 @@ def _check(terms: Terms, ladder_is_new: bool) -> None:
     if low > high:
         raise InvalidInput(f"min_price {low} is above max_price {high}")
     policy.check_terms(terms)
+    _check_times(terms)
+    _check_price_step(terms)
     if terms.prices:
         outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
         # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
@@ -81,6 +108,7 @@ def opening_terms(given: Mapping[str, object]) -> Terms:
             raise InvalidInput(f"{name} is missing")
     if values["stock"] == 0:
         raise InvalidInput("stock must be at least 1 to open a sale")
+    values["cancel_window_from_end"] = "cancel_window_ms" not in values
     terms = StoredTerms(buyers=values.pop("buyers", None), **values)
     _check(terms, ladder_is_new=True)
     return terms
@@ -91,6 +119,10 @@ def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
     for term in TERMS.values():
         if term.fixed_at_open and values.get(term.attribute, term.of(before)) != term.of(before):
             raise InvalidInput(f"{term.name} cannot change during a sale; close it and open another")
+    if values.get("cancel_window_ms", before.cancel_window_ms) < before.cancel_window_ms:
+        raise InvalidInput(
+            f"cancel_window cannot be lowered during a sale, and is {before.cancel_window_ms / 1000:,.0f} seconds"
+        )
     if given.get("add_stock") is not None:
         if "stock" in values:
             raise InvalidInput("give stock (the new total) or add_stock, not both")
@@ -107,6 +139,8 @@ def written_terms(terms: Terms) -> dict[str, object]:
     """The terms as a user would give them to open such a sale. None stands for one that is left out."""
     terms = msgspec.structs.replace(terms, prices=terms.prices_in_bounds or None)
     values = {name: term.of(terms) if applies_to(terms.policy, name) else None for name, term in TERMS.items()}
+    if terms.cancel_window_from_end:
+        values["cancel_window"] = None
     return {
         name: None if value is None else TERMS[name].kind.write(value, terms.currency) for name, value in values.items()
     }

@@ -5,11 +5,13 @@ from typing import Generic, TypeVar, cast
 
 import msgspec
 
+from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.term_kinds import DURATION, MOMENT, Kind
 
 T = TypeVar("T")
 DEFAULT_POLICY = "capped-ucb"
 DEFAULT_REPEAT_WINDOW_MS = 600_000
+DEFAULT_CANCEL_WINDOW_MS = 30 * 86_400_000
 
 
 class Terms(msgspec.Struct, frozen=True):
@@ -26,8 +28,32 @@ class Terms(msgspec.Struct, frozen=True):
     policy: str = DEFAULT_POLICY
     seed: int = 0
     repeat_window_ms: int = DEFAULT_REPEAT_WINDOW_MS
-    cancel_window_ms: int = 30 * 86_400_000
+    cancel_window_ms: int = DEFAULT_CANCEL_WINDOW_MS
     ends_at_ms: int | None = None
+    starts_at_ms: int | None = None
+    cancel_window_from_end: bool | None = None  # true unless the seller gave a window at `open`
+    cart_ttl_ms: int | None = None
+    max_cart_time_ms: int | None = None
+    max_quantity: int = 10
+    max_per_buyer: int | None = None
+    price_step: int | None = None
+
+    @property
+    def cart_lasts_ms(self) -> int:
+        return self.cart_ttl_ms or self.offer_ttl_ms
+
+    @property
+    def longest_cart_ms(self) -> int:
+        return self.max_cart_time_ms or 3 * self.cart_lasts_ms
+
+    @property
+    def offer_matters_for_ms(self) -> int:
+        """From when an offer is made until both its windows have passed, if it never has a cart."""
+        return self.offer_ttl_ms + max(self.repeat_window_ms, self.cancel_window_ms)
+
+    @property
+    def price_grid(self) -> PriceGrid:
+        return PriceGrid.within(self.min_price, self.max_price, self.price_step or 1)
 
     @property
     def prices_in_bounds(self) -> tuple[int, ...]:

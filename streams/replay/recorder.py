@@ -78,7 +78,7 @@ class _Recorder:
         """What came before the selection is folded into the state that the recording starts from."""
         selection, partition, offset = self.selection, tp.partition, span.start
         tables: Tables | None = None
-        started = False
+        started, revisions = False, dict[str, int]()
         async for header, blob in entries(reader, tp, span):
             self.reading.advance((header.offset + 1 - offset) * self._step)
             offset = header.offset + 1
@@ -97,6 +97,9 @@ class _Recorder:
                     line.partition, line.now_ms = partition, entry.now_ms
                     yield entry.now_ms, [line]
             started, tables = True, None
+            if entry.revisions and entry.revisions != revisions:
+                revisions = entry.revisions
+                yield entry.now_ms, [Line(partition, entry.now_ms, revisions=revisions)]
             lines = [
                 Line(partition, entry.now_ms, at_ms, event, msgspec.Raw(answer))
                 for event, at_ms, answer in zip(entry.events, entry.timestamps, entry.answers, strict=True)

@@ -15,7 +15,7 @@ from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
 FORMAT = "sellthrough-recording"
-VERSION = 1
+VERSION = 2  # format 1 lacks only fields that have defaults
 
 
 class Header(msgspec.Struct):
@@ -43,6 +43,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     price: Decimal | None = None  # in a shop's log: the price that the buyer saw
     watermark_ms: int | None = msgspec.field(default=None, name="horizon_ms")
     state: State | None = None
+    revisions: dict[str, int] | None = None  # of what makes the partition's decisions from here on
     end: int | None = None  # the number of lines between the header and this one
 
 

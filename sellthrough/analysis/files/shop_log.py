@@ -112,7 +112,10 @@ class _Rows:
         price = None if is_blank(row.get("price")) else str(self._prices.read(str(row["price"])))
         command = None
         if meaning in _COMMANDS:
-            command = msgspec.json.encode(command_from(row | ids | {"action": meaning, "price": price}))
+            terms = {name: row.get(name) for name in _COMMAND_FIELDS}
+            command = msgspec.json.encode(
+                command_from(terms | {"product_id": who.product_id, "action": meaning, "price": price})
+            )
         at_ms = self._times.read(str(row["time"]).strip())
         return (
             at_ms,

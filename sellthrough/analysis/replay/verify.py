@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import msgspec
 
 from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.events import Command
+from sellthrough.sale.revisions import RULES, RULES_REVISION
 
 
 @dataclass(frozen=True)
@@ -28,24 +31,47 @@ def restore(catalog: Catalog, line: Line) -> None:
         catalog.restore_offers(line.state.offers)
 
 
+_ADVICE = ("reason", "warnings")  # words for people, which any release may improve
+
+
 def _same(recorded: bytes, recomputed: bytes) -> bool:
     """Spacing does not matter, nor does a field that a later release added."""
     before, now = msgspec.json.decode(recorded or b"null"), msgspec.json.decode(recomputed)
-    return isinstance(before, dict) and {"status", "price"} <= before.keys() and before.items() <= now.items()
+    if not (isinstance(before, dict) and {"status", "price"} <= before.keys()):
+        return False
+    return all(name in _ADVICE or (name in now and now[name] == value) for name, value in before.items())
+
+
+def _catalog_of_the_first_release() -> Catalog:
+    """A recording names its revisions only where they are not the first."""
+    catalog = Catalog()
+    catalog.revisions.clear()
+    return catalog
+
+
+def _was_refused_by_older_rules(catalog: Catalog, line: Line) -> bool:
+    """Such a command changed nothing then, though today's rules may allow it."""
+    is_older = catalog.revisions.get(RULES, 1) < RULES_REVISION
+    return is_older and type(line.event) is Command and read_answer(line.answer).status == "refused"
 
 
 def verify(chunks: Iterable[list[Line]]) -> tuple[int, Difference | None]:
     """The number of decisions that came out the same, and the first that did not."""
-    catalogs: defaultdict[int, Catalog] = defaultdict(Catalog)
+    catalogs: defaultdict[int, Catalog] = defaultdict(_catalog_of_the_first_release)
     encode, count = msgspec.json.Encoder().encode, 0
     for chunk in chunks:
         for line in chunk:
+            catalog = catalogs[line.partition]
+            if line.revisions is not None:
+                catalog.revisions.clear()
+                catalog.revisions.update(line.revisions)
             if line.event is None:
-                restore(catalogs[line.partition], line)
+                restore(catalog, line)
                 continue
-            recomputed = encode(catalogs[line.partition].apply(line.event, line.at_ms, line.now_ms))
-            if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
-                return count, Difference(line, recomputed)
+            if not (line.answer and _was_refused_by_older_rules(catalog, line)):
+                recomputed = encode(catalog.apply(line.event, line.at_ms, line.now_ms))
+                if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
+                    return count, Difference(line, recomputed)
             count += 1
         for catalog in catalogs.values():
             catalog.offers.changed.clear()

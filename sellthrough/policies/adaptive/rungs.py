@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sellthrough.sale.limits import LADDER_DEPTH
+from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.terms import Terms
 
 STEP = 0.025  # in log price
@@ -37,13 +38,16 @@ def _roundest(above: float, at_most: float) -> int:
 
 
 @lru_cache(maxsize=1_024)
-def _rungs(low: int, high: int, own: tuple[int, ...]) -> Rungs:
-    allowed = own or (max(low, high // LADDER_DEPTH), high)
+def _rungs(grid: PriceGrid, own: tuple[int, ...]) -> Rungs:
+    high = grid.highest
+    allowed = own or (grid.nearest(high // LADDER_DEPTH), high)
     cells = {cell_of(price, allowed[-1]): price for price in allowed}
     prices = [cells.get(cell, 0) for cell in range(max(cells) + 1)]
     if not own:
         for cell in range(1, len(prices) - 1):
-            prices[cell] = _roundest(*(high * math.exp(-STEP * (cell + edge)) for edge in (0.5, -0.5)))
+            roundest = _roundest(*(high * math.exp(-STEP * (cell + edge)) for edge in (0.5, -0.5)))
+            price = roundest and grid.nearest(roundest)
+            prices[cell] = price if price == roundest or cell_of(price, high) == cell else 0
     return Rungs(tuple(prices), tuple(map(_roundness, prices)))
 
 
@@ -53,4 +57,4 @@ def rungs_for(terms: Terms) -> Rungs:
     >>> rungs_for(Terms(stock=1, buyers=1, max_price=10_300, min_price=8_800)).prices
     (10300, 10000, 9900, 9500, 9400, 9000, 8800)
     """
-    return _rungs(terms.min_price, terms.max_price, terms.prices_in_bounds)
+    return _rungs(terms.price_grid, terms.prices_in_bounds)

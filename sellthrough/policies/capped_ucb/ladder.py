@@ -7,6 +7,7 @@ import msgspec
 
 from sellthrough.policies.base import SavedState
 from sellthrough.sale import limits, term_kinds
+from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.terms import Term, Terms
 
 
@@ -23,13 +24,14 @@ DELTA = Term("delta", term_kinds.real_number(0.005, 0.999), "CappedUCB's ladder 
 
 
 @lru_cache(maxsize=1_024)
-def _rungs(grid: Grid, low: int, high: int, full: bool) -> tuple[int, ...]:
+def _rungs(grid: Grid, allowed: PriceGrid, full: bool) -> tuple[int, ...]:
+    low, high = allowed.lowest, allowed.highest
     first, step = grid.anchor, math.log1p(grid.delta) / grid.split
     # The paper's ladder starts at δ·max_price, so it follows a lowered max_price down.
     bottom = max(low, high // limits.LADDER_DEPTH if full else min(first, high * grid.delta))
     start, stop = (math.floor(math.log(price / first) / step + 1e-9) for price in (bottom, high))
     exact = [first * (1 + grid.delta) ** (i / grid.split) for i in range(start, stop + 1)]
-    rungs = {min(high, max(low, round(price))) for price in exact}
+    rungs = set(map(allowed.nearest, exact))
     if full or not rungs:
         rungs.add(high)
     return tuple(sorted(rungs)[-limits.LADDER_RUNGS :])
@@ -46,7 +48,7 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
     """
     if terms.prices:
         return terms.prices_in_bounds
-    return _rungs(grid, terms.min_price, terms.max_price, full)
+    return _rungs(grid, terms.price_grid, full)
 
 
 def grid_for(grid: Grid | None, terms: Terms, delta: float, full: bool) -> Grid:

@@ -1,0 +1,71 @@
+"""What a command's sender should be told: of fields that look like a misspelled term, and of doubtful terms."""
+
+import re
+from collections.abc import Collection, Iterable
+from functools import cache
+
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.policies import POLICIES
+from sellthrough.sale.money import decimals, to_decimal
+from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.terms import Terms
+
+_UNITS = {"s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours", "days", "cents"}
+
+
+def _words(name: str) -> list[str]:
+    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+    return words[:-1] if len(words) > 1 and words[-1] in _UNITS else words
+
+
+def likely_term(name: str) -> str | None:
+    """The term that this name most likely misspells. Short terms allow less, since `sold` is no slip for `hold`.
+
+    >>> [likely_term(name) for name in ("minPrice", "min_prise", "price_min", "offer_ttl_ms", "sold", "note")]
+    ['min_price', 'min_price', 'min_price', 'offer_ttl', None, None]
+    """
+    from rapidfuzz.distance import OSA
+
+    words = _words(name)
+    letters, near_misses = "".join(words), []
+    for term in TERM_NAMES:
+        term_letters = term.replace("_", "")
+        slips = 0 if sorted(words) == sorted(term.split("_")) else OSA.distance(letters, term_letters)
+        if len(term_letters) > 4:
+            is_near = slips <= (2 if len(term_letters) > 8 else 1)
+        else:
+            is_near = slips <= 1 and set(letters) - {"s"} == set(term_letters) - {"s"}
+        if is_near:
+            near_misses.append((slips, term))
+    return min(near_misses)[1] if near_misses else None
+
+
+def refuse_misspelled_terms(unknown_fields: Iterable[str], given: Collection[str]) -> None:
+    """A near miss beside the term itself is let through: the sale does not run without anything."""
+    for name in unknown_fields:
+        if (term := likely_term(name)) and term not in given:
+            raise InvalidInput(f"{shown(name)} is not a term; did you mean {term}?")
+
+
+@cache
+def _customary_step(currency: str) -> int:
+    """The smallest amount that people pay in this currency, in minor units, according to the Unicode CLDR."""
+    from babel.core import get_global
+
+    fractions = get_global("currency_fractions")
+    if currency not in fractions:
+        return 1
+    _, _, cash_decimals, cash_rounding = fractions[currency]
+    return int(max(1, cash_rounding) * 10 ** max(0, decimals(currency) - cash_decimals))
+
+
+def warnings_about(terms: Terms) -> list[str]:
+    warnings = []
+    step, own_prices = _customary_step(terms.currency), POLICIES[terms.policy].possible_prices(terms)
+    if step > 1 and terms.price_step is None and (not own_prices or any(price % step for price in own_prices)):
+        amount, smallest = to_decimal(step, terms.currency), to_decimal(1, terms.currency)
+        warnings.append(
+            f"{terms.currency} is often paid in steps of {amount}, but prices may go in steps of {smallest}; "
+            f"give price_step {amount} to keep to those"
+        )
+    return warnings

@@ -1,0 +1,218 @@
+"""The checkout of one sale: decides on each new attempt to reserve, buy, decline or cancel.
+
+    offer ── reserve ──▶ cart ── buy ──▶ order ── cancel ──▶ refunded, in whole or in part
+      │                   │ ▲              ▲
+      │                   │ └ reserve      │
+      ├──────────── buy ──┼────────────────┘
+      └──▶ declined ◀─────┘ decline, cancel
+
+- An attempt is all or nothing, and a refused one leaves the cart or the order as it was.
+- A buy in time of what is reserved is always confirmed, whatever has become of the stock and the limits.
+- Once the cart or the order is gone, a new attempt takes stock afresh, while the offer or the cart's time lasts.
+- `offer.settled_by` is the arrival id that has the cart or the order. A buyer's reloads share the offer, but not these.
+"""
+
+from collections import Counter
+from typing import Protocol
+
+from sellthrough.sale import limits
+from sellthrough.sale.events import Purchase
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.offers import OfferState, Outcome, RememberedOffers
+from sellthrough.sale.orders import Attempt, OrderState
+from sellthrough.sale.refund_window import refundable_until_ms
+from sellthrough.sale.revisions import RULES
+
+
+class OwnSale(Protocol):
+    """What a checkout needs of its sale."""
+
+    def revision_in_force(self, name: str) -> int: ...
+    def rebuild_policy(self) -> None: ...
+    def release(self, offer: OfferState) -> None: ...
+    def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None: ...
+
+
+class Checkout:
+    def __init__(self, ledger: Ledger, offers: RememberedOffers, sale: OwnSale) -> None:
+        self._ledger, self._offers, self._sale = ledger, offers, sale
+        self._items_by_buyer: Counter[str] = Counter()  # in carts and in orders that are remembered
+
+    def decide(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
+        if (unchanged := self._answer_without_change(offer, order, event)) is not None:
+            unchanged.in_format_1 = order.settled_in_format_1 and event.attempt_id is None and event.action != "reserve"
+            return unchanged
+        if order.bought:
+            attempt = self._refund(offer, order, event)
+        elif offer.sale != self._ledger.sale:  # that sale's stock is gone
+            attempt = self._end(offer, order, event, "expired", at_ms)
+        elif event.action in ("decline", "cancel"):
+            attempt = self._decline(offer, order, event, at_ms)
+        else:
+            attempt = self._take_stock(offer, order, event, at_ms, now_ms)
+        results = self._ledger.results
+        if offer.sale == self._ledger.sale:
+            results[attempt.status] = results.get(attempt.status, 0) + 1
+        return attempt
+
+    def is_exhausted(self, offer: OfferState, order: OrderState, event: Purchase) -> bool:
+        """Whether the offer has had too many attempts. A cart can still be bought or freed, and an order refunded."""
+        if len(order.attempts) < limits.ATTEMPTS_PER_OFFER:
+            return False
+        if event.arrival_id != offer.settled_by or event.action == "reserve":
+            return True
+        if order.bought:
+            return event.action != "cancel" or (event.quantity or 1) > order.bought
+        return not order.reserved or (event.action == "buy" and (event.quantity or 1) > order.reserved)
+
+    def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
+        """The answer, where what has become of the offer already gives it."""
+        outcome, is_nameless = offer.outcome, event.attempt_id is None
+        if outcome is None:
+            return None
+        is_reload = event.arrival_id != offer.settled_by
+        if order.bought:
+            return Attempt.answering(event, "already_bought") if is_reload or event.action != "cancel" else None
+        if order.reserved and is_reload:
+            allowed = self._most_allowed(offer, own_items=0)
+            if event.action in ("reserve", "buy") and (event.quantity or 1) > allowed:
+                return Attempt.answering(event, "over_limit", allowed)
+            return Attempt.answering(event, "already_reserved")
+        if outcome == "cancelled" and is_nameless and (is_reload or event.action == "decline"):
+            return Attempt.answering(event, "already_bought")
+        if outcome == "declined" and (is_nameless or self._was(order, "declined", event.attempt_id)):
+            return Attempt.answering(event, "declined")
+        if outcome in ("sold_out", "expired") and is_nameless and event.action != "reserve":
+            return Attempt.answering(event, outcome) if self._was(order, outcome, None) else None
+        return None
+
+    @staticmethod
+    def _was(order: OrderState, status: str, attempt_id: str | None) -> bool:
+        """Whether an attempt of this id ended so. A refused `reserve` ends nothing: a smaller `buy` may follow."""
+        return any(
+            (attempt.status, attempt.attempt_id) == (status, attempt_id) and attempt.action != "reserve"
+            for attempt in order.attempts
+        )
+
+    def _take_stock(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
+        """Decide on a `reserve` or a `buy`."""
+        ledger = self._ledger
+        if at_ms > offer.price_lasts_until_ms:
+            return self._end(offer, order, event, "expired", at_ms)
+        expires_ms = self._cart_expiry_ms(order, now_ms) if event.action == "reserve" else None
+        if expires_ms is not None and expires_ms < now_ms and not order.reserved:  # it is past max_cart_time
+            return Attempt.answering(event, "expired")
+
+        quantity = event.quantity or order.cart_quantity or 1
+        if quantity > order.reserved:
+            if quantity > (allowed := self._most_allowed(offer, order.reserved)):
+                return Attempt.answering(event, "over_limit", allowed)
+            is_held = ledger.terms.hold and offer.is_open(self._offers.watermark_ms)
+            if quantity > (available := ledger.remaining - ledger.held + order.reserved + is_held):
+                if is_held:  # the buyer keeps the one item
+                    return Attempt.answering(event, "sold_out", available)
+                return self._end(offer, order, event, "sold_out", at_ms, available)
+
+        self._settle(offer, order, event, "confirmed" if expires_ms is None else "reserved", at_ms)
+        self.empty_cart(offer, order)
+        self._count_for_buyer(offer, quantity)
+        if expires_ms is None:
+            order.bought = quantity
+            ledger.sold += quantity
+            ledger.charged += quantity * offer.price
+            return Attempt(event.arrival_id, "buy", event.attempt_id, "confirmed", quantity)
+        if order.first_reserved_ms is None:
+            order.first_reserved_ms = now_ms
+        order.reserved = order.cart_quantity = quantity
+        order.cart_expires_ms = expires_ms
+        ledger.carts += 1
+        ledger.reserved += quantity
+        self._offers.watch_cart(offer, expires_ms)
+        return Attempt(event.arrival_id, "reserve", event.attempt_id, "reserved", quantity, expires_ms)
+
+    def _cart_expiry_ms(self, order: OrderState, now_ms: int) -> int:
+        """A renewal never shortens a cart's time, even where the terms have."""
+        terms = self._ledger.terms
+        first_ms = now_ms if order.first_reserved_ms is None else order.first_reserved_ms
+        renewed_ms = min(now_ms + terms.cart_lasts_ms, first_ms + terms.longest_cart_ms)
+        return max(renewed_ms, order.cart_expires_ms) if order.reserved else renewed_ms
+
+    def _most_allowed(self, offer: OfferState, own_items: int) -> int:
+        """The largest order that the limits allow, in place of the `own_items` that the buyer has under this offer."""
+        terms = self._ledger.terms
+        if terms.max_per_buyer is None:
+            return terms.max_quantity
+        elsewhere = 0 if offer.buyer_id is None else self._items_by_buyer[offer.buyer_id] - own_items
+        return max(0, min(terms.max_quantity, terms.max_per_buyer - elsewhere))
+
+    def _decline(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
+        if event.action == "cancel" and offer.outcome == "cancelled":  # nothing is left to refund
+            return Attempt.answering(event, "over_limit", 0)
+        self.empty_cart(offer, order)
+        order.cart_quantity = 0
+        return self._end(offer, order, event, "declined", at_ms)
+
+    def _end(
+        self,
+        offer: OfferState,
+        order: OrderState,
+        event: Purchase,
+        outcome: Outcome,
+        at_ms: int,
+        available: int | None = None,
+    ) -> Attempt:
+        """The attempt ends without items. That settles the offer, unless it still has a cart."""
+        if not order.reserved:
+            self._settle(offer, order, event, outcome, at_ms)
+        return Attempt.answering(event, outcome, available)
+
+    def _settle(self, offer: OfferState, order: OrderState, event: Purchase, outcome: Outcome, at_ms: int) -> None:
+        if offer.sale == self._ledger.sale:
+            if offer.is_open(self._offers.watermark_ms):
+                self._sale.release(offer)
+            newly_wanted = outcome in ("reserved", "confirmed", "sold_out") and not order.wanted
+            order.wanted |= newly_wanted
+            if newly_wanted or offer.outcome is None:
+                self._sale.note_answer(offer, newly_wanted, at_ms)
+        offer.outcome, offer.settled_by = outcome, event.arrival_id
+
+    def _refund(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt:
+        ledger, quantity = self._ledger, event.quantity or order.bought
+        if self._offers.watermark_ms > refundable_until_ms(offer, ledger):  # remembered only for max_per_buyer
+            return Attempt.answering(event, "expired")
+        if quantity > order.bought:
+            return Attempt.answering(event, "over_limit", order.bought)
+        order.bought -= quantity
+        if not order.bought:
+            offer.outcome = "cancelled"
+        self._count_for_buyer(offer, -quantity)
+        restocked = quantity if event.restock else 0
+        if own_sale := ledger.figures_of(offer.sale):
+            own_sale.sold -= restocked
+            own_sale.refunded += quantity * offer.price
+        if own_sale is not ledger and restocked and self._sale.revision_in_force(RULES) > 1:
+            ledger.take_back(restocked)
+            self._sale.rebuild_policy()
+        return Attempt(event.arrival_id, "cancel", event.attempt_id, "cancelled", quantity, restock=event.restock)
+
+    def empty_cart(self, offer: OfferState, order: OrderState) -> None:
+        if order.reserved:
+            self._ledger.carts -= 1
+            self._ledger.reserved -= order.reserved
+            self._count_for_buyer(offer, -order.reserved)
+            order.reserved = 0
+
+    def adopt(self, offer: OfferState, order: OrderState) -> None:
+        """Take back a checkout from saved state, where the ledger already counts it."""
+        self._count_for_buyer(offer, order.reserved + order.bought)
+        if order.reserved:
+            self._offers.watch_cart(offer, order.cart_expires_ms)
+
+    def forget(self, offer: OfferState, order: OrderState) -> None:
+        self._count_for_buyer(offer, -order.bought)
+
+    def _count_for_buyer(self, offer: OfferState, items: int) -> None:
+        if offer.buyer_id is not None and offer.sale == self._ledger.sale:
+            self._items_by_buyer[offer.buyer_id] += items
+            if not self._items_by_buyer[offer.buyer_id]:
+                del self._items_by_buyer[offer.buyer_id]

@@ -1,0 +1,47 @@
+"""What is remembered of a buyer's checkout: the cart, the order, and the answer to each attempt.
+
+Both types are stored by position: add fields at the end only.
+"""
+
+import msgspec
+
+from sellthrough.sale.events import Purchase, PurchaseAction, PurchaseStatus
+
+
+class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """One purchase event and its answer, kept so that a repeat gets the same."""
+
+    arrival_id: str
+    action: PurchaseAction
+    attempt_id: str | None
+    status: PurchaseStatus
+    quantity: int | None = None  # reserved, confirmed or cancelled
+    expires_ms: int | None = None  # of the cart
+    available: int | None = None  # with a refusal: the most that could have been asked for
+    restock: bool | None = None
+    in_format_1: bool = False  # it may have been answered before results had quantities
+
+    @classmethod
+    def answering(cls, event: Purchase, status: PurchaseStatus, available: int | None = None) -> "Attempt":
+        return cls(event.arrival_id, event.action, event.attempt_id, status, available=available)
+
+
+class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """The checkout of one offer. It has a cart or an order at a time, never both."""
+
+    attempts: list[Attempt]
+    bought: int = 0  # items in the order, less those cancelled
+    wanted: bool = False  # whether it has been counted as demand
+    reserved: int = 0  # items that the cart keeps now
+    cart_quantity: int = 0  # of the latest cart, which a buy takes by default even after it expired
+    cart_expires_ms: int = 0
+    first_reserved_ms: int | None = None
+    settled_in_format_1: bool = False
+
+    def earlier_attempt(self, event: Purchase) -> Attempt | None:
+        """The attempt that this event repeats."""
+        for attempt in self.attempts:
+            same_step = attempt.action == event.action and attempt.attempt_id == event.attempt_id
+            if same_step and attempt.arrival_id == event.arrival_id:
+                return attempt
+        return None
