@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import AsyncIterator
+from decimal import Decimal
 
 from aiohttp import web
 
-from sellthrough import Client, NoAnswer
+from sellthrough import Client, InvalidInput, NoAnswer, Result
 
 client = Client()
 routes = web.RouteTableDef()
@@ -19,14 +20,33 @@ async def quote(request: web.Request) -> web.Response:
     )
 
 
+async def charge(card: str | None, total: Decimal, currency: str, idempotency_key: str) -> bool:
+    """Stands in for your payment provider. Give it a time-out that ends before the cart does."""
+    return card != "bad"
+
+
+async def check_out(product: str, arrival: str, quantity: int, attempt_id: str | None, card: str | None) -> Result:
+    cart = await client.reserve(product, arrival, quantity=quantity, attempt_id=attempt_id)
+    if cart.status != "reserved":
+        return cart
+    if await charge(card, cart.total, cart.currency, idempotency_key=f"{product}/{arrival}/{attempt_id}"):
+        return await client.buy(product, arrival, attempt_id=attempt_id)  # if it is not confirmed, refund the charge
+    return await client.decline(product, arrival, attempt_id=attempt_id)
+
+
 @routes.post("/buy/{product}/{id}")
 async def buy(request: web.Request) -> web.Response:
+    """The page makes a new `attempt` for each press of the pay button, and sends the same one when it retries."""
+    product, arrival, form = request.match_info["product"], request.match_info["id"], await request.post()
     try:
-        result = await client.buy(request.match_info["product"], request.match_info["id"])
+        result = await check_out(product, arrival, form.get("quantity", 1), form.get("attempt"), form.get("card"))
+    except InvalidInput as error:
+        raise web.HTTPBadRequest(text=str(error)) from None
     except NoAnswer:
-        raise web.HTTPServiceUnavailable(text="Not known yet. Asking again is safe.") from None
-    # If it is confirmed, charge result.price here, with the id as the payment's idempotency key.
-    return web.json_response({"status": result.status, "price": result.price and str(result.price)})
+        raise web.HTTPServiceUnavailable(text="Not known yet. Asking again with the same attempt is safe.") from None
+    return web.json_response(
+        {"status": result.status, "total": result.total and str(result.total), "available": result.available}
+    )
 
 
 async def connection(_: web.Application) -> AsyncIterator[None]:

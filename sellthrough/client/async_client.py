@@ -17,9 +17,10 @@ def _setting(name: str, given: Any) -> Any:
 
 
 class Client:
-    """A shop's way to ask the workers for a price over Kafka, and then to buy, decline or cancel.
+    """A shop's way to ask the workers for a price over Kafka, and then to reserve, buy, decline or cancel.
 
-    Make one for each process, and share it between any number of calls at once.
+    Make one for each event loop, and share it between any number of calls at once. Used or closed from
+    another loop than the one that started it, it raises `SellthroughError`.
 
     A setting that is left out is read from its variable, such as SELLTHROUGH_KAFKA_PASSWORD. A failed send
     is retried until `timeout`, in seconds. Then `NoAnswer` is raised, and the same call may be made again.
@@ -73,23 +74,70 @@ class Client:
         event = arrival_from({"product_id": product_id, "arrival_id": arrival_id, "buyer_id": buyer_id})
         return cast(Offer, await self._ask(event, timeout))
 
-    async def buy(self, product_id: str | int, arrival_id: str | int, *, timeout: float | None = None) -> Result:
-        return await self._answer("buy", product_id, arrival_id, timeout)
+    async def reserve(
+        self,
+        product_id: str | int,
+        arrival_id: str | int,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+        timeout: float | None = None,
+    ) -> Result:
+        """Put items into a cart, which keeps them and their price. A new `attempt_id` changes and renews it."""
+        return await self._answer("reserve", product_id, arrival_id, timeout, quantity=quantity, attempt_id=attempt_id)
 
-    async def decline(self, product_id: str | int, arrival_id: str | int, *, timeout: float | None = None) -> Result:
-        return await self._answer("decline", product_id, arrival_id, timeout)
+    async def buy(
+        self,
+        product_id: str | int,
+        arrival_id: str | int,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+        timeout: float | None = None,
+    ) -> Result:
+        """Buy the cart's items, or else one. A call with the same `attempt_id`, or none again, is a repeat."""
+        return await self._answer("buy", product_id, arrival_id, timeout, quantity=quantity, attempt_id=attempt_id)
 
-    async def cancel(self, product_id: str | int, arrival_id: str | int, *, timeout: float | None = None) -> Result:
-        """Undo a purchase: the item returns to stock, and the result has the price to refund."""
-        return await self._answer("cancel", product_id, arrival_id, timeout)
+    async def decline(
+        self,
+        product_id: str | int,
+        arrival_id: str | int,
+        *,
+        attempt_id: str | int | None = None,
+        timeout: float | None = None,
+    ) -> Result:
+        """Turn the offer down, and free its cart."""
+        return await self._answer("decline", product_id, arrival_id, timeout, attempt_id=attempt_id)
 
-    async def _answer(self, action: str, product_id: str | int, arrival_id: str | int, timeout: float | None) -> Result:
-        event = purchase_from({"product_id": product_id, "arrival_id": arrival_id, "action": action})
+    async def cancel(
+        self,
+        product_id: str | int,
+        arrival_id: str | int,
+        *,
+        quantity: int | None = None,
+        attempt_id: str | int | None = None,
+        restock: bool = True,
+        timeout: float | None = None,
+    ) -> Result:
+        """Refund items, by default all that are left of the order. They return to stock unless `restock` is false."""
+        return await self._answer(
+            "cancel", product_id, arrival_id, timeout, quantity=quantity, attempt_id=attempt_id, restock=restock
+        )
+
+    async def _answer(
+        self, action: str, product_id: str | int, arrival_id: str | int, timeout: float | None, **details: object
+    ) -> Result:
+        event = purchase_from({"product_id": product_id, "arrival_id": arrival_id, "action": action, **details})
         return cast(Result, await self._ask(event, timeout))
 
     async def _ask(self, event: Arrival | Purchase, timeout: float | None) -> Offer | Result:
         try:
             return await self._connection.ask(event, self._timeout if timeout is None else timeout)
         except NoAnswer as error:
-            error.arrival_id = event.arrival_id
+            error.product_id, error.arrival_id = event.product_id, event.arrival_id
+            if isinstance(event, Arrival):
+                error.action, error.buyer_id = "quote", event.buyer_id
+            else:
+                error.action, error.attempt_id = event.action, event.attempt_id
+                error.quantity, error.restock = event.quantity, event.restock
             raise

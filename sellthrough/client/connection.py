@@ -20,9 +20,18 @@ _read_result = msgspec.json.Decoder(Result).decode
 
 
 class NoAnswer(SellthroughError, TimeoutError):
-    """No answer came in time. The event may still take effect; sending it again with the same id is safe."""
+    """No answer came in time. The event may still take effect; sending it again with the same ids is safe.
 
+    From a `Client`, `action` is the name of the method that was called, and the rest are its arguments.
+    """
+
+    action: str | None = None
+    product_id: str | None = None
     arrival_id: str | None = None
+    buyer_id: str | None = None
+    attempt_id: str | None = None
+    quantity: int | None = None
+    restock: bool = True
 
 
 def answer_key(message: Event | Offer | Result) -> _Key:
@@ -46,6 +55,7 @@ class Connection:
     """A Kafka producer and consumer that together send an event to the workers and wait for its answer.
 
     It reads the answer topics from their ends, in no consumer group, so any number can run at once.
+    From its start until it is closed, it belongs to one event loop.
     """
 
     def __init__(self, cluster: Cluster) -> None:
@@ -54,8 +64,40 @@ class Connection:
         self._products: Counter[bytes] = Counter()  # with calls in flight; other answers are not even decoded
         self._stack = AsyncExitStack()
         self._listener: asyncio.Task[None] | None = None
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     async def __aenter__(self) -> Self:
+        if self._loop and self._loop.is_closed():  # nothing can close what that loop left, so it is dropped
+            self._loop = self._listener = None
+            self._waiting, self._products, self._stack = {}, Counter(), AsyncExitStack()
+        self._check_loop()
+        if self._listener:
+            return self
+        if self._loop:
+            raise SellthroughError("the client is still starting or closing; wait for that before calling start()")
+        self._loop = asyncio.get_running_loop()
+        try:
+            await self._connect()
+        except BaseException:
+            self._loop = None
+            raise
+        return self
+
+    def _check_loop(self) -> None:
+        """In another loop, nothing would ever wake a call that waits."""
+        loop = self._loop
+        if loop is None or loop is asyncio.get_running_loop():
+            return
+        if loop.is_closed():
+            raise SellthroughError(
+                "the client was started in another event loop, which has closed; "
+                "start it again in this one, and close it before its loop ends"
+            )
+        raise SellthroughError(
+            "the client was started in another event loop; use and close it there, or make one for each loop and thread"
+        )
+
+    async def _connect(self) -> None:
         cluster = self._cluster
         async with AsyncExitStack() as stack:
             self._consumer = AIOKafkaConsumer(**cluster.options(), auto_offset_reset="earliest")
@@ -75,23 +117,29 @@ class Connection:
                 self._consumer.seek(tp, end)
             self._listener = asyncio.create_task(self._listen())
             self._stack = stack.pop_all()
-        return self
 
     async def __aexit__(self, *_: object) -> None:
-        if self._listener:
-            self._listener.cancel()
-            await asyncio.wait([self._listener])
-            self._listener = None
+        self._check_loop()
+        listener, self._listener = self._listener, None
+        if listener is None:
+            return
+        listener.cancel()
         self._fail_all("the connection was closed")
-        await self._stack.aclose()
+        try:
+            async with self._stack:
+                await asyncio.wait([listener])
+        finally:
+            self._loop = None
 
     async def ask(self, event: Event, timeout: float) -> Offer | Result:
+        self._check_loop()
         if self._listener is None or self._listener.done():
             raise SellthroughError("not connected: use `async with`, or call start() first")
         key, product = answer_key(event), event.product_id.encode()
         answer: asyncio.Future[Offer | Result] = asyncio.get_running_loop().create_future()
-        self._waiting.setdefault(key, []).append(answer)
-        self._products[product] += 1
+        waiting, products = self._waiting, self._products  # a start in a new loop replaces these
+        waiting.setdefault(key, []).append(answer)
+        products[product] += 1
         sent = False
         try:
             async with asyncio.timeout(timeout):
@@ -102,12 +150,12 @@ class Connection:
             why = "it is on the topic and takes effect when a worker reads it" if sent else "Kafka did not confirm it"
             raise NoAnswer(f"no answer within {timeout:g} s; {why}") from None
         finally:
-            self._waiting[key].remove(answer)
-            if not self._waiting[key]:
-                del self._waiting[key]
-            self._products[product] -= 1
-            if not self._products[product]:
-                del self._products[product]
+            waiting[key].remove(answer)
+            if not waiting[key]:
+                del waiting[key]
+            products[product] -= 1
+            if not products[product]:
+                del products[product]
 
     async def _send(self, event: Event, key: bytes) -> None:
         """Retries keep the first timestamp, which is what makes a purchase timely."""

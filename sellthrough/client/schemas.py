@@ -28,9 +28,34 @@ _TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {
     "add_stock": NUMBER_SCHEMA,
     "policy": {"type": "string", "description": "The name of a policy that the workers have."},
 }
+_DESCRIPTIONS = {
+    "purchases": {
+        "quantity": "Items, all or nothing. By default one, or the cart's; for cancel, all that is left of the order.",
+        "attempt_id": "An event with the arrival_id, action and attempt_id of an earlier one is a repeat.",
+        "restock": "For cancel: false refunds the money and leaves the stock as it is.",
+    },
+    "results": {
+        "attempt_id": "That of the purchase event.",
+        "quantity": "Items reserved, confirmed or cancelled. Absent from the first release's results, where it is 1.",
+        "total": "Price times quantity. Absent from the first release's results, where it is the price.",
+        "expires_at": "With reserved: when the cart runs out, as RFC 3339 in UTC.",
+        "available": "With sold_out and over_limit: the most that could have been asked for, where that is known.",
+        "restock": "With cancelled: whether the items went back on sale.",
+        "ignored": "A command's fields that had no effect.",
+        "warnings": "About the terms of an open that was applied.",
+    },
+}
+_QUANTITY_AS_TEXT = {"type": "string", "pattern": "^[1-9][0-9]{0,11}$"}
 
 
 def payload(topic: str) -> dict[str, Any]:
+    schema = _shape(topic)
+    for name, description in _DESCRIPTIONS.get(topic, {}).items():
+        schema["properties"][name]["description"] = description
+    return schema
+
+
+def _shape(topic: str) -> dict[str, Any]:
     schema: dict[str, Any] = msgspec.json.schema(TYPES[topic])["$defs"][TYPES[topic].__name__]
     properties = schema["properties"]
     if topic not in INPUTS:
@@ -45,6 +70,7 @@ def payload(topic: str) -> dict[str, Any]:
         properties |= _TERMS
     for name, own in properties.items():
         forms = own.get("anyOf", [own]) + [{"type": "integer"}] * name.endswith("_id")
+        forms += [_QUANTITY_AS_TEXT] * (name == "quantity")
         forms += [{"type": "null"}] * (name not in required and {"type": "null"} not in forms)
         properties[name] = {"anyOf": forms} if len(forms) > 1 else own
     return schema | {"required": required}
