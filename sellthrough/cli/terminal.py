@@ -72,12 +72,14 @@ def present(title: str, document: object, sections: Sequence[Section], as_json: 
         print(f"wrote {printable(str(report))}", file=sys.stderr)
 
 
-def sales_table(sales: Iterable[Mapping[str, Any]]) -> Table:
+def sales_table(sales: Sequence[Mapping[str, Any]]) -> Table:
+    """Carts, reserved items and returns get a column only where a sale has some."""
+    counts = [key for key in ("carts", "reserved", "returned") if any(sale[key] for sale in sales)]
     return table(
-        ["product", "status", "policy", "sold", "left", "held", "offers", "price", "revenue"],
+        ["product", "status", "policy", "sold", "left", "held", *counts, "offers", "price", "revenue"],
         (
             [
-                *(sale[key] for key in ("product_id", "status", "policy", "sold", "stock_remaining", "held")),
+                *(sale[key] for key in ("product_id", "status", "policy", "sold", "stock_remaining", "held", *counts)),
                 sale["offers"].get("offered", 0),
                 sale["last_price"],
                 f"{sale['revenue']} {sale['currency']}",

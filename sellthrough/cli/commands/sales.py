@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from sellthrough.agent.settings import Servers
-from sellthrough.cli import options
+from sellthrough.cli import options, terminal
 from sellthrough.cli.commands.status import find_ledger
 from sellthrough.cli.options import Json, Product, flags_of
 from sellthrough.client.connection import Connection
@@ -36,6 +36,8 @@ def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], ti
             return await instruct(connection, product, action, terms, timeout)
 
     result = options.run(send())
+    for warning in result.warnings or ():
+        terminal.warn(warning)
     if as_json:
         print(msgspec.json.encode(result).decode())
     if result.status != "applied":

@@ -8,10 +8,11 @@ import typer
 from sellthrough.agent.settings import Servers
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import Json, flags_of
-from sellthrough.errors import SellthroughError, shown
+from sellthrough.errors import SellthroughError, printable, shown
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.summary import summary
+from sellthrough.sale.summary import Summary, summary
+from sellthrough.sale.times import wall_ms
 
 
 async def find_ledger(servers: Servers, product: str) -> Ledger:
@@ -27,26 +28,53 @@ async def _all_ledgers(servers: Servers) -> dict[str, Ledger]:
         return await database.ledgers()
 
 
+def _is_yet_to_start(sale: Summary) -> bool:
+    starts_at = sale["starts_at"]
+    return starts_at is not None and sale["status"] != "closed" and wall_ms() < fields.moment_ms("starts_at", starts_at)
+
+
+def _show(sales: list[Summary], with_prices: bool) -> None:
+    console = terminal.console()
+    starts = {sale["product_id"]: sale["starts_at"] for sale in sales if _is_yet_to_start(sale)}
+    rows = [
+        {**sale, "status": "not started"} if sale["product_id"] in starts and sale["status"] == "open" else sale
+        for sale in sales
+    ]
+    console.print(terminal.sales_table(rows))
+    if starts:
+        console.print()
+        for product, starts_at in starts.items():
+            console.print(f"{printable(product)} starts at {starts_at}")
+    earlier_sales = [
+        [sale["product_id"], past["sale"], past["sold"]]
+        + [f"{money} {past['currency']}" for money in (past["refunded"], past["revenue"])]
+        for sale in sales
+        for past in sale["earlier_sales"]
+    ]
+    if earlier_sales:
+        console.print()
+        console.print(terminal.table(["product", "earlier sale", "sold", "refunded", "revenue"], earlier_sales))
+    if with_prices:
+        console.print()
+        console.print(
+            terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sales[0]["prices"]), 0)
+        )
+
+
 @flags_of(options.servers)
 def status(
     servers: Servers,
     product: Annotated[str | None, typer.Argument(help="Show this product alone, with its prices.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Show stock, prices and revenue."""
+    """Show stock, carts, prices and revenue."""
     if product is None:
         sales = [summary(*item) for item in options.run(_all_ledgers(servers)).items()]
     else:
         sales = [summary(product, options.run(find_ledger(servers, product)))]
-    console = terminal.console()
     if as_json:
         print(json.dumps(sales if product is None else sales[0], indent=2))
     elif not sales:
-        console.print(f"no sales under the prefix {servers.cluster.prefix}")
+        terminal.console().print(f"no sales under the prefix {servers.cluster.prefix}")
     else:
-        console.print(terminal.sales_table(sales))
-        if product is not None:
-            console.print()
-            console.print(
-                terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sales[0]["prices"]), 0)
-            )
+        _show(sales, with_prices=product is not None)
