@@ -24,25 +24,44 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "stock_remaining": Family("Items not sold."),
-    "stock_sold": Family("Items confirmed, less those cancelled."),
-    "stock_held": Family("Items reserved by open offers."),
+    "stock_remaining": Family("Items not sold, including those that are held."),
+    "stock_sold": Family("Items confirmed, less those cancelled and restocked."),
+    "stock_held": Family("Items kept by carts and, with hold, by open offers."),
+    "stock_reserved": Family("Items in carts."),
+    "stock_returned": Family("Items that came back from earlier sales and were added to the stock.", counter=True),
+    "carts": Family("Carts that are not yet bought, freed or expired."),
+    "carts_expired": Family("Carts that ran out of time.", counter=True),
     "open_offers": Family("Offers that are neither answered nor expired."),
     "revenue": Family("Charged less refunded.", ("currency",)),
     "charged": Family("Money charged.", ("currency",), counter=True),
-    "refunded": Family("Money refunded.", ("currency",), counter=True),
+    "refunded": Family("Money refunded on this sale's orders.", ("currency",), counter=True),
+    "earlier_sales_refunded": Family("All money refunded on the earlier sales that are still kept.", ("currency",)),
     "offers": Family("Arrivals answered, without repeats.", ("status",), counter=True),
-    "purchases": Family("Purchase events answered, without repeats.", ("status",), counter=True),
+    "purchases": Family(
+        "Attempts decided in this sale, without repeats. A renewal counts as reserved.", ("status",), counter=True
+    ),
     "price": Family("The latest price offered.", ("currency",)),
     "price_spread": Family("Points of the spread of all prices offered.", ("currency", "point")),
     "sale_open": Family("1 unless the sale is paused or closed."),
-    "sale_progress_ratio": Family("The share of the sale that has passed, in time or else in expected buyers."),
+    "sale_progress_ratio": Family("The share that has passed of the time from start to end, or else of the buyers."),
     "stock_planned": Family("Items that an even pace would have sold by now."),
     "price_offers": Family("Offers at each of the most offered prices.", ("price",), counter=True),
-    "price_sales": Family("Offers accepted at each of the most offered prices.", ("price",), counter=True),
+    "price_sales": Family(
+        "Offers that a buyer reserved, bought or found sold out, at each of the most offered prices.",
+        ("price",),
+        counter=True,
+    ),
 }
 
 Sample = tuple[str, tuple[str, ...], float]  # family, labels, value; money is in minor units
+
+
+def _earlier_refunds(ledger: Ledger) -> dict[str, int]:
+    """By currency, which can differ from sale to sale. The current one is always there."""
+    refunds = {ledger.terms.currency: 0}
+    for sale in ledger.earlier_sales:
+        refunds[sale.terms.currency] = refunds.get(sale.terms.currency, 0) + sale.refunded
+    return refunds
 
 
 def totals(ledger: Ledger) -> Iterator[Sample]:
@@ -50,21 +69,28 @@ def totals(ledger: Ledger) -> Iterator[Sample]:
     yield "stock_remaining", (), ledger.remaining
     yield "stock_sold", (), ledger.sold
     yield "stock_held", (), ledger.held
+    yield "stock_reserved", (), ledger.reserved
+    yield "stock_returned", (), ledger.returned
+    yield "carts", (), ledger.carts
+    yield "carts_expired", (), ledger.carts_expired
     yield "open_offers", (), ledger.open_offers
     for name, minor in (("revenue", ledger.revenue), ("charged", ledger.charged), ("refunded", ledger.refunded)):
         yield name, (ledger.terms.currency,), minor
+    for currency, minor in _earlier_refunds(ledger).items():
+        yield "earlier_sales_refunded", (currency,), minor
     # Counters start at zero, so that `rate` sees their first step.
     for status in get_args(OfferStatus):
         if status != "unknown_product":
             yield "offers", (status,), ledger.offers.get(status, 0)
-    for status in get_args(Outcome):
+    for status in (*get_args(Outcome), "over_limit"):  # the ledger counts no other
         yield "purchases", (status,), ledger.results.get(status, 0)
 
 
 def _progress(ledger: Ledger, now_ms: int) -> float | None:
     terms = ledger.terms
     if terms.ends_at_ms is not None:
-        return (now_ms - ledger.opened_ms) / (terms.ends_at_ms - ledger.opened_ms)
+        start_ms = max(ledger.opened_ms, terms.starts_at_ms or 0)
+        return (now_ms - start_ms) / max(1, terms.ends_at_ms - start_ms)
     return ledger.seen / terms.buyers if terms.buyers else None
 
 
@@ -102,7 +128,7 @@ def _summed(ledgers: Iterable[Ledger]) -> list[Sample]:
 
 def samples(ledgers: Mapping[str, Ledger], most: int, now_ms: int) -> Iterator[tuple[str, list[Sample]]]:
     """At most `most` samples, by product. Closed sales, and then the oldest, give way to one sum with no product."""
-    one_of_each = {ledger.terms.currency: ledger for ledger in ledgers.values()}
+    one_of_each = {tuple(_earlier_refunds(ledger)): ledger for ledger in ledgers.values()}
     room = most - len(_summed(one_of_each.values()))
     order = sorted(ledgers, key=lambda id: (ledgers[id].status == "closed", -ledgers[id].opened_ms, id))
     for index, product in enumerate(order):

@@ -5,8 +5,9 @@ import pytest
 
 from sellthrough.monitoring import scrape
 from sellthrough.monitoring.metrics import PartitionFigures, build_registry
+from sellthrough.monitoring.sales import details
 from sellthrough.monitoring.stats import Durations, WorkerStats
-from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.ledger import EarlierSale, Ledger, Tally
 from sellthrough.sale.terms import Terms
 from tests.support.rig import ids
 
@@ -27,6 +28,47 @@ def test_pace_spread_and_conversion():
     spread = [sample("sellthrough_price_spread", hat | {"currency": "USD", "point": point}) for point in ("p10", "p90")]
     assert spread == [2, 3]
     assert sample("sellthrough_price_sales_total", hat | {"price": "2.00"}) == 16
+
+
+def earlier_sale(currency, refunded):
+    return EarlierSale(Terms(50, 400, 300, currency=currency), 1, 0, 0, 5, 9_000, refunded)
+
+
+def test_carts_returns_and_earlier_refunds_are_exported_in_their_own_currencies():
+    hat = ledger(0)
+    hat.carts, hat.reserved, hat.carts_expired, hat.returned = 2, 7, 3, 4
+    hat.earlier_sales = [earlier_sale("JPY", 500), earlier_sale("EUR", 250), earlier_sale("EUR", 100)]
+    sample = registry({"hat": hat}).get_sample_value
+    counts = {"carts": 2, "stock_reserved": 7, "stock_held": 7, "carts_expired_total": 3, "stock_returned_total": 4}
+    assert {name: sample(f"sellthrough_{name}", {"product": "hat"}) for name in counts} == counts
+    for currency, refunded in {"JPY": 500, "EUR": 3.5, "USD": 0}.items():
+        assert sample("sellthrough_earlier_sales_refunded", {"product": "hat", "currency": currency}) == refunded
+
+
+@pytest.mark.parametrize(
+    ("name", "status"), [("offers", "not_started"), ("purchases", "reserved"), ("purchases", "over_limit")]
+)
+def test_a_status_that_has_not_occurred_is_zero(name, status):
+    sample = registry({"hat": ledger(0)}).get_sample_value
+    assert sample(f"sellthrough_{name}_total", {"product": "hat", "status": status}) == 0
+
+
+@pytest.mark.parametrize(
+    ("starts_at_ms", "now_ms", "progress"),
+    [(6_000, 5_000, 0), (6_000, 7_000, 0.25), (0, 6_000, 0.5), (None, 6_000, 0.5)],
+)
+def test_progress_and_pace_run_from_the_later_of_opening_and_start(starts_at_ms, now_ms, progress):
+    sale = Ledger(Terms(40, 400, 300, starts_at_ms=starts_at_ms, ends_at_ms=10_000), 1, opened_ms=2_000)
+    values = {name: value for name, _, value in details(sale, now_ms)}
+    assert (values["sale_progress_ratio"], values["stock_planned"]) == (progress, 40 * progress)
+
+
+def test_the_currencies_of_earlier_sales_do_not_break_the_cap():
+    ledgers = {f"p{number}": ledger(number) for number in range(20)}
+    ledgers["p0"].earlier_sales = [earlier_sale(currency, 1) for currency in ("EUR", "JPY", "GBP")]
+    for most in range(100, 150):
+        families = registry(ledgers, most).collect()
+        assert sum("product" in sample.labels for family in families for sample in family.samples) <= most
 
 
 @pytest.mark.parametrize("most", [100, 500, 100_000])

@@ -49,13 +49,15 @@ def summed(rig):
     """Revenue and stock, from the results topic."""
     rig.poll()
     stock = {result["product_id"]: result["stock"] for result in rig.seen["results"] if result["status"] == "applied"}
-    paid = {
-        (result["product_id"], result["arrival_id"], result["status"]): result["price"]
+    attempts = {
+        (result["product_id"], result["arrival_id"], result["action"], result["attempt_id"]): result
         for result in rig.seen["results"]
-        if result["price"]
     }
-    signed = [Decimal(price) * (1 if status == "confirmed" else -1) for (_, _, status), price in paid.items()]
-    return float(sum(signed)), sum(stock.values()) - sum(1 if price > 0 else -1 for price in signed)
+    orders = [result for result in attempts.values() if result["status"] == "confirmed"]
+    refunds = [result for result in attempts.values() if result["status"] == "cancelled"]
+    revenue = sum(Decimal(order["total"]) for order in orders) - sum(Decimal(refund["total"]) for refund in refunds)
+    restocked = sum(refund["quantity"] for refund in refunds if refund["restock"])
+    return float(revenue), sum(stock.values()) - sum(order["quantity"] for order in orders) + restocked
 
 
 def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(servers, tmp_path):
@@ -78,7 +80,7 @@ def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(ser
 
     try:
         with Rig(servers, tmp_path, partitions=4) as rig:
-            rig.env["SELLTHROUGH_MAX_SERIES"] = "500"
+            rig.env["SELLTHROUGH_MAX_SERIES"] = "800"
             storm = Storm(rig, seed=4, rate=200)
             assert storm.run([look, "kill after-journal", "join and leave", look]).passed
             for number in range(60):  # these push older sales past the cap
@@ -89,3 +91,21 @@ def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(ser
             subprocess.run(["promtool", "check", "metrics"], input=exported, text=True, check=True)
     finally:
         prometheus.stop()
+
+
+def test_carts_second_attempts_and_partial_refunds_sum_to_what_the_worker_exports(rig):
+    worker = rig.worker()
+    rig.open("hat", policy="fixed", price=5)
+    rig.crowd("hat", "ab")
+    for arrival_id, action, details in (
+        ("a", "buy", {"quantity": 2}),
+        ("a", "cancel", {}),
+        ("a", "buy", {"quantity": 4, "attempt_id": "again"}),
+        *[("a", "cancel", {"quantity": 1, "attempt_id": "damaged", "restock": False})] * 2,
+        ("b", "reserve", {"quantity": 3}),
+    ):
+        rig.send("purchases", {"product_id": "hat", "arrival_id": arrival_id, "action": action, **details})
+    rig.answers("hat", "b", "reserve")
+    assert summed(rig) == (15, 6)
+    names = ("revenue", "stock_remaining", "stock_reserved")
+    until(lambda: [worker.metric(f"sellthrough_{name}") for name in names] == [15, 6, 3])
