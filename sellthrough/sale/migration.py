@@ -32,7 +32,9 @@ def upgrade_offer(offer: OfferState) -> None:
     if outcome is None or arrival_id is None or offer.order is not None:
         return
     attempts = []
-    if outcome != "declined":
+    if outcome == "declined":
+        attempts.append(Attempt(arrival_id, "decline", None, "declined", in_format_1=True))
+    else:
         status = "confirmed" if outcome == "cancelled" else outcome
         attempts.append(
             Attempt(arrival_id, "buy", None, status, 1 if status == "confirmed" else None, in_format_1=True)

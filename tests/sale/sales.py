@@ -5,6 +5,7 @@ import pytest
 from sellthrough import InvalidInput, Pricer
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
+from tests.support.stored import Stored
 
 TERMS = {"stock": 2, "policy": "fixed", "price": "19.99", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 100}
 
@@ -20,6 +21,20 @@ def opened(**terms):
     return catalog
 
 
+def on_sale(**terms):
+    """The same, in a catalog that can be saved and loaded."""
+    stored = Stored()
+    assert command(stored.catalog, "open", **TERMS | terms).status == "applied"
+    return stored
+
+
+def restarted(stored, now_ms=0):
+    stored.catalog.advance(now_ms)
+    stored.save(now_ms)
+    stored.load()
+    return stored.catalog
+
+
 def command(catalog, action, now_ms=0, command_id=None, **terms):
     return catalog.apply(Command("p", action, command_id, terms), now_ms, now_ms)
 
@@ -28,8 +43,8 @@ def arrive(catalog, arrival_id, now_ms=0, buyer_id=None):
     return catalog.apply(Arrival("p", arrival_id, buyer_id), now_ms, now_ms)
 
 
-def answer(catalog, arrival_id, now_ms=0, action="buy"):
-    return catalog.apply(Purchase("p", arrival_id, action), now_ms, now_ms)
+def answer(catalog, arrival_id, now_ms=0, action="buy", **details):
+    return catalog.apply(Purchase("p", arrival_id, action, **details), now_ms, now_ms)
 
 
 def refusal(call, *args, **keywords):

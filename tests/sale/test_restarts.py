@@ -2,21 +2,7 @@
 
 import pytest
 
-from tests.sale.sales import TERMS, answer, arrive, command
-from tests.support.stored import Stored
-
-
-def on_sale(**terms):
-    stored = Stored()
-    command(stored.catalog, "open", **TERMS | terms)
-    return stored
-
-
-def restarted(stored, now_ms=0):
-    stored.catalog.advance(now_ms)
-    stored.save(now_ms)
-    stored.load()
-    return stored.catalog
+from tests.sale.sales import answer, arrive, command, on_sale, restarted
 
 
 def test_a_purchase_under_a_reload_can_be_cancelled_after_the_repeat_window():

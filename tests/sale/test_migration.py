@@ -1,0 +1,61 @@
+"""A sale stored in format 1 goes on. The sample holds the state and the answers of the release at 7380df5."""
+
+import json
+from decimal import Decimal
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from sellthrough.sale.events import Event, Purchase
+from sellthrough.sale.offers import OfferState
+from sellthrough.state.formats import load_ledger
+from tests.sale.sales import answer, command, restarted
+from tests.support.stored import Stored
+
+SAMPLE = json.loads(Path(__file__).with_name("format_1_sale.json").read_text())
+NOW_MS = 11_000
+DAY_MS = 86_400_000
+
+
+def upgraded():
+    stored = Stored()
+    catalog = stored.catalog
+    catalog.advance(NOW_MS)
+    catalog.restore_sale("p", load_ledger(json.dumps(SAMPLE["ledger"])))
+    catalog.restore_offers(msgspec.convert(SAMPLE["offers"], list[OfferState]))
+    catalog.changed.add("p")  # so that the next save writes everything, in the current format
+    catalog.offers.changed += catalog.offers.by_product["p"].values()
+    return stored
+
+
+@pytest.mark.parametrize("restarts", [0, 1])
+def test_a_repeat_of_a_format_1_answer_is_byte_identical_and_changes_nothing(restarts):
+    stored = upgraded()
+    for _ in range(1 + restarts):
+        for earlier in SAMPLE["answers"]:
+            repeat = stored.catalog.apply(msgspec.convert(earlier["event"], Event), NOW_MS, NOW_MS)
+            assert msgspec.json.encode(repeat).decode() == earlier["answer"]
+        ledger = restarted(stored, NOW_MS).sales["p"].ledger
+        assert (ledger.sold, ledger.revenue, ledger.results) == (2, 3_998, SAMPLE["ledger"]["results"])
+
+
+def test_a_repeat_of_a_format_1_decline_leaves_a_later_cart_alone():
+    catalog = upgraded().catalog
+    command(catalog, "update", NOW_MS, add_stock=1)
+    assert catalog.apply(Purchase("p", "declined", "reserve", attempt_id="second"), 10_000, NOW_MS).status == "reserved"
+    assert answer(catalog, "declined", 0, "decline").status == "declined"
+    assert catalog.sales["p"].ledger.reserved == 1
+
+
+def test_a_format_1_order_is_refunded_as_one_item_with_the_new_fields():
+    catalog = upgraded().catalog
+    assert answer(catalog, "kept", NOW_MS, "cancel", quantity=2, attempt_id="two").available == 1
+    refund = answer(catalog, "kept", NOW_MS, "cancel")
+    assert (refund.status, refund.quantity, refund.total) == ("cancelled", 1, Decimal("19.99"))
+
+
+def test_the_default_window_of_format_1_comes_to_run_from_the_sales_end():
+    stored = upgraded()
+    command(restarted(stored, 20 * DAY_MS), "close", 20 * DAY_MS)
+    assert answer(restarted(stored, 45 * DAY_MS), "kept", 45 * DAY_MS, "cancel").status == "cancelled"
