@@ -48,7 +48,8 @@ def test_an_offer_is_settled_once_and_money_moves_only_with_an_item(actions, sta
     sale.offer("a", now=0)
     for action, status in zip(actions.split(), statuses.split(), strict=True):
         moved = PRICE if status in ("confirmed", "cancelled") else None
-        assert getattr(sale, action)("a") == Result("p", "a", status, action, moved, "USD", 1)
+        items = {"quantity": 1 if moved else None, "total": moved, "restock": True if status == "cancelled" else None}
+        assert getattr(sale, action)("a") == Result("p", "a", status, action, moved, "USD", 1, **items)
     assert (sale.stock_remaining, sale.revenue, sale.summary()["open_offers"]) == (2 - sold, sold * PRICE, 0)
 
 

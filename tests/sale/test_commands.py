@@ -11,13 +11,20 @@ from tests.sale.sales import TERMS, answer, arrive, command, opened, pricer, ref
 
 def test_an_applied_command_reports_the_sale_and_its_stock():
     assert command(opened(), "update", 0, "c", add_stock=3) == Result(
-        "p", None, "applied", "update", currency="USD", sale=1, command_id="c", stock=5
+        "p", None, "applied", "update", currency="USD", sale=1, command_id="c", stock=5, ignored=[], warnings=[]
     )
 
 
 def test_a_command_for_an_unknown_product_is_refused():
     assert command(Catalog(0), "pause", 0, "c") == Result(
-        "p", None, "refused", "pause", command_id="c", reason="unknown product: open a sale first"
+        "p",
+        None,
+        "refused",
+        "pause",
+        command_id="c",
+        reason="unknown product: open a sale first",
+        ignored=[],
+        warnings=[],
     )
 
 
@@ -51,16 +58,20 @@ def test_a_repeat_of_the_close_of_an_earlier_sale_leaves_the_new_one_open():
     assert (arrive(catalog, "a", 10**6).status, arrive(catalog, "a", 10**6).sale) == ("offered", 2)
 
 
-def test_cancelling_a_purchase_of_an_earlier_sale_refunds_it_and_adds_no_stock():
+def test_cancelling_a_purchase_of_an_earlier_sale_refunds_it_in_its_own_currency_and_adds_stock():
     catalog = opened()
     arrive(catalog, "a")
     answer(catalog, "a")
     command(catalog, "close")
     command(catalog, "open", **TERMS | {"stock": 1, "currency": "JPY", "price": 500})
-    assert answer(catalog, "a", 0, "cancel") == Result("p", "a", "cancelled", "cancel", Decimal("19.99"), "USD", 1)
-    arrive(catalog, "b")
-    answer(catalog, "b")
-    assert arrive(catalog, "c").status == "sold_out"
+    price = Decimal("19.99")
+    assert answer(catalog, "a", 0, "cancel") == Result(
+        "p", "a", "cancelled", "cancel", price, "USD", 1, quantity=1, total=price, restock=True
+    )
+    for id in "bc":
+        arrive(catalog, id)
+        assert answer(catalog, id).status == "confirmed"
+    assert arrive(catalog, "d").status == "sold_out"
 
 
 def test_a_sale_number_is_not_used_again_while_an_earlier_sales_offers_are_remembered():
@@ -110,7 +121,7 @@ def test_a_sale_emptied_of_stock_sells_again_when_restocked():
         ({"stock": 9, "currency": "EUR"}, "currency cannot change during a sale"),
         ({"hold": True}, "hold cannot change during a sale"),
         ({"repeat_window": 1}, "repeat_window cannot change during a sale"),
-        ({"cancel_window": 1}, "cancel_window cannot change during a sale"),
+        ({"cancel_window": 1}, "cancel_window cannot be lowered during a sale, and is 100 seconds"),
         ({"max_price": 5}, "price 19.99 is outside min_price 0.01 and max_price 5.00"),
         ({"prices": [5, 20]}, "prices: 20.00 is outside min_price 0.01 and max_price 19.99"),
     ],

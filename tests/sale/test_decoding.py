@@ -87,7 +87,7 @@ def test_a_command_keeps_its_id_and_its_exact_terms():
         b' "prices": [19.990, 25], "seed": 9223372036854775808, "note": "ignored"}'
     )
     terms = {"stock": 5_000, "hold": True, "prices": ["19.990", 25], "seed": "9223372036854775808"}
-    assert read_command(record) == Command("p", "open", "7", terms)
+    assert read_command(record) == Command("p", "open", "7", terms, ["note"])
 
 
 def test_a_command_without_an_action_is_told_the_choices():

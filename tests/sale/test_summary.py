@@ -55,6 +55,18 @@ def test_a_busy_sale_reports_every_figure():
         "offers": {"offered": 8, "paused": 2},
         "results": {"confirmed": 4, "cancelled": 2, "declined": 1},
         "prices": [{"price": "5.00", "offers": 2, "sales": 1}, {"price": "19.99", "offers": 5, "sales": 3}],
+        "carts": 0,
+        "reserved": 0,
+        "carts_expired": 0,
+        "returned": 0,
+        "starts_at": None,
+        "cart_ttl": 10,
+        "max_cart_time": 30,
+        "max_quantity": 10,
+        "max_per_buyer": None,
+        "price_step": None,
+        "cancel_window": 100,
+        "earlier_sales": [],
     }
 
 
