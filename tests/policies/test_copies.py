@@ -40,3 +40,18 @@ def test_a_copy_gives_the_same_answers_and_shares_nothing(policy, end, copied):
         assert answers(original, range(start + 20, 2 * start + 37)) == expected
         assert original.summary() == twin.summary()
     assert original.revenue > 0
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_deep_copy_made_before_most_prices_were_tried_learns_alike(policy):
+    def prices(pricer, seconds):
+        offered = []
+        for second in seconds:
+            offered.append(pricer.offer(second, now=second).price)
+            if offered[-1] and random.Random(second).uniform(0, 100) > offered[-1]:
+                pricer.buy(second)
+        return offered
+
+    original = Pricer(stock=300, buyers=1_000, max_price=100, policy=policy)
+    prices(original, range(5))
+    assert prices(copy.deepcopy(original), range(5, 1_000)) == prices(original, range(5, 1_000))

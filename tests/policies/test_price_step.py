@@ -66,3 +66,8 @@ def test_open_is_silent_where_every_price_can_be_paid(terms):
 )
 def test_terms_that_do_not_fit_the_step_are_refused(terms, message):
     assert refusal(Pricer, **TERMS | terms, price_step=5).startswith(message)
+
+
+def test_the_price_of_a_policy_that_ignores_the_step_is_rounded_to_it(monkeypatch):
+    monkeypatch.setattr(POLICIES["fixed"], "choose_price", lambda self: 1_234)
+    assert Pricer(**TERMS, policy="fixed", price_step="0.05").offer("a").price == Decimal("12.35")
