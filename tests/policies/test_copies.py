@@ -54,4 +54,6 @@ def test_a_deep_copy_made_before_most_prices_were_tried_learns_alike(policy):
 
     original = Pricer(stock=300, buyers=1_000, max_price=100, policy=policy)
     prices(original, range(5))
-    assert prices(copy.deepcopy(original), range(5, 1_000)) == prices(original, range(5, 1_000))
+    twin = copy.deepcopy(original)
+    expected = prices(original, range(5, 1_000))  # first, so that a copy that still reads the original is misled
+    assert prices(twin, range(5, 1_000)) == expected
