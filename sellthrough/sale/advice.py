@@ -55,7 +55,9 @@ def _customary_step(currency: str) -> int:
     fractions = get_global("currency_fractions")
     if currency not in fractions:
         return 1
-    _, _, cash_decimals, cash_rounding = fractions[currency]
+    shown_decimals, _, cash_decimals, cash_rounding = fractions[currency]
+    if shown_decimals < decimals(currency):  # even cards are charged whole
+        return int(10 ** (decimals(currency) - shown_decimals))
     return int(max(1, cash_rounding) * 10 ** max(0, decimals(currency) - cash_decimals))
 
 
