@@ -208,8 +208,10 @@ class Rig:
     def offer(self, product, id, **more):
         return self._ask("arrivals", {"product_id": product, "arrival_id": id, **more}, id, None)
 
-    def buy(self, product, id, action="buy"):
-        return self._ask("purchases", {"product_id": product, "arrival_id": id, "action": action}, id, action)
+    def buy(self, product, id, action="buy", **fields):
+        """Send a purchase event and return its result. `fields` are `quantity`, `attempt_id` and `restock`."""
+        event = {"product_id": product, "arrival_id": id, "action": action, **fields}
+        return self._ask("purchases", event, id, action)
 
     def crowd(self, product, ids, **how):
         """Send an arrival for each id, and return their offers."""
