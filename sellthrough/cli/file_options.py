@@ -28,7 +28,10 @@ def reading(
     ] = None,
     event: Annotated[
         list[str] | None,
-        typer.Option(metavar="TYPE=MEANING", help=f"Map a log's event type to {', '.join(MEANINGS[:5])}."),
+        typer.Option(
+            metavar="TYPE=MEANING",
+            help=f"Map a log's event type to {', '.join(MEANINGS[: MEANINGS.index('ignore') + 1])}.",
+        ),
     ] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's encoding. [default: detected]")

@@ -13,6 +13,7 @@ from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS
+from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import SellthroughError
@@ -77,6 +78,18 @@ def servers(
 ) -> Servers:
     security = Security(kafka_tls, kafka_ca, kafka_cert, kafka_key, kafka_sasl, kafka_user, kafka_password)
     return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
+
+
+def habits(
+    carts: Annotated[bool, typer.Option("--carts", help="Buyers reserve at once, and pay after the delay.")] = False,
+    abandon: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="With --carts: the share that is never paid, from 0 to 1.")
+    ] = None,
+    order_sizes: Annotated[
+        str | None, typer.Option(metavar="SHARES", help="Of orders for 1, 2, 3… items, such as 30,50,5,15.")
+    ] = None,
+) -> Habits:
+    return Habits.read(carts, abandon, order_sizes)
 
 
 def _flag_for(term: Term[Any]) -> inspect.Parameter:

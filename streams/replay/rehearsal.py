@@ -1,11 +1,13 @@
 """Feeding recorded traffic to running workers.
 
 Events get new timestamps, or they would all be stale. They go in groups, and a group's purchases wait for
-its offers, since a buyer cannot answer a price before seeing it.
+its offers, since a buyer cannot answer a price before seeing it. A product's purchases keep their order.
 """
 
 import asyncio
+import math
 import time
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,11 +17,13 @@ import msgspec
 
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.offline import Replayed
+from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.client.cluster import Cluster, home_partition
 from sellthrough.client.connection import answer_key, encode
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale import fields
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
+from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.times import wall_ms
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
@@ -33,10 +37,18 @@ _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
 }
 
 
+def _moment_ms(command: Command, name: str) -> int | None:
+    with suppress(InvalidInput):  # there is none, or the worker will say what is wrong with it
+        return fields.moment_ms(name, command.terms.get(name))
+    return None
+
+
 class Rehearsal:
     def __init__(self, cluster: Cluster, speed: float | None) -> None:
         self._cluster, self._speed = cluster, speed
         self._start: tuple[float, int] | None = None  # on this clock and on the recorded one
+        self._starts_ms: dict[str, int] = {}  # of the sales that are yet to start, on the recorded clock
+        self._products_waiting: set[str] = set()
         self.replayed = Replayed()
 
     async def run(self, chunks: Iterator[list[Line]]) -> Replayed:
@@ -47,11 +59,22 @@ class Rehearsal:
             waiting: list[Line] = []
             while (chunk := await asyncio.to_thread(next, chunks, None)) is not None:
                 for line in chunk:
-                    alone = isinstance(line.event, Command) and line.event.action != "open"
-                    if alone or len(waiting) >= GROUP_EVENTS or self._early_s(line) > 0:
+                    event = line.event
+                    assert event is not None
+                    # A group's commands go first, so a product's next sale must not share a group with its last.
+                    alone = isinstance(event, Command) and (
+                        event.action != "open" or event.product_id in self._products_waiting
+                    )
+                    starts_now = line.now_ms >= self._starts_ms.get(event.product_id, math.inf)
+                    if alone or starts_now or len(waiting) >= GROUP_EVENTS or self._early_s(line) > 0:
                         await self._send_group(waiting)
                         await asyncio.sleep(max(0, self._early_s(line)))
+                    if starts_now:
+                        await self._start_sale(event.product_id)
+                    if isinstance(event, Command):
+                        self._note_start(event, line)
                     waiting.append(line)
+                    self._products_waiting.add(event.product_id)
                     if alone:
                         await self._send_group(waiting)
             await self._send_group(waiting)
@@ -64,12 +87,28 @@ class Rehearsal:
         return self._start[0] + (line.now_ms - self._start[1]) / 1000 / self._speed - time.monotonic()
 
     def _moved(self, command: Command, line: Line) -> Command:
-        """Its end moves to this clock."""
-        with suppress(InvalidInput):  # there is none, or the worker will say what is wrong with it
-            left_ms = fields.moment_ms("ends_at", command.terms.get("ends_at")) - line.now_ms
-            ends_at = (wall_ms() + left_ms / (self._speed or 1)) / 1000
-            return msgspec.structs.replace(command, terms=command.terms | {"ends_at": ends_at})
-        return command
+        """Its start and its end move to this clock."""
+        now_ms = wall_ms()
+        moved = {
+            name: max(0, now_ms + (recorded_ms - line.now_ms) / (self._speed or 1)) / 1000
+            for name in ("starts_at", "ends_at")
+            if (recorded_ms := _moment_ms(command, name)) is not None
+        }
+        return msgspec.structs.replace(command, terms=command.terms | moved)
+
+    def _note_start(self, command: Command, line: Line) -> None:
+        if command.action not in ("open", "update") or (line.answer and read_answer(line.answer).status == "refused"):
+            return
+        if (starts_ms := _moment_ms(command, "starts_at")) is not None:
+            self._starts_ms[command.product_id] = starts_ms
+            if starts_ms <= line.now_ms:
+                del self._starts_ms[command.product_id]
+
+    async def _start_sale(self, product_id: str) -> None:
+        """The recording has reached the start. Flat out, or by a little at any speed, this clock has not."""
+        del self._starts_ms[product_id]
+        started = {"starts_at": (wall_ms() - CLOCK_SLACK_MS) / 1000}
+        await self._exchange([Command(product_id, "update", uuid.uuid4().hex, started)])
 
     async def _send_group(self, lines: list[Line]) -> None:
         await self._ask([self._moved(line.event, line) for line in lines if isinstance(line.event, Command)])
@@ -78,8 +117,15 @@ class Rehearsal:
             self.replayed.buyers.note_offer(line, offer.price)
         await self._ask([self.replayed.buyers.answer(line.event) for line in lines if isinstance(line.event, Purchase)])
         lines.clear()
+        self._products_waiting.clear()
 
     async def _ask(self, events: Sequence[Event]) -> list[Offer | Result]:
+        answers = await self._exchange(events)
+        for answer in answers:
+            (self.replayed.offers if isinstance(answer, Offer) else self.replayed.results)[answer.status] += 1
+        return answers
+
+    async def _exchange(self, events: Sequence[Event]) -> list[Offer | Result]:
         batches: defaultdict[tuple[str, int], tuple[list[bytes], list[bytes]]] = defaultdict(lambda: ([], []))
         for event in events:
             name, value = encode(event)
@@ -103,7 +149,4 @@ class Rehearsal:
                 decode = _DECODERS[records[0].topic.rpartition(".")[2]].decode
                 answers.update((answer_key(answer), answer) for answer in (decode(it.value) for it in records))
             self._read_to = ends
-        in_order = [answers[key] for key in keys]
-        for answer in in_order:
-            (self.replayed.offers if isinstance(answer, Offer) else self.replayed.results)[answer.status] += 1
-        return in_order
+        return [answers[key] for key in keys]

@@ -24,7 +24,8 @@ def logged(prices, values=VALUES, wait_ms=0, **terms):
         at_ms, wanted = START_MS + 1_000 * number, bool(0 < price <= value)
         answers = wanted or (price and not wait_ms)
         history.visits.append(Visit(at_ms, round(100 * price), wanted, at_ms + wait_ms if answers else None))
-        history.charged += round(100 * price) * wanted
+        history.visits[-1].charged = round(100 * price) * wanted
+        history.charged += history.visits[-1].charged
     return history
 
 
@@ -51,6 +52,9 @@ def test_the_recorded_price_earns_exactly_the_recorded_revenue():
         "stock": 200,
         "arrivals": 300,
         "offers": 300,
+        "order_sizes": {1: np.sum(VALUES >= 70.25)},
+        "items_sold": np.sum(VALUES >= 70.25),
+        "unpaid_carts": 0,
         "lowest_tried": 70.25,
         "highest_tried": 70.25,
         "actual_revenue": revenue,

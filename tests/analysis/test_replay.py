@@ -31,13 +31,13 @@ AT_TEN = {"stock": 5, "buyers": 9, "max_price": 20, "policy": "fixed", "price": 
 )
 def test_verify_stops_at_the_first_answer_that_means_something_else(rewrite, is_same):
     lines = recorded_sale(AT_TEN, [15, 5, 15])
-    original = bytes(lines[3].answer)
-    lines[3].answer = msgspec.Raw(json.dumps(rewrite(json.loads(original))))
+    original = bytes(lines[4].answer)
+    lines[4].answer = msgspec.Raw(json.dumps(rewrite(json.loads(original))))
     count, difference = verify([lines[:2], lines[2:]])
     if is_same:
         assert (count, difference) == (7, None)
     else:
-        assert (count, difference.line, difference.recomputed) == (3, lines[3], original)
+        assert (count, difference.line, difference.recomputed) == (3, lines[4], original)
 
 
 def under_way(**ledger):

@@ -157,6 +157,7 @@ def test_when_all_buyers_are_alike_a_study_has_exact_figures():
             }
         ],
         "benchmarks": {
+            "method": "exact",
             "best_fixed_price": 30.25,
             "best_fixed_revenue": 90.75,
             "clairvoyant_revenue": 90.75,

@@ -3,11 +3,19 @@
 import gzip
 import json
 from base64 import b64decode
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
-SAMPLES = sorted((Path(__file__).parents[1] / "samples").glob("stored-*.json.gz"))
+from sellthrough.analysis.files import recording
+from sellthrough.state import formats
+from tests.samples.make import check_out
+from tests.support.rig import until
+
+FOLDER = Path(__file__).parents[1] / "samples"
+SAMPLES = sorted(FOLDER.glob("stored-*.json.gz"))
+WITH_CHECKOUTS = [path for path in SAMPLES if not path.name.startswith(("stored-1.", "stored-1-"))]
 
 
 def plant(rig, sample, with_redis):
@@ -43,3 +51,39 @@ def test_a_newer_format_is_refused(rig):
     plant(rig, json.loads(gzip.decompress(SAMPLES[0].read_bytes())), with_redis=True)
     rig.redis.hset(f"sellthrough:{rig.cluster.prefix}:0:head", "version", 99)
     assert "upgrade sellthrough" in rig.cli("worker", "--http", "0", status=1)
+
+
+@pytest.mark.parametrize("source", ["redis", "journal"])
+@pytest.mark.parametrize("path", WITH_CHECKOUTS, ids=lambda path: path.name)
+def test_stored_carts_can_be_bought_and_stored_orders_refunded(rig, path, source):
+    sample = json.loads(gzip.decompress(path.read_bytes()))
+    plant(rig, sample, with_redis=source == "redis")
+    rig.worker()
+    until(lambda: rig.poll() or len(rig.seen["results"]) >= len(sample["topics"]["results"]))  # the planted ones
+    for cart in sample["carts"]:
+        bought = check_out(rig, cart["product_id"], cart["arrival_id"], "buy", "later", "confirmed")
+        assert (bought["quantity"], bought["total"]) == (cart["quantity"], cart["total"])
+    for order in sample["orders"]:
+        names = rig, order["product_id"], order["arrival_id"]
+        assert check_out(*names, "buy", order["attempt_id"], "confirmed") == order
+        refund = check_out(*names, "cancel", "later", "cancelled")
+        assert (refund["sale"], Decimal(refund["total"])) == (order["sale"], 2 * Decimal(order["price"]))
+    # Five single orders, the carts' five items and the damaged one. All three of the earlier sale came back.
+    status = rig.status(sample["status"][0]["product_id"])
+    assert [status[key] for key in ("sold", "reserved", "returned")] == [11, 0, 3]
+
+
+@pytest.mark.parametrize("path", WITH_CHECKOUTS, ids=lambda path: path.name)
+def test_nothing_in_a_sample_with_checkouts_runs_out_this_century(path):
+    sample = json.loads(gzip.decompress(path.read_bytes()))
+    offers = [json.loads(b64decode(record["value"])) for record in sample["topics"]["offers"]]
+    assert min(answer["expires_at"] for answer in offers + sample["carts"]) > "2100"
+    for status in sample["status"]:
+        assert status["ends_at"] is None
+        assert status["starts_at"] < status["opened_at"]
+        assert status["cancel_window"] > 99 * 366 * 86_400
+
+
+def test_the_current_formats_have_their_samples():
+    assert (FOLDER / f"stored-{formats.VERSION}.json.gz").exists()
+    assert (FOLDER / f"recording-{recording.VERSION}.jsonl.gz").exists()

@@ -6,8 +6,10 @@ from datetime import datetime
 
 import pytest
 
+from sellthrough.analysis.files.recording import write_recording
 from sellthrough.sale.times import rfc3339, wall_ms
 from tests.faults.storm import Storm
+from tests.support.recordings import HEADER, answered, opened, viewed
 from tests.support.rig import Rig, ids, run_cli
 
 LOG = """event_time,event_type,product_id,price,user_id
@@ -68,3 +70,24 @@ def test_a_shop_log_goes_through_workers_at_the_asked_pace(shared, tmp_path):
     assert (replayed["offers"], replayed["results"]) == ({"offered": 3}, {"applied": 2, "confirmed": 1})
     first, last = (shared.answers("7", id)[0]["expires_at"] for id in ("row-1", "row-4"))
     assert (datetime.fromisoformat(last) - datetime.fromisoformat(first)).total_seconds() > 1
+
+
+def test_a_rehearsal_flat_out_starts_the_sale_in_its_place_and_keeps_a_checkout_in_order(shared, tmp_path):
+    hour_ms, terms = 3_600_000, {"policy": "fixed", "price": 20, "starts_at": 3_600, "ends_at": 7_200}
+    steps = [("reserve", 4), ("buy", None), ("cancel", 1)]
+    lines = [opened("gig", **terms), viewed("early", 20, 5, product="gig"), viewed("a", 20, hour_ms, product="gig")]
+    lines += [answered("a", action, hour_ms, "gig", quantity=items, attempt_id="card") for action, items in steps]
+    write_recording(tmp_path / "gig.jsonl", HEADER, [lines])
+    flags = ["--kafka", shared.servers.kafka_address, "--into", shared.cluster.prefix, "--json"]
+    replayed = json.loads(run_cli("replay", tmp_path / "gig.jsonl", *flags))
+    assert replayed["offers"] == {"not_started": 1, "offered": 1}
+    assert replayed["results"] == {"applied": 1, "reserved": 1, "confirmed": 1, "cancelled": 1}
+    assert shared.status("gig")["revenue"] == "60.00"
+
+
+@pytest.mark.parametrize(("abandon", "paid", "reserved"), [(0, "0.06", 0), (1, "0", 6)])
+def test_simulated_buyers_reserve_pairs_and_pay_unless_they_abandon(shared, abandon, paid, reserved):
+    shared.open(product := f"pairs{abandon}", policy="fixed", price="0.01", stock=7)
+    flags = ["--buyers", 3, "--delay", 0, "--carts", "--abandon", abandon, "--order-sizes", "0,1"]
+    assert f"paid: {paid} USD" in shared.cli("traffic", product, *flags)
+    assert shared.status(product)["reserved"] == reserved

@@ -7,13 +7,14 @@ import msgspec
 from sellthrough.analysis.files.recording import FORMAT, VERSION, Header, Line
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.revisions import current_revisions
 
 HEADER = Header(FORMAT, VERSION, "journal", "pricing")
 
 
 def recorded_sale(terms, values):
     """One buyer a second, who answers at once. Returns the lines."""
-    catalog, lines = Catalog(), []
+    catalog, lines = Catalog(), [Line(revisions=current_revisions())]
 
     def apply(event, at_ms):
         answer = catalog.apply(event, at_ms, at_ms)
@@ -39,8 +40,8 @@ def viewed(arrival, price=None, at_ms=0, buyer=None, product="hat"):
     return Line(0, at_ms, at_ms, Arrival(product, arrival, buyer), price=price)
 
 
-def answered(arrival, action="buy", at_ms=0, product="hat"):
-    return Line(0, at_ms, at_ms, Purchase(product, arrival, action))
+def answered(arrival, action="buy", at_ms=0, product="hat", **checkout):
+    return Line(0, at_ms, at_ms, Purchase(product, arrival, action, **checkout))
 
 
 def with_answer(line, status, price=None):

@@ -6,6 +6,7 @@ that agrees with what that buyer did, and runs the policies on the recorded arri
 
 import math
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from msgspec.structs import replace
 
 from sellthrough.analysis.backtest.history import History
 from sellthrough.analysis.simulation.demand import Demand, Floats
+from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
 from sellthrough.policies.adaptive.curve import draw_curves
 from sellthrough.policies.adaptive.rungs import STEP, cell_of
@@ -67,6 +69,10 @@ class _BuyerSampler:
         )
         declined = sum(visit.answered_ms is not None and not visit.wanted for visit in visits)
         self._all_answer = not len(self._waits_s) or 2 * declined > np.sum(self._shown > 0) - len(self._waits_s)
+        self._quantities = np.array([visit.quantity for visit in visits])
+        self._reserved = np.array([visit.cart is not None for visit in visits])
+        self._had_cart = np.array([visit.cart in ("paid", "unpaid") for visit in visits])
+        self._unpaid = np.array([visit.cart == "unpaid" for visit in visits])
 
         # Each knot of the curve lies at its cell's mean tried price, or else at the cell's middle.
         cells = {price: cell_of(price, top) for price in evidence}
@@ -95,7 +101,17 @@ class _BuyerSampler:
         if not self._all_answer:
             waits_s = self._rng.choice(self._waits_s, len(values))
             waits_s[self._wanted] = self._waits_s
-        return Buyers(self._times_s, values / self._unit, waits_s)
+        return Buyers(self._times_s, values / self._unit, waits_s, self._orders())
+
+    def _orders(self) -> Orders | None:
+        """Each recorded order stays its buyer's. Every other buyer would order like one of those, drawn at random."""
+        if not self._reserved.any() and self._quantities.max() == 1:
+            return None
+        count = len(self._wanted)
+        like = np.where(self._wanted, np.arange(count), self._rng.choice(np.flatnonzero(self._wanted), count))
+        unpaid_share = self._unpaid.sum() / max(1, self._had_cart.sum())
+        abandons = np.where(self._had_cart, self._unpaid, self._rng.random(count) < unpaid_share)
+        return Orders(self._quantities[like], self._reserved[like], abandons & self._reserved[like])
 
     def fitted(self) -> Demand:
         ranks = np.linspace(1, 0, 5_000)
@@ -123,6 +139,8 @@ def backtest(
     for name, terms in policies.items():
         if terms.ends_at_ms is not None:
             terms = replace(terms, ends_at_ms=terms.ends_at_ms - sampler.start_ms)
+        if terms.starts_at_ms is not None:
+            terms = replace(terms, starts_at_ms=terms.starts_at_ms - sampler.start_ms)
 
         def run(draw: int, values: Floats, terms: Terms = terms) -> Outcome:
             return sell(replace(terms, seed=draw), sampler.buyers(values))
@@ -157,6 +175,9 @@ def backtest(
         "stock": history.terms.stock,
         "arrivals": len(history.visits),
         "offers": offers,
+        "order_sizes": dict(sorted(Counter(visit.quantity for visit in history.visits if visit.wanted).items())),
+        "items_sold": sum(visit.quantity for visit in history.visits if visit.charged),
+        "unpaid_carts": sum(visit.cart == "unpaid" for visit in history.visits),
         "lowest_tried": sampler.tried[0] / 10**places,
         "highest_tried": sampler.tried[-1] / 10**places,
         "actual_revenue": history.charged / 10**places,

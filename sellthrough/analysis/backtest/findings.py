@@ -46,6 +46,12 @@ def _section(result: Backtest) -> Section:
             )
     low, high = (money(figures[end], currency) for end in ("lowest_tried", "highest_tried"))
     notes.append(f"The recording tried prices from {low} to {high}. Revenue is before refunds.")
+    if figures["unpaid_carts"] or figures["order_sizes"].keys() - {1}:
+        sizes = ", ".join(f"{count:,} for {size:,}" for size, count in figures["order_sizes"].items())
+        notes.append(
+            f"It sold {figures['items_sold']:,} items. Orders asked for, by number of items: {sizes}. "
+            f"{figures['unpaid_carts']:,} carts were never paid, and earn nothing."
+        )
     revenue = [*policy_bars(figures["policies"]), Bar("actual", GREY, figures["actual_revenue"])]
     return Section(
         f"{figures['product_id']}: {figures['stock']:,} items, {figures['arrivals']:,} buyers",
@@ -56,24 +62,30 @@ def _section(result: Backtest) -> Section:
     )
 
 
-def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
-    """Totals by currency for the sales that get no backtest, with bounds that hold for any policy.
-
-    At most, a buyer who did not buy pays the price that they saw, and any other buyer pays max_price.
+def _most_revenue(sale: History) -> int:
+    """At most, a buyer who did not buy pays the price that they saw, for as many items as the largest recorded order,
+    and any other buyer pays max_price.
     """
+    top, largest = sale.terms.max_price, max(visit.quantity for visit in sale.visits)
+    bids = [(top, visit.quantity) if visit.wanted else (min(top, visit.price or top), largest) for visit in sale.visits]
+    revenue, left = 0, sale.terms.stock
+    for price, quantity in sorted(bids, reverse=True):
+        revenue += price * min(quantity, left)
+        left -= min(quantity, left)
+    return revenue
+
+
+def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
+    """Totals by currency for the sales that get no backtest, with bounds that hold for any policy."""
     by_currency: dict[str, dict[str, Any]] = {}
     for sale in sales:
         terms, unit = sale.terms, minor_per_major(sale.terms.currency)
         row = by_currency.setdefault(
             terms.currency, {"currency": terms.currency, "sales": 0, "actual_revenue": 0, "low": 0, "high": 0}
         )
-        highest_payments = sorted(
-            min(terms.max_price, visit.price) if visit.price and not visit.wanted else terms.max_price
-            for visit in sale.visits
-        )
         row["sales"] += 1
         row["actual_revenue"] = round(row["actual_revenue"] + sale.charged / unit, 3)
-        row["high"] = round(row["high"] + sum(highest_payments[::-1][: terms.stock]) / unit, 3)
+        row["high"] = round(row["high"] + _most_revenue(sale) / unit, 3)
     return list(by_currency.values())
 
 

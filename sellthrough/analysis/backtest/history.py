@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Literal
 
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.preparing import read_answer, shown_price
@@ -16,12 +17,23 @@ from sellthrough.sale.terms import Terms
 
 @dataclass(slots=True)
 class Visit:
-    """One buyer's look at a price, reloads included. `wanted` means that they tried to buy."""
+    """One buyer's look at a price, reloads included. `wanted` means that they tried to reserve or buy."""
 
     at_ms: int
     price: int  # in minor units; 0 if none was shown
     wanted: bool = False
-    answered_ms: int | None = None
+    answered_ms: int | None = None  # of the buy, if there was one
+    quantity: int = 1
+    cart: Literal["refused", "unpaid", "paid"] | None = None
+    charged: int = field(default=0, compare=False)  # for the latest order
+
+
+def _likely_status(visit: Visit, event: Purchase) -> str:
+    """For a log that has no answers: what a sale with stock to spare would have said."""
+    has_declined = visit.answered_ms is not None and not visit.wanted
+    if event.attempt_id is None and (visit.charged or has_declined):
+        return "already_bought" if visit.charged else "declined"
+    return {"reserve": "reserved", "buy": "confirmed"}.get(event.action, "declined")
 
 
 @dataclass
@@ -35,9 +47,10 @@ class History:
     charged: int = 0
     _by_arrival: dict[str, Visit] = field(default_factory=dict)
     _by_buyer: dict[str, Visit] = field(default_factory=dict)
+    _attempts: set[tuple[str, str, str | None]] = field(default_factory=set)
 
     def arrive(self, event: Arrival, line: Line) -> None:
-        if line.answer and read_answer(line.answer).status in ("paused", "closed", "stale"):
+        if line.answer and read_answer(line.answer).status in ("not_started", "paused", "closed", "stale"):
             return  # no policy would have made an offer
         price = round(to_minor(shown, self.terms.currency)) if (shown := shown_price(line)) else 0
         visit = self._by_arrival.get(event.arrival_id)
@@ -54,12 +67,27 @@ class History:
 
     def settle(self, event: Purchase, line: Line) -> None:
         visit = self._by_arrival.get(event.arrival_id)
-        status = read_answer(line.answer).status if line.answer else "confirmed"
-        if visit is None or not visit.price or visit.answered_ms is not None or status == "unknown_offer":
+        answer = read_answer(line.answer) if line.answer else None
+        attempt = event.arrival_id, event.action, event.attempt_id
+        if visit is None or not visit.price or attempt in self._attempts:
             return
-        visit.answered_ms, visit.wanted = line.at_ms, event.action == "buy"
-        if visit.wanted and status == "confirmed":
-            self.charged += visit.price
+        status = answer.status if answer else _likely_status(visit, event)
+        if status in ("unknown_offer", "over_limit", "already_bought", "already_reserved"):
+            return
+        self._attempts.add(attempt)
+        if visit.answered_ms is None:
+            visit.answered_ms = line.at_ms
+        if event.action in ("decline", "cancel") or status == "declined":
+            return
+        quantity = (answer and answer.quantity) or event.quantity or (visit.quantity if visit.cart == "unpaid" else 1)
+        if status == "confirmed":  # after a failed card, this order takes the place of the cancelled one
+            self.charged += quantity * visit.price - visit.charged
+            visit.charged, visit.cart = quantity * visit.price, "paid" if visit.cart in ("unpaid", "paid") else None
+        elif visit.charged or (visit.cart == "unpaid" and status != "reserved"):
+            return
+        elif event.action == "reserve":
+            visit.cart = "unpaid" if status == "reserved" else "refused"
+        visit.wanted, visit.quantity, visit.answered_ms = True, quantity, line.at_ms
 
     def evidence(self) -> dict[int, tuple[int, int]]:
         """Offers and sales by price, ascending."""

@@ -17,8 +17,8 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.files.tables import Row, Table, is_blank, json_lines
 from sellthrough.analysis.files.text import TextFile
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.sale.decoding import arrival_from, command_from
-from sellthrough.sale.events import Arrival, Command, CommandAction, Purchase
+from sellthrough.sale.decoding import arrival_from, command_from, purchase_from
+from sellthrough.sale.events import Arrival, Command, CommandAction, Purchase, PurchaseAction
 from sellthrough.sale.term_rules import TERM_NAMES
 
 ROLES = {
@@ -28,16 +28,20 @@ ROLES = {
     "arrival": ("arrival_id",),
     "buyer": ("buyer_id", "user_id", "customer_id", "visitor_id", "user", "user_session", "session_id"),
     "price": ("price", "unit_price"),
+    "quantity": ("quantity", "qty"),
+    "attempt": ("attempt_id",),
+    "restock": ("restock",),
 }
 _COMMANDS = get_args(CommandAction)
+_PURCHASES = get_args(PurchaseAction)
 _COMMAND_FIELDS = {name: (name,) for name in (*TERM_NAMES, "command_id") if name != "price"}
-MEANINGS = ("arrival", "buy", "decline", "cancel", "ignore", *_COMMANDS)
+MEANINGS = ("arrival", "reserve", "buy", "decline", "cancel", "ignore", *_COMMANDS)
 _EVENTS = {name: name for name in MEANINGS} | {"view": "arrival", "purchase": "buy", "order": "buy", "refund": "cancel"}
 _TOPICS = {"arrivals": "arrival", "offers": "arrival", "purchases": "buy"}
 
 # Rows are sorted on disk, because exports come in any order and may not fit in memory.
 _ORDERED = """
-SELECT at_ms, meaning, product, arrival, buyer, price, command FROM rows
+SELECT at_ms, meaning, product, arrival, buyer, price, command, purchase FROM rows
 ORDER BY at_ms, meaning != 'open', meaning != 'arrival', number"""
 
 
@@ -72,6 +76,24 @@ def _id(name: str, value: object) -> object:
     return value[:-2] if isinstance(value, str) and re.fullmatch(r"\d+\.0", value) else value
 
 
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def _purchase(meaning: str, row: Row) -> Purchase:
+    """Without its ids, which may have to be looked up."""
+    quantity, attempt, restock = (
+        None if is_blank(row.get(role)) else row[role] for role in ("quantity", "attempt", "restock")
+    )
+    if meaning == "cancel" and isinstance(quantity, str | int):  # exports write a return as a negative quantity
+        quantity = str(quantity).removeprefix("-")
+    given = {
+        "quantity": quantity,
+        "attempt_id": _id("attempt", attempt),
+        "restock": _FLAGS.get(str(restock).lower(), restock),
+    }
+    return purchase_from(given | {"product_id": "?", "arrival_id": "?", "action": meaning})
+
+
 class _Rows:
     def __init__(self, file: TextFile) -> None:
         roles = ROLES | (_COMMAND_FIELDS if file.first_line().startswith("{") else {})
@@ -80,6 +102,7 @@ class _Rows:
         self._prices = Amounts("price", table.column("price"), table.decimal)
         self._meanings = _EVENTS | {_kind(name): meaning for name, meaning in file.reading.events.items()}
         self._ignored: Counter[str] = Counter()
+        self._refused, self._first_refusal = 0, ""
 
     def __iter__(self) -> Iterator[tuple[object, ...]]:
         file, kinds = self._table.file, set()
@@ -89,10 +112,20 @@ class _Rows:
             if kind not in self._meanings:
                 self._ignored[kind] += 1
             elif self._meanings[kind] != "ignore":
+                meaning, purchase = self._meanings[kind], None
                 try:
-                    yield *self._read(self._meanings[kind], row), number
+                    if meaning in _PURCHASES:
+                        purchase = msgspec.json.encode(_purchase(meaning, row))
+                except InvalidInput as error:  # a worker would have made it a dead letter
+                    self._refused += 1
+                    self._first_refusal = self._first_refusal or f"line {number}: {error}"
+                    continue
+                try:
+                    yield *self._read(meaning, row), purchase, number
                 except InvalidInput as error:
                     raise file.error(number, error) from None
+        if self._refused:
+            file.reading.warn(f"left out {self._refused:,} unreadable purchases, the first at {self._first_refusal}")
         if self._ignored:
             listed = ", ".join(f"{count:,} {shown(kind)}" for kind, count in self._ignored.most_common(5))
             file.reading.warn(f"left out events of other types ({listed}); map one with --event TYPE=arrival or =buy")
@@ -135,10 +168,10 @@ def read_shop_log(file: TextFile) -> Iterator[list[Line]]:
     """
     with closing(sqlite3.connect("", check_same_thread=False)) as database:
         database.executescript(
-            "CREATE TABLE rows (at_ms, meaning, product, arrival, buyer, price, command, number);"
+            "CREATE TABLE rows (at_ms, meaning, product, arrival, buyer, price, command, purchase, number);"
             "CREATE TABLE views (product, buyer, arrival, bought, PRIMARY KEY (product, buyer)) WITHOUT ROWID"
         )
-        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)", _Rows(file))
+        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", _Rows(file))
         ordered, count = database.execute(_ORDERED), 0
         while rows := ordered.fetchmany(2_000):
             yield [line for place, row in enumerate(rows, count + 1) for line in _lines(database, place, *row)]
@@ -151,23 +184,24 @@ def _lines(
     database: sqlite3.Connection,
     count: int,
     at_ms: int,
-    meaning: Any,
+    meaning: str,
     product: str,
     arrival: str | None,
     buyer: str | None,
     price: str | None,
     command: bytes | None,
+    purchase: bytes | None,
 ) -> Iterator[Line]:
     if command:
         yield Line(0, at_ms, at_ms, msgspec.json.decode(command, type=Command))
         return
-    viewed = meaning == "arrival"
+    viewed, names_arrival = meaning == "arrival", arrival is not None
     if arrival is None and not viewed:
         latest_view = database.execute(
             "SELECT arrival, bought FROM views WHERE (product, buyer) = (?, ?)", (product, buyer)
         )
         arrival, bought = latest_view.fetchone() or (None, False)
-        if meaning == "buy" and (arrival is None or bought):
+        if meaning in ("reserve", "buy") and (arrival is None or bought):
             arrival, viewed = None, True
     arrival = arrival or f"row-{count}"
     if buyer:
@@ -175,5 +209,9 @@ def _lines(
     shown_price = None if price is None else Decimal(price)
     if viewed:
         yield Line(0, at_ms, at_ms, Arrival(product, arrival, buyer), price=shown_price)
-    if meaning != "arrival":
-        yield Line(0, at_ms, at_ms, Purchase(product, arrival, meaning), price=shown_price)
+    if purchase:
+        event = msgspec.json.decode(purchase, type=Purchase)
+        event.product_id, event.arrival_id = product, arrival
+        if not names_arrival and event.quantity and meaning in ("reserve", "cancel"):
+            event.attempt_id = event.attempt_id or f"row-{count}"  # or a second part of a refund would be a repeat
+        yield Line(0, at_ms, at_ms, event, price=shown_price)

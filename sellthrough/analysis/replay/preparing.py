@@ -22,6 +22,7 @@ class Answer(msgspec.Struct, gc=False):
 
     status: str
     price: Decimal | None = None
+    quantity: int | None = None
 
 
 read_answer = msgspec.json.Decoder(Answer).decode
@@ -89,7 +90,7 @@ def with_openings(
 class RecordedBuyers:
     """The recorded buyers, answering new prices.
 
-    A recorded purchase says only that its buyer would pay the recorded price. Above that, it becomes a decline.
+    A recorded reserve or buy says only that its buyer would pay the recorded price. Above that, it becomes a decline.
     """
 
     def __init__(self) -> None:
@@ -105,7 +106,7 @@ class RecordedBuyers:
                 self._dearer.popitem(last=False)
 
     def answer(self, event: Purchase) -> Purchase:
-        if event.action == "buy" and (event.product_id, event.arrival_id) in self._dearer:
+        if event.action in ("reserve", "buy") and (event.product_id, event.arrival_id) in self._dearer:
             self.priced_out += 1
-            return Purchase(event.product_id, event.arrival_id, "decline")
+            return Purchase(event.product_id, event.arrival_id, "decline", attempt_id=event.attempt_id)
         return event

@@ -89,13 +89,22 @@ def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcom
             f"{policy['sold']:,}",
         )
         for policy in figures["policies"]
-    ] + [
-        row(name, revenue, "exact" if revenue is not None else "too large", "") for name, revenue in benchmarks.items()
     ]
-    notes = [
-        f"The benchmarks know the demand. The best fixed price is {money(known['best_fixed_price'], currency)}, the "
-        "clairvoyant reprices after every buyer, and the auction has all buyers at once."
-    ]
+    best_price = money(known["best_fixed_price"], currency)
+    if known.get("method") == "simulated":
+        rows.append(row("best fixed price", known["best_fixed_revenue"], "simulated", ""))
+        notes = [
+            f"The best fixed price, {best_price}, was searched for in hindsight on the same buyers. The clairvoyant "
+            "and the auction do not apply: they take every order to be paid, and for one item."
+        ]
+    else:
+        rows += [
+            row(name, revenue, "too large" if revenue is None else "exact", "") for name, revenue in benchmarks.items()
+        ]
+        notes = [
+            f"The benchmarks know the demand. The best fixed price is {best_price}, the "
+            "clairvoyant reprices after every buyer, and the auction has all buyers at once."
+        ]
     if "fixed" in examples:
         price = (PRICE.of(examples["fixed"].ledger.terms) or 0) / minor_per_major(currency)
         notes.append(f"The policy fixed offered {money(price, currency)}.")

@@ -1,6 +1,7 @@
 """What a seller who knew the demand could expect to earn."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.terms import Terms
 
 MOST_STEPS = 10**9
+_SPREAD_PRICES, _HALVINGS = 9, 8
+MOST_PRICES_SEARCHED = _SPREAD_PRICES + 1 + 2 * _HALVINGS
 
 
 def allowed_prices(demand: Demand, terms: Terms) -> Floats:
     """The prices worth trying: the seller's own, or else each buyer's value as an allowed price."""
     unit = minor_per_major(terms.currency)
     minor = np.array(terms.prices_in_bounds) if terms.prices else np.floor(demand.values * unit + 1e-6)
-    prices: Floats = np.unique(np.clip(minor, terms.min_price, terms.max_price)) / unit
+    grid = terms.price_grid
+    prices: Floats = np.unique(np.clip(minor - minor % grid.step, grid.lowest, grid.highest)) / unit
     return prices
 
 
@@ -45,6 +49,24 @@ def best_fixed_price(demand: Demand, terms: Terms, buyers: int) -> tuple[float, 
         if revenue > best[1]:
             best = float(prices[index]), revenue
     return best
+
+
+def search_fixed_price(prices: Floats, guess: float, revenue_at: Callable[[float], float]) -> tuple[float, float]:
+    """The best of the ascending `prices` that a short search finds, and its revenue. A few prices are all tried.
+
+    It tries `guess` and an even spread, and then halves the gaps on both sides of the best so far.
+    """
+    last = len(prices) - 1
+    spread = len(prices) if len(prices) <= MOST_PRICES_SEARCHED else _SPREAD_PRICES
+    places = {*np.rint(np.linspace(0, last, spread)).astype(int).tolist(), int(np.abs(prices - guess).argmin())}
+    revenues: dict[int, float] = {}
+    for _ in range(_HALVINGS + 1):
+        revenues |= {place: revenue_at(float(prices[place])) for place in sorted(places - revenues.keys())}
+        best = max(revenues, key=revenues.__getitem__)
+        below = max((place for place in revenues if place < best), default=best)
+        above = min((place for place in revenues if place > best), default=best)
+        places = {(below + best) // 2, (best + above) // 2}
+    return float(prices[best]), revenues[best]
 
 
 def _frontier(demand: Demand, terms: Terms) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from sellthrough.analysis.simulation.demand import Floats
+from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.ledger import Ledger
@@ -22,11 +23,13 @@ class Buyers:
     """A sale's buyers in order of arrival: when each comes, the most each would pay, and how long paying takes.
 
     Without `waits_s` all answer at once; with it, those who will not pay say nothing.
+    Without `orders` each wants one item, and uses no cart.
     """
 
     times_s: Floats
     values: Floats
     waits_s: Floats | None = None
+    orders: Orders | None = None
 
 
 @dataclass
@@ -41,6 +44,38 @@ class Outcome:
         return float(self.ledger.revenue / minor_per_major(self.ledger.terms.currency))
 
 
+class _Checkouts:
+    """The buyers whom the price suited, from then until they pay. One whose order is refused leaves."""
+
+    def __init__(self, catalog: Catalog, orders: Orders | None) -> None:
+        self._catalog, self._orders = catalog, orders
+        self._steps: list[tuple[int, int, int]] = []  # when a buyer next acts, which buyer, and when they pay
+
+    def begin(self, number: int, now_ms: int, pay_ms: int) -> None:
+        if self._orders and self._orders.reserves[number]:
+            self._reserve(number, now_ms, pay_ms)
+        else:
+            heappush(self._steps, (pay_ms, number, pay_ms))
+
+    def go_on_until(self, now_ms: float) -> None:
+        while self._steps and self._steps[0][0] <= now_ms:
+            at_ms, number, pay_ms = heappop(self._steps)
+            if at_ms < pay_ms:
+                self._reserve(number, at_ms, pay_ms)
+            else:
+                quantity = int(self._orders.quantities[number]) if self._orders else None
+                self._catalog.purchase(Purchase("p", str(number), "buy", quantity), at_ms)
+
+    def _reserve(self, number: int, at_ms: int, pay_ms: int) -> None:
+        """A buyer who is still paying when the cart runs out renews it, for as long as the sale allows."""
+        assert self._orders
+        event = Purchase("p", str(number), "reserve", int(self._orders.quantities[number]), str(at_ms))
+        cart = self._catalog.purchase(event, at_ms)
+        if cart.expires_at and not self._orders.abandons[number]:
+            expires_ms = round(1000 * cart.expires_at.timestamp())
+            heappush(self._steps, (min(expires_ms, pay_ms) if expires_ms > at_ms else pay_ms, number, pay_ms))
+
+
 def sell(terms: Terms, buyers: Buyers) -> Outcome:
     """Run one sale. Each buyer buys if the offered price is at most their value."""
     catalog, unit = Catalog(0), minor_per_major(terms.currency)
@@ -49,16 +84,11 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
     times_ms: Sequence[int] = np.rint(1000 * buyers.times_s).astype(np.int64).tolist()
     values: Sequence[float] = np.floor(buyers.values * unit + 1e-6).tolist()
     waits_ms = None if buyers.waits_s is None else np.rint(1000 * buyers.waits_s).astype(np.int64).tolist()
-    paying: list[tuple[int, int]] = []
+    checkouts = _Checkouts(catalog, buyers.orders)
     every = max(1, len(values) // PATH_POINTS)
 
-    def pay_until(now_ms: float) -> None:
-        while paying and paying[0][0] <= now_ms:
-            at_ms, number = heappop(paying)
-            catalog.purchase(Purchase("p", str(number)), at_ms)
-
     for number, (now_ms, value) in enumerate(zip(times_ms, values, strict=True)):
-        pay_until(now_ms)
+        checkouts.go_on_until(now_ms)
         if not ledger.remaining:
             outcome.path += [(now_ms / 1000, None, 0), (times_ms[-1] / 1000, None, 0)]
             break
@@ -68,8 +98,8 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
         if number % every == 0:
             outcome.path.append((now_ms / 1000, price / unit if price else None, ledger.remaining))
         if price and value >= price:
-            heappush(paying, (now_ms + (waits_ms[number] if waits_ms else 0), number))
+            checkouts.begin(number, now_ms, now_ms + (waits_ms[number] if waits_ms else 0))
         elif price and not waits_ms:
             catalog.purchase(Purchase("p", str(number), "decline"), now_ms)
-    pay_until(float("inf"))
+    checkouts.go_on_until(float("inf"))
     return outcome

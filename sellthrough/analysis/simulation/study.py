@@ -2,15 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean, stdev
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvoyant, optimal_auction
+from sellthrough.analysis.simulation.benchmarks import (
+    MOST_PRICES_SEARCHED,
+    allowed_prices,
+    best_fixed_price,
+    clairvoyant,
+    optimal_auction,
+    search_fixed_price,
+)
 from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
 from sellthrough.policies import POLICIES
 from sellthrough.policies.fixed import PRICE
@@ -45,12 +53,56 @@ class Scenario:
     arrivals: int
     rate: float  # arrivals a second
     delay_s: float  # the mean time to pay
+    habits: Habits = field(default_factory=Habits)
 
     def buyers(self, rng: np.random.Generator) -> Buyers:
         # Given their number, the arrivals of a steady stream fall uniformly over its length.
         times_s = np.sort(rng.uniform(0, self.arrivals / self.rate, self.arrivals))
         values = self.demand.draw(rng, self.arrivals)
-        return Buyers(times_s, values, rng.exponential(self.delay_s, self.arrivals) if self.delay_s else None)
+        waits_s = rng.exponential(self.delay_s, self.arrivals) if self.delay_s else None
+        orders = None if self.habits == Habits() else self.habits.draw(rng, self.arrivals)
+        return Buyers(times_s, values, waits_s, orders)
+
+    def most_sales_run(self, policies: int, runs: int) -> int:
+        """How often `study` may call `on_run`."""
+        return runs * (policies + (0 if self.habits.all_pay_for_one else MOST_PRICES_SEARCHED))
+
+
+def _buyers_of_run(scenario: Scenario, terms: Terms, run: int) -> Buyers:
+    return scenario.buyers(np.random.default_rng([terms.seed, run]))
+
+
+def _at_price(terms: Terms, price: float) -> Terms:
+    return replace(terms, policy="fixed", price=round(price * 10 ** decimals(terms.currency)))
+
+
+def _benchmarks(scenario: Scenario, terms: Terms, runs: int, on_run: Callable[[], None]) -> dict[str, Any]:
+    """Exact where their model holds. Else the best fixed price on the study's own buyers, and no others."""
+    demand, arrivals = scenario.demand, scenario.arrivals
+
+    def revenue_at(price: float) -> float:
+        revenues = []
+        for run in range(runs):
+            revenues.append(sell(_at_price(terms, price), _buyers_of_run(scenario, terms, run)).revenue)
+            on_run()
+        return fmean(revenues)
+
+    def rounded(revenue: float | None) -> float | None:
+        return None if revenue is None else round(revenue, decimals(terms.currency))
+
+    is_exact = scenario.habits.all_pay_for_one
+    if is_exact:
+        price, revenue = best_fixed_price(demand, terms, arrivals)
+    else:
+        guess, _ = best_fixed_price(demand, terms, round(arrivals * scenario.habits.items_paid_for))
+        price, revenue = search_fixed_price(allowed_prices(demand, terms), guess, revenue_at)
+    return {
+        "method": "exact" if is_exact else "simulated",
+        "best_fixed_price": price,
+        "best_fixed_revenue": rounded(revenue),
+        "clairvoyant_revenue": rounded(clairvoyant(demand, terms, arrivals)) if is_exact else None,
+        "optimal_auction_revenue": rounded(optimal_auction(demand, terms, arrivals)) if is_exact else None,
+    }
 
 
 def study(
@@ -59,14 +111,14 @@ def study(
     """The figures, as `--json` prints them, and each policy's first run."""
     terms = next(iter(policies.values()))
     places = decimals(terms.currency)
-    price, fixed_revenue = best_fixed_price(scenario.demand, terms, scenario.arrivals)
+    benchmarks = _benchmarks(scenario, terms, runs, on_run)
     if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
-        policies = {**policies, "fixed": replace(policies["fixed"], price=round(price * 10**places))}
-    clairvoyant_revenue = clairvoyant(scenario.demand, terms, scenario.arrivals)
+        policies = {**policies, "fixed": _at_price(policies["fixed"], benchmarks["best_fixed_price"])}
+    clairvoyant_revenue = benchmarks["clairvoyant_revenue"]
     examples: dict[str, Outcome] = {}
     results: dict[str, list[tuple[float, int]]] = {name: [] for name in policies}
     for run in range(runs):
-        buyers = scenario.buyers(np.random.default_rng([terms.seed, run]))
+        buyers = _buyers_of_run(scenario, terms, run)
         for name, policy_terms in policies.items():
             outcome = sell(replace(policy_terms, seed=policy_terms.seed + run), buyers)
             examples.setdefault(name, outcome)
@@ -92,10 +144,5 @@ def study(
         "runs": runs,
         "confidence": 0.95,
         "policies": [row(name) for name in policies],
-        "benchmarks": {
-            "best_fixed_price": price,
-            "best_fixed_revenue": round(fixed_revenue, places),
-            "clairvoyant_revenue": None if clairvoyant_revenue is None else round(clairvoyant_revenue, places),
-            "optimal_auction_revenue": round(optimal_auction(scenario.demand, terms, scenario.arrivals), places),
-        },
+        "benchmarks": benchmarks,
     }, examples

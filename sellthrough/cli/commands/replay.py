@@ -102,7 +102,7 @@ def _rehearse(
 
 
 @flags_of(options.servers)
-@flags_of(options.terms, without=("ends_at",))
+@flags_of(options.terms, without=("starts_at", "ends_at"))
 @flags_of(file_options.reading)
 @flags_of(file_options.selection)
 def replay(
@@ -143,7 +143,7 @@ def replay(
 
 
 @flags_of(options.servers)
-@flags_of(options.terms, without=("policy", "repeat_window", "cancel_window"))
+@flags_of(options.terms, without=("policy", "repeat_window", "cancel_window", "max_per_buyer"))
 @flags_of(file_options.reading)
 @flags_of(file_options.selection)
 def backtest(

@@ -8,6 +8,7 @@ from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.files.values import read_values
 from sellthrough.analysis.reports.report import simulation_section
 from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.options import Distribution, Json, Policies, Report, Values, flags_of, policy_names
@@ -17,11 +18,13 @@ from sellthrough.sale.money import to_decimal
 MOST_ARRIVALS = 10**7
 
 
-@flags_of(options.terms, without=("policy", "ends_at", "repeat_window", "cancel_window"))
+@flags_of(options.terms, without=("policy", "starts_at", "ends_at", "repeat_window", "cancel_window", "max_per_buyer"))
+@flags_of(options.habits)
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)
 def simulate(
     reading: Reading,
     terms: dict[str, Any],
+    habits: Habits,
     policy: Policies = None,
     distribution: Distribution = "lognormal",
     values: Values = None,
@@ -49,7 +52,7 @@ def simulate(
     policies = terms_by_policy(given, policy_names(policy, terms))
     first = next(iter(policies.values()))
     demand = real or Demand.named(distribution, float(to_decimal(first.max_price, first.currency)))
-    scenario = Scenario(demand, count, fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7))
-    with terminal.progress("simulating", runs * len(policies)) as advance:
+    scenario = Scenario(demand, count, fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7), habits)
+    with terminal.progress("simulating", scenario.most_sales_run(len(policies), runs)) as advance:
         figures, examples = study(scenario, policies, runs, lambda: advance(1))
     terminal.present("Simulation", figures, [simulation_section(figures, examples, demand)], as_json, report)

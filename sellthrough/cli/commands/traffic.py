@@ -8,6 +8,7 @@ from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.files.values import read_values
 from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.cli import file_options, options
 from sellthrough.cli.commands.status import find_ledger
 from sellthrough.cli.options import Distribution, Product, Values, flags_of
@@ -19,11 +20,13 @@ from sellthrough.streams.traffic import Crowd
 
 
 @flags_of(options.servers)
+@flags_of(options.habits)
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)
 def traffic(
     reading: Reading,
     product: Product,
     servers: Servers,
+    habits: Habits,
     buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
     rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second.")] = 100,
     delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="The mean time a buyer takes to pay.")] = 0.5,
@@ -38,7 +41,7 @@ def traffic(
         ledger = await find_ledger(servers, product)
         terms = ledger.terms
         population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
-        crowd = Crowd(product, population, buyers or buyers_in_all(ledger), rate, delay, seed)
+        crowd = Crowd(product, population, buyers or buyers_in_all(ledger), rate, delay, seed, habits)
         async with Connection(servers.cluster) as connection:
             await crowd.run(connection)
         print(
