@@ -52,6 +52,7 @@ class _Feed:
         results = await self._ends("results")
         await asyncio.sleep(0.5)
         await self._read("commands", await self._ends("commands"))
+        await self._read("purchases", await self._ends("purchases"), are_later_purchases=True)
         for name in ("offers", "dead-letters"):
             await self._read(name, await self._ends(name))
         await self._read("results", results)
@@ -59,10 +60,12 @@ class _Feed:
     async def _ends(self, name: str) -> dict[TopicPartition, int]:
         return await self._reader.ends(tp for tp, topic in self._names.items() if topic == name)
 
-    async def _read(self, name: str, ends: Mapping[TopicPartition, int]) -> None:
+    async def _read(self, name: str, ends: Mapping[TopicPartition, int], are_later_purchases: bool = False) -> None:
         async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
             for record in records:
-                if name in INPUTS:
+                if are_later_purchases:
+                    self._auditor.later_purchase(record.timestamp, record.value)
+                elif name in INPUTS:
                     place = record.topic, record.partition, record.offset
                     self._auditor.input(name, place, record.timestamp, record.value)
                 else:
@@ -121,7 +124,10 @@ async def audit(
             example = f"{product!r}: {claim and Totals(*claim)}, against {totals.get(product)} on the topics"
             findings.add(f"totals differ from {source}", example)
     if not auditor.whole:
-        notes.append("retention has cut the topics, so totals and missing answers were not checked")
+        notes.append(
+            "retention has cut the topics, so totals and missing answers were not checked, "
+            "nor quantities, carts, second orders and refunds"
+        )
     if not workers:
         notes.append("/metrics was not compared; name each worker with --worker HOST:PORT")
     return Report(

@@ -1,0 +1,87 @@
+"""Follows one product's stock and revenue through its commands and results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from sellthrough.monitoring.audit.orders import Decision
+from sellthrough.monitoring.audit.questions import Question
+
+DEFAULT_REPEAT_WINDOW_S = 600
+
+
+class Totals(NamedTuple):
+    """The stock that one sale has left, and the money it has taken less refunds."""
+
+    remaining: int
+    revenue: Decimal
+
+
+@dataclass
+class Product:
+    """What the commands allowed one product, and what the results say its latest sale has sold."""
+
+    most_stock: Decimal = Decimal(0)  # the highest total that any command named
+    added_stock: Decimal = Decimal(0)
+    named_stock: dict[str, Decimal] = field(default_factory=dict)  # by command id
+    windows_s: list[Decimal] = field(default_factory=list)
+    sale: int = 0
+    closed: bool = False
+    commands: set[str] = field(default_factory=set)  # ids that were answered
+    nameless_results: set[tuple[int, bytes]] = field(default_factory=set)  # of commands without an id, with their times
+    stock_is_from_nameless: bool = False
+    stock: int = 0
+    returned: int = 0  # items from earlier sales, which raised the stock
+    sold: int = 0
+    revenue: Decimal = Decimal(0)
+
+    def note_terms(self, question: Question, terms: Mapping[str, Any]) -> None:
+        if terms.get("stock") is not None and question.action in ("open", "update"):
+            stock = Decimal(str(terms["stock"]))
+            self.most_stock = max(self.most_stock, stock)
+            if question.id:
+                self.named_stock[question.id] = max(stock, self.named_stock.get(question.id, stock))
+        self.added_stock += max(Decimal(0), Decimal(str(terms.get("add_stock") or 0)))
+        if question.action == "open":
+            self.windows_s.append(max(Decimal(0), Decimal(str(terms.get("repeat_window") or DEFAULT_REPEAT_WINDOW_S))))
+
+    def is_repeat(self, command_id: str | None, at_ms: int, value: bytes) -> bool:
+        """A result without an id may be a second delivery or a second command.
+
+        Results without ids can be taken again in their order. They must not undo a change that is taken only once.
+        """
+        if command_id:
+            return command_id in self.commands
+        return (at_ms, value) in self.nameless_results and not self.stock_is_from_nameless
+
+    def apply_command(self, answer: Mapping[str, Any], at_ms: int, value: bytes) -> None:
+        if answer["command_id"]:
+            self.commands.add(answer["command_id"])
+        else:
+            self.nameless_results.add((at_ms, value))
+        if answer["action"] == "open" and (self.closed or answer["sale"] != self.sale):
+            self.sale, self.closed = answer["sale"], False
+            self.sold, self.returned, self.revenue = 0, 0, Decimal(0)
+        self.closed |= answer["action"] == "close"
+        self.stock, self.stock_is_from_nameless = answer["stock"], not answer["command_id"]
+
+    def stock_allowed(self, command_id: str | None) -> Decimal:
+        """The most that the result of this command can show."""
+        return self.named_stock.get(command_id or "", self.most_stock + self.added_stock) + self.returned
+
+    def apply_purchase(self, decision: Decision) -> None:
+        restocked = decision.quantity if decision.status == "cancelled" and decision.restock else 0
+        if decision.sale != self.sale:
+            if restocked and not decision.of_first_release:
+                self.stock, self.stock_is_from_nameless = self.stock + restocked, False
+                self.returned += restocked
+        elif decision.status == "cancelled":
+            self.sold -= restocked
+            self.revenue -= decision.total
+        elif decision.status == "confirmed":
+            self.sold += decision.quantity
+            self.revenue += decision.total
+
+    def totals(self) -> Totals:
+        return Totals(self.stock - self.sold, self.revenue)
