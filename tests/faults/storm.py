@@ -162,8 +162,10 @@ def main():
         faults = (list(storm.faults) * given.faults)[: given.faults]
         storm.random.shuffle(faults)
         report = storm.run(faults, given.events)
-    print(Counter(faults), report, f"results of held offers: {storm.load.hold_results}", sep="\n")
-    sys.exit(not report.passed or storm.load.hold_results["sold_out"])
+    load = storm.load
+    print(Counter(faults), report, load.features, sep="\n")
+    print(f"results of held offers: {load.hold_results}\nresults of reserved orders: {load.cart_results}")
+    sys.exit(not report.passed or load.broken_reservations() > 0)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@ import time
 
 import pytest
 
+from tests.faults.load import FEATURES
 from tests.faults.storm import Storm
 from tests.support.rig import Rig
 
@@ -16,10 +17,13 @@ def rig(servers, tmp_path):
 def test_every_fault_passes_the_audit(rig):
     storm = Storm(rig, seed=1)
     report = storm.run(storm.faults)
+    print(report, storm.load.features, storm.load.cart_results, sep="\n")
     assert report.passed, report
     assert report.products_compared >= len(storm.load.products)
     assert min(report.repeats, *(report.results[status] for status in ("confirmed", "sold_out", "cancelled"))) > 0
     assert storm.load.hold_results["confirmed"] > 0 == storm.load.hold_results["sold_out"]
+    assert storm.load.features.keys() == set(FEATURES)
+    assert storm.load.cart_results.keys() == {"confirmed"}
 
 
 @pytest.mark.parametrize("safeguard", ["fence", "repeat-check", "journal-check"])
