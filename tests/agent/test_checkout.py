@@ -1,15 +1,19 @@
 """The checkout through real workers."""
 
-import json
+import asyncio
 from collections import Counter
 from decimal import Decimal
 
+from sellthrough.agent.settings import Servers
+from sellthrough.monitoring.auditing import audit
 from tests.support.rig import Rig, ids, until
 
 
-def audit(rig, *workers):
-    """The report of an audit that passed."""
-    return json.loads(rig.cli("audit", "--json", *(f"--worker={worker.http}" for worker in workers)))
+def assert_audit_passes(rig, *workers):
+    database = Servers(rig.cluster, rig.servers.redis_url).database()
+    report = asyncio.run(audit(rig.cluster, database, [worker.http for worker in workers], wait_s=15))
+    assert report.passed, report
+    assert report.products_compared > 0
 
 
 def test_a_thousand_buyers_rushing_for_ten_items_get_exactly_ten(servers, tmp_path):
@@ -45,7 +49,7 @@ def test_a_thousand_buyers_rushing_for_ten_items_get_exactly_ten(servers, tmp_pa
         status = rig.status("gig")
         assert (status["sold"], status["reserved"], Decimal(status["revenue"])) == (10, 0, revenue)
         assert sum(worker.metric("sellthrough_forwarded_total") for worker in workers) > 0
-        assert audit(rig, *workers)["products_compared"] == 1
+        assert_audit_passes(rig, *workers)
 
 
 def test_an_idle_worker_frees_an_expired_cart_for_the_next_buyer(shared):
@@ -86,7 +90,7 @@ def test_a_refund_from_the_last_sale_is_sold_again_and_passes_the_audit(shared):
     assert shared.command("again", "resume")["stock"] == 3
     shared.offer("again", "new")
     assert shared.buy("again", "new", quantity=3)["status"] == "confirmed"
-    assert audit(shared, *shared.workers)["passed"]
+    assert_audit_passes(shared, *shared.workers)
 
 
 def test_a_cart_survives_kill_9_and_a_wiped_redis(rig):
@@ -105,4 +109,4 @@ def test_a_cart_survives_kill_9_and_a_wiped_redis(rig):
         3,
         3 * Decimal(offer["price"]),
     )
-    assert audit(rig, worker)["products_compared"] == 1
+    assert_audit_passes(rig, worker)
