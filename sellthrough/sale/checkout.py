@@ -61,9 +61,7 @@ class Checkout:
             return False
         if event.arrival_id != offer.settled_by or event.action == "reserve":
             return True
-        if order.bought:
-            return event.action != "cancel" or (event.quantity or 1) > order.bought
-        return not order.reserved or (event.action == "buy" and (event.quantity or 1) > order.reserved)
+        return event.action != "cancel" if order.bought else not order.reserved
 
     def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
         """The answer, where what has become of the offer already gives it."""

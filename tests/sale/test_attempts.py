@@ -58,10 +58,16 @@ def test_an_attempt_past_the_limit_is_refused_and_earlier_ones_are_still_repeate
 
 def test_past_the_limit_a_cart_can_be_bought_and_refunded_but_not_bought_again():
     sale = with_every_attempt_used()
-    assert sale.buy("a", quantity=4, attempt_id="larger").status == "over_limit"
     assert sale.buy("a").quantity == 3
     assert [sale.cancel("a", quantity=1, attempt_id=id).status for id in "wxyz"] == [*["cancelled"] * 3, "over_limit"]
     assert (sale.buy("a", attempt_id="again").status, sale.stock_remaining) == ("over_limit", 5)
+
+
+def test_past_the_limit_a_refused_buy_is_repeated_whatever_its_quantity():
+    sale = with_every_attempt_used()
+    refused = sale.buy("a", quantity=6, attempt_id="larger")
+    assert refused.status == "sold_out"
+    assert sale.buy("a", quantity=3, attempt_id="larger") == refused
 
 
 def test_past_the_limit_a_cart_can_be_freed():
