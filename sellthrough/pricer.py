@@ -39,8 +39,13 @@ class Pricer:
         self._ledger: Ledger = self._catalog.sales[self._product_id].ledger
         self._ledger.opened_ms = wall_ms()
 
-    def offer(self, arrival_id: str | int, now: float | None = None, *, buyer_id: str | int | None = None) -> Offer:
-        event = arrival_from({"product_id": self._product_id, "arrival_id": arrival_id, "buyer_id": buyer_id})
+    def offer(
+        self, arrival_id: str | int, now: float | None = None, *, buyer_id: str | int | None = None, learn: bool = True
+    ) -> Offer:
+        """With `learn=False`, for a preview or a known bot, the arrival gets a price and teaches nothing."""
+        event = arrival_from(
+            {"product_id": self._product_id, "arrival_id": arrival_id, "buyer_id": buyer_id, "learn": learn}
+        )
         catalog = self._catalog
         catalog.advance(self._time_ms(now))
         catalog.offers.changed.clear()

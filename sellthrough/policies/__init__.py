@@ -5,6 +5,8 @@ from pkgutil import iter_modules
 
 from sellthrough.policies.base import Policy
 
+__all__ = ["POLICIES", "Policy"]
+
 
 def _discover() -> dict[str, type[Policy]]:
     policies: dict[str, type[Policy]] = {}

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.terms import Term, Terms
 
 T = TypeVar("T")
+CartStep = Literal["opened", "paid", "dropped"]
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,12 @@ class Policy(ABC):
     name: ClassVar[str]  # the value of the term `policy` that selects it
     own_terms: ClassVar[tuple[Term[Any], ...]] = ()
     saved_states: ClassVar[tuple[SavedState[Any], ...]] = ()
+    learns: ClassVar[bool] = True  # if not, the seller sets each price, and price_interval and max_step do not apply
     needs_buyers: ClassVar[bool] = True  # whether a sale must give `buyers` or `ends_at`
     reads_clock: ClassVar[bool] = False  # whether the sale should keep `ledger.clock_ms` for it
+
+    guards_against_haggling: ClassVar[bool] = False  # whether a buyer who asks again keeps the price, uncounted
+    revision: ClassVar[int] = 1  # raise it when the same events would get other prices, so that replays know
 
     probability = 1.0  # with which the latest price was chosen
 
@@ -62,11 +67,20 @@ class Policy(ABC):
     def choose_price(self) -> int:
         """The next offer's price, in minor units.
 
-        The sale moves it to the nearest on `terms.price_grid`, and counts it in `ledger.tallies`.
+        The sale moves it to the nearest that the seller's rules allow, and counts it in `ledger.tallies`.
         """
 
     def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:  # noqa: B027
         """A buyer answered an offer. The price's tally already shows it."""
+
+    def on_sale(self, offer: OfferState, orders: int, items: int) -> None:  # noqa: B027
+        """An order was paid, or turned away as sold out. `orders` is -1 where its charge then failed."""
+
+    def on_cart(self, offer: OfferState, step: CartStep, items: int) -> None:  # noqa: B027
+        """A cart was opened, or came to an end. Renewals are not told."""
+
+    def on_other_prices(self) -> None:  # noqa: B027
+        """Offers were counted at prices that this object did not choose, as under `price_interval`."""
 
     def on_new_outlook(self) -> None:  # noqa: B027
         """The terms or the forecast of buyers changed."""

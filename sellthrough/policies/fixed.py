@@ -13,6 +13,7 @@ from sellthrough.policies.base import Policy
 from sellthrough.sale import term_kinds
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.price_rules import nearest_allowed
 from sellthrough.sale.terms import Term, Terms
 
 PRICE = Term("price", term_kinds.PRICE, "The price, for the policy fixed.", exclusive=True)
@@ -24,6 +25,7 @@ class Fixed(Policy):
     name = "fixed"
     own_terms = (PRICE,)
     needs_buyers = False
+    learns = False
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
@@ -31,7 +33,7 @@ class Fixed(Policy):
 
     @classmethod
     def possible_prices(cls, terms: Terms) -> tuple[int, ...]:
-        return (PRICE.of(terms) or max(terms.prices_in_bounds, default=terms.price_grid.highest),)
+        return (PRICE.of(terms) or nearest_allowed(terms, terms.usual_price or terms.max_price, None),)
 
     @classmethod
     def default_terms(cls, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from functools import cache
 
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.policies import POLICIES
+from sellthrough.sale.limits import LADDER_DEPTH
 from sellthrough.sale.money import decimals, to_decimal
 from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.terms import Terms
@@ -64,7 +65,18 @@ def _customary_step(currency: str) -> int:
 def warnings_about(terms: Terms) -> list[str]:
     warnings = []
     step, own_prices = _customary_step(terms.currency), POLICIES[terms.policy].possible_prices(terms)
-    if step > 1 and terms.price_step is None and (not own_prices or any(price % step for price in own_prices)):
+    if terms.floor <= 1 and not own_prices:
+        lowest = to_decimal(terms.price_grid.nearest(terms.max_price / LADDER_DEPTH), terms.currency)
+        warnings.append(
+            f"nothing sets a floor, so if few buy, prices may fall as low as {lowest}; "
+            "give usual_price, min_price or unsold_value"
+        )
+    if (
+        step > 1
+        and terms.price_step is None
+        and terms.price_ending is None
+        and (not own_prices or any(price % step for price in own_prices))
+    ):
         amount, smallest = to_decimal(step, terms.currency), to_decimal(1, terms.currency)
         warnings.append(
             f"{terms.currency} is often paid in steps of {amount}, but prices may go in steps of {smallest}; "

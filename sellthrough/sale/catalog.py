@@ -214,10 +214,14 @@ class Catalog:
 
     def lapse_cart(self, offer: OfferState, order: OrderState) -> None:
         sale = self.sales[offer.product_id]
-        sale.checkout.empty_cart(offer, order)
+        sale.checkout.drop_cart(offer, order)
         sale.ledger.carts_expired += 1
         offer.outcome = "expired"
         self.changed.add(offer.product_id)
+
+    def forget_buyer(self, offer: OfferState) -> None:
+        if sale := self.sales.get(offer.product_id):
+            sale.forget_buyer(offer)
 
     def keep_longer(self, state: OfferState) -> bool:
         """Put off forgetting an arrival, if an order that still matters was made under it."""
@@ -250,8 +254,9 @@ class Catalog:
             upgrade_offer(state)
             if state.order and (sale := self.sales.get(state.product_id)):
                 sale.checkout.adopt(state, state.order)
+            if state.buyer_id is not None and (sale := self.sales.get(state.product_id)):
+                sale.adopt(state)
             if state.is_open(offers.watermark_ms):
-                self.sales[state.product_id].adopt(state)
                 offers.add(state, state.expires_ms)
             else:
                 offers.add(state, state.forget_ms)

@@ -15,6 +15,7 @@
 from collections import Counter
 from typing import Protocol
 
+from sellthrough.policies import Policy
 from sellthrough.sale import limits
 from sellthrough.sale.events import Purchase
 from sellthrough.sale.ledger import Ledger
@@ -23,9 +24,13 @@ from sellthrough.sale.orders import Attempt, OrderState
 from sellthrough.sale.refund_window import refundable_until_ms
 from sellthrough.sale.revisions import RULES
 
+FAILED_CHARGE_MS = 900_000  # an order that is wholly cancelled sooner than this was never paid
+
 
 class OwnSale(Protocol):
     """What a checkout needs of its sale."""
+
+    policy: Policy
 
     def revision_in_force(self, name: str) -> int: ...
     def rebuild_policy(self) -> None: ...
@@ -43,7 +48,7 @@ class Checkout:
             unchanged.in_format_1 = order.settled_in_format_1 and event.attempt_id is None and event.action != "reserve"
             return unchanged
         if order.bought:
-            attempt = self._refund(offer, order, event)
+            attempt = self._refund(offer, order, event, at_ms)
         elif offer.sale != self._ledger.sale:  # that sale's stock is gone
             attempt = self._end(offer, order, event, "expired", at_ms)
         elif event.action in ("decline", "cancel"):
@@ -109,12 +114,17 @@ class Checkout:
             if quantity > (available := ledger.remaining - ledger.held + order.reserved + is_held):
                 if is_held:  # the buyer keeps the one item
                     return Attempt.answering(event, "sold_out", available)
+                if not order.reserved:
+                    self._count_as_sale(offer, order, quantity, at_ms)
                 return self._end(offer, order, event, "sold_out", at_ms, available)
 
         self._settle(offer, order, event, "confirmed" if expires_ms is None else "reserved", at_ms)
-        self.empty_cart(offer, order)
+        if offer.teaches and bool(order.reserved) != bool(expires_ms is not None):
+            self._sale.policy.on_cart(offer, "paid" if order.reserved else "opened", quantity)
+        self._empty_cart(offer, order)
         self._count_for_buyer(offer, quantity)
         if expires_ms is None:
+            self._count_as_sale(offer, order, quantity, at_ms)
             order.bought = quantity
             ledger.sold += quantity
             ledger.charged += quantity * offer.price
@@ -146,7 +156,7 @@ class Checkout:
     def _decline(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
         if event.action == "cancel" and offer.outcome == "cancelled":  # nothing is left to refund
             return Attempt.answering(event, "over_limit", 0)
-        self.empty_cart(offer, order)
+        self.drop_cart(offer, order)
         order.cart_quantity = 0
         return self._end(offer, order, event, "declined", at_ms)
 
@@ -174,7 +184,7 @@ class Checkout:
                 self._sale.note_answer(offer, newly_wanted, at_ms)
         offer.outcome, offer.settled_by = outcome, event.arrival_id
 
-    def _refund(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt:
+    def _refund(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
         ledger, quantity = self._ledger, event.quantity or order.bought
         if self._offers.watermark_ms > refundable_until_ms(offer, ledger):  # remembered only for max_per_buyer
             return Attempt.answering(event, "expired")
@@ -183,6 +193,8 @@ class Checkout:
         order.bought -= quantity
         if not order.bought:
             offer.outcome = "cancelled"
+            if event.restock:
+                self._uncount_failed_charge(offer, order, at_ms)
         self._count_for_buyer(offer, -quantity)
         restocked = quantity if event.restock else 0
         if own_sale := ledger.figures_of(offer.sale):
@@ -193,7 +205,25 @@ class Checkout:
             self._sale.rebuild_policy()
         return Attempt(event.arrival_id, "cancel", event.attempt_id, "cancelled", quantity, restock=event.restock)
 
-    def empty_cart(self, offer: OfferState, order: OrderState) -> None:
+    def _count_as_sale(self, offer: OfferState, order: OrderState, quantity: int, at_ms: int) -> None:
+        if offer.teaches:
+            is_new, order.counted_as_sale_ms = order.counted_as_sale_ms is None, at_ms
+            if is_new:
+                self._sale.policy.on_sale(offer, 1, quantity)
+
+    def _uncount_failed_charge(self, offer: OfferState, order: OrderState, at_ms: int) -> None:
+        sold_ms = order.counted_as_sale_ms
+        if sold_ms is not None and at_ms - sold_ms <= FAILED_CHARGE_MS and offer.sale == self._ledger.sale:
+            order.counted_as_sale_ms = None
+            self._sale.policy.on_sale(offer, -1, 0)
+
+    def drop_cart(self, offer: OfferState, order: OrderState) -> None:
+        """The cart is declined, or has expired."""
+        if order.reserved and offer.teaches:
+            self._sale.policy.on_cart(offer, "dropped", order.reserved)
+        self._empty_cart(offer, order)
+
+    def _empty_cart(self, offer: OfferState, order: OrderState) -> None:
         if order.reserved:
             self._ledger.carts -= 1
             self._ledger.reserved -= order.reserved

@@ -66,6 +66,7 @@ def arrival_from(given: Mapping[str, object]) -> Arrival:
         fields.identifier("product_id", given.get("product_id")),
         fields.identifier("arrival_id", given.get("arrival_id")),
         _optional_id("buyer_id", given.get("buyer_id")),
+        given.get("learn") is None or fields.flag("learn", given["learn"]),
     )
 
 

@@ -42,6 +42,7 @@ class Arrival(_Input, tag="arrival"):
 
     arrival_id: Id
     buyer_id: Id | None = None
+    learn: bool = True  # false for a preview or a known bot, which gets a price and teaches nothing
 
 
 class Purchase(_Input, tag="purchase"):

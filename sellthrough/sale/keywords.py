@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 Number = int | float | Decimal | str
 Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
@@ -31,6 +31,12 @@ class TermKeywords(TypedDict, total=False):
     max_quantity: Number | None
     max_per_buyer: Number | None
     price_step: Number | None
+    traffic: Literal["steady", "launch", "last-minute"] | None
+    usual_price: Number | None
+    price_interval: Number | None
+    max_step: Number | None
+    price_ending: Number | None
+    unsold_value: Number | None
     # The policies' own.
     prior: Sequence[Mapping[str, object]] | None
     delta: Number | None

@@ -12,11 +12,10 @@ SaleStatus = Literal["open", "paused", "closed"]
 
 
 class Tally(msgspec.Struct, array_like=True, gc=False):
-    """How many offers were made at one price, how many of them sold, and how many are still open."""
+    """How many offers were made at one price, and how many were taken. Those that teach nothing are left out."""
 
     offers: int = 0  # counted when made: buyers pay early, and those who will not pay never say so
     sales: int = 0  # includes purchases refused as sold out, which still show demand
-    open: int = 0
 
 
 class EarlierSale(msgspec.Struct):
@@ -48,9 +47,9 @@ class Ledger(msgspec.Struct):
     offers: dict[str, int] = msgspec.field(default_factory=dict)  # by status
     results: dict[str, int] = msgspec.field(default_factory=dict)  # of purchase events, by status
     commands: list[Result] = msgspec.field(default_factory=list)  # the latest answers to commands with an id
-    seen: int = 0  # arrivals, without reloads
+    seen: int = 0  # arrivals, without reloads and those that teach nothing
     clock_ms: int = 0  # the latest sound arrival timestamp; kept only where the policy or `ends_at` needs it
-    marks: list[tuple[int, int]] = msgspec.field(default_factory=list)  # earlier (clock_ms, seen), for the forecast
+    marks: list[tuple[int, int]] = msgspec.field(default_factory=list)  # earlier (clock_ms, visitors), for the forecast
     forecast: int | None = None  # buyers in all, as of the last mark
     carts: int = 0
     reserved: int = 0  # items in those carts
@@ -58,6 +57,13 @@ class Ledger(msgspec.Struct):
     returned: int = 0  # items that came back from earlier sales, and were added to the stock
     closed_ms: int | None = None
     earlier_sales: list[EarlierSale] = msgspec.field(default_factory=list)
+    to_come: list[int] = msgspec.field(default_factory=list)  # equally likely counts of visitors after the last mark
+    discounted: int = 0  # arrivals that turned out to be a crawler's
+    priced_ms: int | None = None  # when the public price was last chosen
+
+    @property
+    def visitors(self) -> int:
+        return self.seen - self.discounted
 
     def figures_of(self, sale: int | None) -> "Ledger | EarlierSale | None":
         """This sale's or an earlier one's, by its number."""

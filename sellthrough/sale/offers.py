@@ -39,6 +39,8 @@ class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     first_id: str | None = None  # on a buyer's reload: the arrival that holds the offer itself
     asked_ms: int | None = None  # the sale's clock at the arrival, for a policy that reads it
     order: OrderState | None = None  # from the first purchase event on
+    teaches: bool = True
+    number: int = 0  # among the sale's offers; set where its buyer is to be shown this price again
 
     @property
     def price_lasts_until_ms(self) -> int:
@@ -79,6 +81,7 @@ class Owner(Protocol):
 
     def lapse_offer(self, offer: OfferState) -> None: ...
     def lapse_cart(self, offer: OfferState, order: OrderState) -> None: ...
+    def forget_buyer(self, offer: OfferState) -> None: ...
     def keep_longer(self, state: OfferState) -> bool: ...
 
 
@@ -143,6 +146,8 @@ class RememberedOffers:
                 if state.forget_ms >= watermark_ms:
                     self._file(state, state.forget_ms)
                 else:
+                    if state.buyer_id is not None:
+                        owner.forget_buyer(state)
                     states = self.by_product[state.product_id]
                     del states[state.arrival_id]
                     if not states:

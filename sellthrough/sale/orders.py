@@ -37,6 +37,7 @@ class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     cart_expires_ms: int = 0
     first_reserved_ms: int | None = None
     settled_in_format_1: bool = False
+    counted_as_sale_ms: int | None = None  # when the policy was told of a sale; a failed charge takes that back
 
     def earlier_attempt(self, event: Purchase) -> Attempt | None:
         """The attempt that this event repeats."""

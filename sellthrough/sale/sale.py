@@ -25,9 +25,10 @@ from sellthrough.policies import POLICIES
 from sellthrough.sale import limits
 from sellthrough.sale.checkout import Checkout
 from sellthrough.sale.events import Arrival, CommandAction, OfferStatus
-from sellthrough.sale.forecast import buyers_in_all, note_arrival
+from sellthrough.sale.forecast import forecast, note_arrival
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.pricing import Pricing
 from sellthrough.sale.revisions import Revisions
 from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
@@ -49,6 +50,7 @@ class Sale:
             )
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
+        self.pricing = Pricing(product_id, ledger)
         self.checkout = Checkout(ledger, offers, self)
         self._offers, self._revisions = offers, revisions
         self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
@@ -62,39 +64,38 @@ class Sale:
             return self._refuse(event, "stale", now_ms)
         if terms.starts_at_ms is not None and now_ms < terms.starts_at_ms and ledger.status != "closed":
             return self._refuse(event, "not_started", now_ms)
-        buyer_id = event.buyer_id
-        first = None if buyer_id is None else self._by_buyer.get(buyer_id)
-        if first is None or first.expires_ms < now_ms:
-            first = None
-            ledger.seen += 1
-        if policy.reads_clock or terms.ends_at_ms is not None:
+        buyer_id, teaches = event.buyer_id, event.learn
+        earlier = None if buyer_id is None else self._by_buyer.get(buyer_id)
+        if earlier is not None:
+            is_open = earlier.outcome is None
+            is_haggling = policy.guards_against_haggling and earlier.outcome != "confirmed"
+            if earlier.expires_ms < now_ms or not (is_open or is_haggling):
+                earlier = None
+            else:
+                teaches = False
+        ledger.seen += teaches
+        if event.learn and (policy.reads_clock or terms.ends_at_ms is not None):
             self._tick(at_ms, now_ms)
-            if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
-                return self._refuse(event, "closed", now_ms)
+        if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
+            return self._refuse(event, "closed", now_ms)
         if ledger.status != "open":
             return self._refuse(event, ledger.status, now_ms)
         remaining = terms.stock - ledger.sold
         if remaining <= 0:
             return self._refuse(event, "sold_out", now_ms)
-        if first is not None:
-            return self._repeat_offer(event, first)
+        if earlier is not None and earlier.outcome is None:
+            return self._repeat_offer(event, earlier)
         if terms.hold and ledger.held >= remaining:
             return self._refuse(event, "all_held", now_ms)
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
 
-        price = policy.choose_price()
-        if type(price) is not int or not terms.min_price <= price <= terms.max_price:
-            raise SellthroughError(
-                f"the policy {terms.policy} chose {price!r} for {shown(self.product_id)}; a price must be an int "
-                f"from {terms.min_price} to {terms.max_price}, in minor units"
-            )
-        if terms.price_step:
-            price = terms.price_grid.nearest(price)
-        ledger.last_price = price
-        tally = ledger.tallies.get(price) or ledger.tally_at(price)
-        tally.offers += 1
-        tally.open += 1
+        if teaches:
+            price, probability = self.pricing.next_price(policy, now_ms)
+            tally = ledger.tallies.get(price) or ledger.tally_at(price)
+            tally.offers += 1
+        else:
+            price, probability = self.pricing.price_without_learning(policy, now_ms, earlier), 1.0
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
         if now_ms != self._times[0]:
@@ -110,12 +111,15 @@ class Sale:
             terms.policy,
             price,
             expires_ms,
-            policy.probability,
+            probability,
             buyer_id,
         )
         if policy.reads_clock:
             state.asked_ms = ledger.clock_ms
-        if buyer_id is not None:
+        if not teaches:
+            state.teaches = False
+        if buyer_id is not None and event.learn:
+            state.number = ledger.offers["offered"]
             self._by_buyer[buyer_id] = state
         self._offers.add(state, expires_ms)
         return state
@@ -126,8 +130,8 @@ class Sale:
             at_ms = ledger.clock_ms or now_ms
         if at_ms > ledger.clock_ms:
             ledger.clock_ms = at_ms
-        if ledger.terms.ends_at_ms is not None and ledger.status != "closed" and note_arrival(ledger):
-            ledger.forecast = buyers_in_all(ledger)
+        is_forecast = ledger.terms.ends_at_ms is not None and ledger.status != "closed" and self.policy.needs_buyers
+        if is_forecast and note_arrival(ledger):
             self.policy.on_new_outlook()
 
     def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> OfferState:
@@ -150,8 +154,9 @@ class Sale:
 
     def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
         """A buyer answered an offer for the first time, or wants it after all."""
-        self.ledger.tallies[offer.price].sales += wanted
-        self.policy.on_answer(offer, wanted, at_ms)
+        if offer.teaches:
+            self.ledger.tallies[offer.price].sales += wanted
+            self.policy.on_answer(offer, wanted, at_ms)
 
     def revision_in_force(self, name: str) -> int:
         return self._revisions.get(name, 1)
@@ -167,16 +172,18 @@ class Sale:
     def release(self, offer: OfferState) -> None:
         """The offer stops being open: it was answered, or it lapsed."""
         self.ledger.open_offers -= 1
-        self.ledger.tallies[offer.price].open -= 1
-        if offer.buyer_id is not None and self._by_buyer.get(offer.buyer_id) is offer:
-            del self._by_buyer[offer.buyer_id]
 
     def adopt(self, offer: OfferState) -> None:
-        """Take back an open offer from saved state, where the ledger already counts it."""
-        if offer.buyer_id is not None:
+        """Take back a known buyer's offer from saved state."""
+        is_own = offer.first_id is None and offer.sale == self.ledger.sale
+        if offer.buyer_id is not None and is_own and (offer.number or offer.teaches):  # format 1 had no numbers
             known = self._by_buyer.get(offer.buyer_id)
-            if known is None or known.expires_ms < offer.expires_ms:
+            if known is None or (known.number, known.expires_ms) < (offer.number, offer.expires_ms):
                 self._by_buyer[offer.buyer_id] = offer
+
+    def forget_buyer(self, offer: OfferState) -> None:
+        if offer.buyer_id is not None and self._by_buyer.get(offer.buyer_id) is offer:
+            del self._by_buyer[offer.buyer_id]
 
     def command(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
         """Apply update, pause, resume or close, or raise `InvalidInput` and change nothing."""
@@ -214,6 +221,7 @@ class Sale:
     def rebuild_policy(self) -> None:
         """After a change of terms."""
         ledger = self.ledger
-        ledger.forecast = buyers_in_all(ledger) if ledger.marks else None
+        forecast(ledger)
+        self.pricing = Pricing(self.product_id, ledger)
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.policy.on_new_outlook()

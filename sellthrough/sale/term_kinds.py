@@ -56,6 +56,10 @@ def read_price(name: str, value: object, currency: str) -> int:
     return minor
 
 
+def _read_amount(name: str, value: object, currency: str) -> int:
+    return 0 if fields.number(name, value) == 0 else read_price(name, value, currency)
+
+
 def write_price(minor: int, currency: str) -> str:
     return str(to_decimal(minor, currency))
 
@@ -88,6 +92,7 @@ def one_of(*allowed: str) -> Kind[str]:
 
 
 PRICE: Kind[int] = Kind(int, read_price, write_price, "PRICE")
+PRICE_OR_ZERO: Kind[int] = Kind(int, _read_amount, write_price, "PRICE")
 LOWER_BOUND: Kind[int] = Kind(int, _read_lower_bound, write_price, "PRICE")
 UPPER_BOUND: Kind[int] = Kind(int, _read_upper_bound, write_price, "PRICE")
 PRICE_LIST: Kind[tuple[int, ...]] = Kind(

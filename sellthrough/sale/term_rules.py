@@ -1,6 +1,7 @@
 """Every term of a sale, and the rules for giving them at `open` and changing them with `update`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -34,6 +35,16 @@ _SALE_TERMS: tuple[Term[Any], ...] = (
     Term("max_quantity", kinds.whole_number(1, limits.COUNT), "Items in one order. [default: 10]"),
     Term("max_per_buyer", kinds.whole_number(1, limits.COUNT), "Items reserved or bought by one buyer_id."),
     Term("price_step", kinds.PRICE, "Every price is a multiple of this, such as 0.05 or 5."),
+    Term("usual_price", kinds.PRICE, "What you would charge otherwise. Bounds default to half and twice this."),
+    Term(
+        "traffic",
+        kinds.one_of("steady", "launch", "last-minute"),
+        "steady, launch or last-minute: when you expect the visitors. [default: steady]",
+    ),
+    Term("price_interval", kinds.DURATION, "Show everyone one price, and change it at most this often."),
+    Term("max_step", kinds.real_number(0.001, 1), "The largest share by which one change may move the price."),
+    Term("price_ending", kinds.PRICE_OR_ZERO, "Every price ends so, such as 0.99."),
+    Term("unsold_value", kinds.PRICE_OR_ZERO, "What an item left at the end is worth. Nothing is sold for less."),
 )
 TERMS = {term.name: term for term in (*_SALE_TERMS, *POLICY_TERMS)}
 TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
@@ -65,32 +76,51 @@ def _check_times(terms: Terms) -> None:
         )
 
 
-def _check_price_step(terms: Terms) -> None:
-    if terms.price_step is None:
-        return
-    grid = terms.price_grid
-    step, low, high = (to_decimal(minor, terms.currency) for minor in (grid.step, terms.min_price, terms.max_price))
-    if grid.lowest > grid.highest:
-        raise InvalidInput(f"no multiple of price_step {step} lies between min_price {low} and max_price {high}")
-    for price in (*terms.prices_in_bounds, *POLICIES[terms.policy].possible_prices(terms)):
+def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
+    """Refuse rules that cannot all hold."""
+
+    def money(minor: int | None) -> str:
+        return kinds.write_price(minor or 0, terms.currency)
+
+    grid, step, ending = terms.price_grid, terms.price_step, terms.price_ending
+    rule = f"a multiple of price_step {money(step)}" if ending is None else f"one with price_ending {money(ending)}"
+    if terms.floor > max(terms.prices or possible_prices or [terms.max_price]) or terms.floor > terms.max_price:
+        if terms.floor > terms.min_price:
+            raise InvalidInput(f"unsold_value {money(terms.unsold_value)} is above every price that may be offered")
+        return  # the ladder's own check names this
+    if step and ending is not None and (ending % step or grid.step % step):
+        raise InvalidInput(f"prices with price_ending {money(ending)} are not multiples of price_step {money(step)}")
+    if grid.is_empty:
+        raise InvalidInput(f"no price from {money(terms.floor)} to max_price {money(terms.max_price)} is {rule}")
+    for price in (*terms.prices_in_bounds, *possible_prices):
         if not grid.allows(price):
-            raise InvalidInput(f"the price {to_decimal(price, terms.currency)} is not a multiple of price_step {step}")
+            raise InvalidInput(f"the price {money(price)} is not {rule}")
+    if terms.max_step is not None:
+        for lower, higher in pairwise(possible_prices or (max(grid.lowest, grid.highest - grid.step), grid.highest)):
+            if higher > lower * (1 + terms.max_step) + 1e-9:
+                raise InvalidInput(
+                    f"max_step {terms.max_step:g} does not allow a move from {money(lower)} to {money(higher)}, "
+                    "and no price between them is allowed"
+                )
 
 
-def _check(terms: Terms, ladder_is_new: bool) -> None:
+def _check(terms: Terms, given: Collection[str]) -> None:
     policy = POLICIES[terms.policy]
     if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
         raise InvalidInput("buyers is missing; give it, or ends_at, or both")
     low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
     if low > high:
         raise InvalidInput(f"min_price {low} is above max_price {high}")
+    if "usual_price" in given and terms.usual_price and not terms.min_price <= terms.usual_price <= terms.max_price:
+        usual = to_decimal(terms.usual_price, terms.currency)
+        raise InvalidInput(f"usual_price {usual} is outside min_price {low} and max_price {high}")
     policy.check_terms(terms)
     _check_times(terms)
-    _check_price_step(terms)
+    _check_price_rules(terms, policy.possible_prices(terms))
     if terms.prices:
         outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
         # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
-        if len(outside) == len(terms.prices) or (outside and ladder_is_new):
+        if len(outside) == len(terms.prices) or (outside and "prices" in given):
             price = to_decimal(outside[0], terms.currency)
             raise InvalidInput(f"prices: {price} is outside min_price {low} and max_price {high}")
 
@@ -102,6 +132,12 @@ def opening_terms(given: Mapping[str, object]) -> Terms:
         raise InvalidInput("add_stock belongs to update; open takes stock")
     if "prices" in values:
         values.setdefault("max_price", values["prices"][-1])
+    elif "usual_price" in values:
+        own_price = values.get("price", values["usual_price"])
+        values.setdefault("max_price", max(2 * values["usual_price"], own_price))
+        values.setdefault("min_price", min(-(-values["usual_price"] // 2), own_price, values["max_price"]))
+    if "prices" in values and "usual_price" in values and given.get("max_price") is None:
+        values["max_price"] = max(values["max_price"], values["usual_price"])
     values = POLICIES[values.get("policy", DEFAULT_POLICY)].default_terms(values) | values
     for name in ("stock", "max_price"):
         if name not in values:
@@ -110,7 +146,7 @@ def opening_terms(given: Mapping[str, object]) -> Terms:
         raise InvalidInput("stock must be at least 1 to open a sale")
     values["cancel_window_from_end"] = "cancel_window_ms" not in values
     terms = StoredTerms(buyers=values.pop("buyers", None), **values)
-    _check(terms, ladder_is_new=True)
+    _check(terms, values)
     return terms
 
 
@@ -131,7 +167,7 @@ def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
     if not values:
         raise InvalidInput("update names no term to change")
     terms = msgspec.structs.replace(before, **values)
-    _check(terms, ladder_is_new="prices" in values)
+    _check(terms, values)
     return terms
 
 

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar, cast
 
 import msgspec
 
+from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.term_kinds import DURATION, MOMENT, Kind
 
@@ -37,6 +38,22 @@ class Terms(msgspec.Struct, frozen=True):
     max_quantity: int = 10
     max_per_buyer: int | None = None
     price_step: int | None = None
+    usual_price: int | None = None
+    traffic: str = "steady"
+    price_interval_ms: int | None = None
+    max_step: float | None = None
+    price_ending: int | None = None
+    unsold_value: int | None = None
+
+    @property
+    def floor(self) -> int:
+        """No price is below this."""
+        return max(self.min_price, self.unsold_value or 0)
+
+    @property
+    def ending_repeats_every(self) -> int:
+        """One major unit for an ending such as 0.99, and ten for 9.99."""
+        return max(minor_per_major(self.currency), int(10 ** len(str(self.price_ending))) if self.price_ending else 1)
 
     @property
     def cart_lasts_ms(self) -> int:
@@ -53,12 +70,14 @@ class Terms(msgspec.Struct, frozen=True):
 
     @property
     def price_grid(self) -> PriceGrid:
-        return PriceGrid.within(self.min_price, self.max_price, self.price_step or 1)
+        if self.price_ending is None:
+            return PriceGrid.within(self.floor, self.max_price, self.price_step or 1)
+        return PriceGrid.within(self.floor, self.max_price, self.ending_repeats_every, self.price_ending)
 
     @property
     def prices_in_bounds(self) -> tuple[int, ...]:
         """Narrowed bounds may leave part of the seller's own ladder out."""
-        return tuple(price for price in self.prices or () if self.min_price <= price <= self.max_price)
+        return tuple(price for price in self.prices or () if self.floor <= price <= self.max_price)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sellthrough.analysis.simulation.benchmarks import clairvoyant
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.policies.adaptive.curve import infer
+from sellthrough.policies.adaptive.free_curve import infer
 from sellthrough.policies.adaptive.planning import best_mix
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase

@@ -18,7 +18,7 @@ from sellthrough.analysis.backtest.history import History
 from sellthrough.analysis.simulation.demand import Demand, Floats
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
-from sellthrough.policies.adaptive.curve import draw_curves
+from sellthrough.policies.adaptive.free_curve import draw_curves
 from sellthrough.policies.adaptive.rungs import STEP, cell_of
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import decimals, minor_per_major

@@ -1,8 +1,7 @@
 """Prices for the stock and the buyers that remain, on one demand curve learned from all prices together.
 
-Now and then it plans: it updates the evidence (`evidence`), infers the curve (`curve`), and picks two prices
-whose mix would just sell the rest of the stock to the rest of the buyers (`planning`). Between plans, an
-arrival costs one seeded draw.
+Now and then it plans: it takes in the evidence (`memory`), infers the demand, and picks two prices to mix
+(`planning`). Between plans, an arrival costs one seeded draw.
 
 >>> from sellthrough import Pricer
 >>> pricer = Pricer(stock=100, buyers=1000, max_price=300, policy="adaptive")
@@ -13,21 +12,18 @@ arrival costs one seeded draw.
 '120.00'
 """
 
-from sellthrough.policies.adaptive import evidence
-from sellthrough.policies.adaptive.curve import infer
-from sellthrough.policies.adaptive.memory import MEMORY, Evidence, Memory
-from sellthrough.policies.adaptive.planning import best_mix, offers_until_next_plan
+from sellthrough.policies.adaptive.memory import MEMORY, Memory, from_prior
+from sellthrough.policies.adaptive.planning import plan_on_free_curve, plan_on_smooth_curves
 from sellthrough.policies.adaptive.prior import PRIOR
-from sellthrough.policies.adaptive.rungs import rungs_for
-from sellthrough.policies.base import Policy
-from sellthrough.sale.forecast import buyers_left
+from sellthrough.policies.learning import LearningPolicy
+from sellthrough.policies.learning.evidence import Evidence
+from sellthrough.policies.learning.observations import OBSERVATIONS
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
 from sellthrough.sale.terms import Terms
 
 _MASK = 2**64 - 1
 _DRAW_BITS = 10
-LOOK_AHEAD = 36  # cells below the lowest price tried, about a factor of 2.5
+SMOOTH_FADING = 0.3  # smooth curves never dismiss a price, so their evidence need fade only for drifting demand
 
 
 def _scrambled(seed: int) -> int:
@@ -37,75 +33,50 @@ def _scrambled(seed: int) -> int:
     return seed ^ seed >> 31
 
 
-class Adaptive(Policy):
-    """Learns one demand curve from all prices, and mixes two prices to sell the stock to the buyers left."""
-
+class Adaptive(LearningPolicy):
     name = "adaptive"
+    revision = 2
     own_terms = (PRIOR,)
-    saved_states = (MEMORY,)
-    reads_clock = True
+    saved_states = (OBSERVATIONS, MEMORY)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        self._memory = MEMORY.of(ledger) or Memory(_scrambled(ledger.terms.seed + 1), evidence.inherited(ledger))
+        terms = ledger.terms
+        self._memory = MEMORY.of(ledger) or Memory(_scrambled(terms.seed + 1), from_prior(PRIOR.of(terms) or ()))
         MEMORY.put(ledger, self._memory)
 
     def before_update(self, terms: Terms) -> None:
+        super().before_update(terms)
         if (terms.policy, terms.seed) != (self.name, self.ledger.terms.seed):
             MEMORY.put(self.ledger, None)
 
-    def on_new_outlook(self) -> None:
-        self._memory.offers_left = 0
-
     def choose_price(self) -> int:
+        self.plan_if_due()
         memory = self._memory
-        if memory.offers_left <= 0:
-            self._plan()
-        memory.offers_left -= 1
         memory.random = state = (memory.random * 6364136223846793005 + 1442695040888963407) & _MASK  # Knuth's MMIX
         if state < memory.low_chance * 2.0**64:
-            price, self.probability = memory.low, memory.low_chance
+            self.probability = memory.low_chance
+            return memory.low
+        self.probability = 1 - memory.low_chance
+        return memory.high
+
+    def plan(self, evidence: Evidence) -> None:
+        memory, terms = self._memory, self.ledger.terms
+        if terms.usual_price is None:
+            memory.absorb(evidence)
+            plan = plan_on_free_curve(terms, evidence, memory.faded)
         else:
-            price, self.probability = memory.high, 1 - memory.low_chance
-        memory.evidence[price].new_offers += 1
-        return price
-
-    def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
-        memory = self._memory
-        at_price = memory.evidence.setdefault(offer.price, Evidence())
-        at_price.unanswered -= 1
-        if wanted:
-            at_price.new_sales += 1
-            if offer.asked_ms is not None:
-                memory.waits += 1
-                memory.waited_ms += min(max(0, at_ms - offer.asked_ms), self.ledger.terms.offer_ttl_ms)
-            memory.sales_left -= 1
-            if memory.sales_left <= 0:
-                memory.offers_left = 0
-
-    def _plan(self) -> None:
-        ledger, memory = self.ledger, self._memory
-        rungs, buyers = rungs_for(ledger.terms), buyers_left(ledger)
-        in_all = ledger.seen + buyers
-        evidence.absorb(ledger, memory, in_all)
-
-        cells = {price: cell for price in memory.evidence if 0 <= (cell := rungs.cell(price)) < len(rungs.prices)}
-        width = len(rungs.prices) if ledger.terms.prices else max(cells.values(), default=0) + LOOK_AHEAD
-        seen = tuple(
-            (cell, memory.evidence[price].offers, memory.evidence[price].sales) for price, cell in cells.items()
-        )
-        means, spreads = infer(rungs.roundness[:width], tuple(sorted(seen)), ledger.terms.stock / in_all)
-
-        coming = sum(memory.evidence[price].pending * means[cell] for price, cell in cells.items())
-        stock = max(0.0, ledger.remaining - coming)
-        high, low, chance = best_mix(rungs.prices[:width], means, spreads, stock, buyers, buyers / in_all)
+            memory.absorb(evidence, SMOOTH_FADING)
+            plan = plan_on_smooth_curves(terms, evidence, memory.faded, self._visitors_at_next_price(evidence))
+        memory.high, memory.low = plan.high, plan.low
         # A coarse chance is exact in a float, and hides last-digit differences between machines' arithmetic.
-        memory.high, memory.low = rungs.prices[high], rungs.prices[low]
-        memory.low_chance = round(chance * 2**_DRAW_BITS) / 2**_DRAW_BITS
-        for cell in (high, low):
-            memory.evidence.setdefault(rungs.prices[cell], Evidence())
-        memory.expected = {
-            rungs.prices[cell]: (round(means[cell], 5), round(spreads[cell], 5)) for cell in (high, low)
-        } | {p: (round(means[c], 5), round(spreads[c], 5)) for p, c in cells.items() if memory.evidence[p].pending}
-        memory.offers_left = offers_until_next_plan(ledger.seen, buyers)
-        memory.sales_left = max(1, int(min(0.1 * ledger.remaining, 2 + 0.3 * ledger.sold)))
+        memory.low_chance = round(plan.low_chance * 2**_DRAW_BITS) / 2**_DRAW_BITS
+        memory.expected = {price: (round(mean, 5), round(spread, 5)) for price, (mean, spread) in plan.rates.items()}
+
+    def _visitors_at_next_price(self, evidence: Evidence) -> float:
+        """Under `price_interval`, a price may have to serve far more visitors than a plan would."""
+        interval_ms, cohorts = self.ledger.terms.price_interval_ms, self.observations.cohorts
+        if interval_ms is None or not cohorts:
+            return evidence.visitors_until_next_plan
+        pace = cohorts[-1].size / (1 + cohorts[-1].until_ms - cohorts[-1].from_ms)
+        return max(evidence.visitors_until_next_plan, pace * interval_ms)

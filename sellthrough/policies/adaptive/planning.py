@@ -1,14 +1,110 @@
-"""Which two prices to mix, and for how long."""
+"""Which two prices to mix until the next plan: on smooth curves where there is a usual price, else on a free one."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from sellthrough.policies.adaptive.free_curve import infer
+from sellthrough.policies.adaptive.memory import Counts
+from sellthrough.policies.adaptive.rungs import rungs_for
+from sellthrough.policies.adaptive.smooth_curves import likely_curves
 from sellthrough.policies.frontier import frontier
+from sellthrough.policies.learning.evidence import Evidence
+from sellthrough.sale.terms import Terms
 
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
+LOOK_AHEAD = 36  # cells below the lowest price tried, about a factor of 2.5
+PROBING = 0.7  # how far to either side of the best price to offer, in spreads of what the best price may be
+SALES_BEFORE_PROBING = 5
+OWN_SALES_WEIGHT = 40  # the sales at one price from which its own rate counts as much as the smooth curve's
+
+
+class Plan(NamedTuple):
+    high: int
+    low: int
+    low_chance: float
+    rates: Counts  # the sale rate and its spread, for each price whose answers are awaited
+
+
+def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visitors_at_price: float) -> Plan:
+    """Charge what earns most, over all likely curves and crowds, beyond what the items sold would be worth later."""
+    assert terms.usual_price is not None
+    allowed = [price for price in rungs_for(terms).prices if price]
+    prices = [price for price in allowed if price >= evidence.lowest_price] or allowed[:1]
+    if not terms.prices and (usual := terms.price_grid.nearest(terms.usual_price)) not in prices:
+        prices = sorted([*prices, usual], reverse=True)
+    # Where most answers are still to come, the few that have come mean only as much as their delay is known.
+    ripe = {price: (1 + at.offers) / (1 + at.offers + at.pending) for price, at in evidence.prices.items()}
+    counts = {
+        price: (ripe.get(price, 1) * offers, ripe.get(price, 1) * sales) for price, (offers, sales) in counts.items()
+    }
+    orders = max(1, terms.stock) / evidence.order_size
+    curves = likely_curves(
+        counts, terms.usual_price, [orders / (evidence.visitors + left) for left in evidence.scenarios]
+    )
+    awaited = [price for price, at_price in evidence.prices.items() if at_price.pending]
+    rates, awaited_rates = curves.sale_rates(prices), curves.sale_rates(awaited)
+    offers, sales = np.array([counts.get(price, (0, 0)) for price in prices]).T
+    own = (sales + OWN_SALES_WEIGHT) / (offers * rates.mean(0) + OWN_SALES_WEIGHT)
+    stock = (evidence.stock - awaited_rates @ [evidence.prices[price].pending for price in awaited])[:, None]
+
+    def gains(buyers: np.ndarray | float) -> np.ndarray:
+        visitors = np.minimum(visitors_at_price, buyers)
+        sold = np.minimum(visitors * rates * own, np.maximum(stock, 1 + evidence.stock / 10))
+        worth = curves.item_worth((stock + 0.5 - sold / 2) / (buyers - visitors / 2))
+        gain: np.ndarray = (np.array(prices) - np.clip(worth, terms.unsold_value or 0, allowed[0])) * sold
+        return gain
+
+    mean_gains = gains(np.array(evidence.scenarios)[curves.scenario, None]).mean(0)
+    sales_seen = sum(sales for _, sales in counts.values()) + sum(at.sales for at in evidence.prices.values())
+    if sales_seen < SALES_BEFORE_PROBING:  # until buyers show otherwise, the seller's price is the most to ask
+        mean_gains[np.array(prices) > max(terms.usual_price, prices[-1])] = -np.inf
+    high = low = int(mean_gains.argmax())
+    if sum(sales for _, sales in counts.values()) >= SALES_BEFORE_PROBING:
+        # One price shows nothing of the curve's slope. Where that leaves the best price in doubt, offer two.
+        logs = np.log(prices)
+        doubt = logs[gains(evidence.buyers_left).argmax(1)].std()
+        reach = PROBING * doubt * evidence.buyers_left / evidence.buyers_in_all
+        away = logs - logs[high]
+        high, low = (
+            int(np.where(side * away >= min(reach, (side * away).max()), mean_gains, -np.inf).argmax())
+            if reach > 0.04
+            else high
+            for side in (1, -1)
+        )
+    columns = [
+        (prices[high], rates[:, high]),
+        (prices[low], rates[:, low]),
+        *zip(awaited, awaited_rates.T, strict=True),
+    ]
+    expected = {price: (float(column.mean()), float(column.std())) for price, column in columns}
+    return Plan(prices[high], prices[low], 1.0 if high == low else 0.5, expected)
+
+
+def plan_on_free_curve(terms: Terms, evidence: Evidence, counts: Counts) -> Plan:
+    """Mix the two prices that would just sell the rest of the stock to the rest of the buyers."""
+    rungs, buyers, in_all = rungs_for(terms), evidence.buyers_left, evidence.buyers_in_all
+    cells = {
+        price: cell for price in {*counts, *evidence.prices} if 0 <= (cell := rungs.cell(price)) < len(rungs.prices)
+    }
+    width = len(rungs.prices) if terms.prices else max(cells.values(), default=0) + LOOK_AHEAD
+    seen = tuple(sorted((cells[price], *counts[price]) for price in counts if price in cells))
+    means, spreads = infer(rungs.roundness[:width], seen, terms.stock / evidence.order_size / in_all)
+    pending = {price: at.pending for price, at in sorted(evidence.prices.items()) if at.pending and price in cells}
+    stock = max(0.0, evidence.stock - sum(offers * means[cells[price]] for price, offers in pending.items()))
+    # Of the seller's own prices, the next one down is always within reach.
+    lowest = max((price for price in rungs.prices if 0 < price <= evidence.lowest_price), default=0)
+    worth = terms.unsold_value or 0
+    margins = [max(price - worth, 1e-6) if price and price >= lowest else 0 for price in rungs.prices[:width]]
+    high, low, chance = best_mix(margins, means, spreads, stock, buyers, buyers / in_all)
+    cells = {rungs.prices[high]: high, rungs.prices[low]: low} | {price: cells[price] for price in pending}
+    expected = {price: (means[cell], spreads[cell]) for price, cell in cells.items()}
+    return Plan(rungs.prices[high], rungs.prices[low], chance, expected)
 
 
 def best_mix(
-    prices: Sequence[int], means: list[float], spreads: list[float], stock: float, buyers: float, share_left: float
+    prices: Sequence[float], means: list[float], spreads: list[float], stock: float, buyers: float, share_left: float
 ) -> tuple[int, int, float]:
     """The cells of a higher and a lower price, and the chance of the lower.
 
@@ -26,11 +122,3 @@ def best_mix(
         high, high_rate = cell, rate
     assert high is not None
     return high, high, 1.0
-
-
-def offers_until_next_plan(seen: int, buyers_left: float) -> int:
-    """Often at first, when each answer is news, and at the end, when the pace decides; some 50 to 80 plans a sale."""
-    in_all = seen + buyers_left
-    return int(
-        max(1, min(max(min(256, in_all / 1_000 + 1), seen / 4), in_all / 40, max(buyers_left / 5, in_all / 1_000)))
-    )

@@ -23,12 +23,13 @@ class Rungs(NamedTuple):
     roundness: tuple[int, ...]  # 0 for a price such as 37, up to 3 for one such as 50
 
     def cell(self, price: int) -> int:
-        return cell_of(price, self.prices[0])
+        return self.prices.index(price) if price in self.prices else cell_of(price, self.prices[0])
 
 
 def _roundness(price: int) -> int:
     if not price:
         return 0
+    price += price % 100 == 99  # 49.99 is as round as 50
     share = next(unit for unit in _ROUND_UNITS if price % unit == 0) / price
     return (share >= 0.045) + (share >= 0.1) + (share >= 0.3)
 
@@ -41,12 +42,14 @@ def _roundest(above: float, at_most: float) -> int:
 def _rungs(grid: PriceGrid, own: tuple[int, ...]) -> Rungs:
     high = grid.highest
     allowed = own or (grid.nearest(high // LADDER_DEPTH), high)
-    cells = {cell_of(price, allowed[-1]): price for price in allowed}
+    cells: dict[int, int] = {}
+    for price in sorted(set(allowed), reverse=True):  # each of the seller's own gets a cell, however close they are
+        cells[max(cell_of(price, allowed[-1]), next(reversed(cells), -1) + 1)] = price
     prices = [cells.get(cell, 0) for cell in range(max(cells) + 1)]
     if not own:
         for cell in range(1, len(prices) - 1):
             roundest = _roundest(*(high * math.exp(-STEP * (cell + edge)) for edge in (0.5, -0.5)))
-            price = roundest and grid.nearest(roundest)
+            price = roundest and grid.between(0, max(roundest, grid.lowest)).highest  # 49.99 for 50, never 50.99
             prices[cell] = price if price == roundest or cell_of(price, high) == cell else 0
     return Rungs(tuple(prices), tuple(map(_roundness, prices)))
 

@@ -8,44 +8,49 @@ N(p) counts the offers at p, and S(p) is the share of them that sold (1 while th
 to the higher price.
 
 >>> from sellthrough import Pricer
->>> pricer = Pricer(stock=10, buyers=100, max_price=50, prices=[20, 50])
+>>> pricer = Pricer(stock=10, buyers=100, max_price=50, prices=[20, 50], policy="capped-ucb-paper", alpha=0.5)
 >>> [str(pricer.offer(buyer, now=0).price) for buyer in range(14)][-2:]  # nobody pays 50
 ['50.00', '20.00']
 """
 
-from bisect import bisect_right
-from heapq import heapify, heappop, heappush
-from itertools import filterfalse
-from math import cbrt, log, sqrt
+from bisect import bisect_left, bisect_right
+from itertools import takewhile
+from math import cbrt, log
 
-from sellthrough.policies.base import Policy
+import msgspec
+
+from sellthrough.policies.base import CartStep, Policy, SavedState
+from sellthrough.policies.capped_ucb.index import IndexQueue
 from sellthrough.policies.capped_ucb.ladder import DELTA, GRID, grid_for, ladder
+from sellthrough.policies.learning import LearningPolicy
+from sellthrough.policies.learning.evidence import Evidence
+from sellthrough.policies.learning.observations import OBSERVATIONS
 from sellthrough.sale import term_kinds
 from sellthrough.sale.forecast import buyers_in_all
-from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.terms import Term
 
 ALPHA = Term("alpha", term_kinds.real_number(0, 1_000), "CappedUCB's optimism.")
+STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed
+SALES_TO_STEP_UP = 3
+MISSED_SALES_TO_CLOSE = 8
 
 
-class CappedUCB(Policy):
-    """CappedUCB with constants tuned for sales of realistic size."""
+def _ladder_for(ledger: Ledger, default_delta: float, full: bool) -> tuple[int, ...]:
+    delta = DELTA.of(ledger.terms)
+    grid = grid_for(GRID.of(ledger), ledger.terms, delta or default_delta, full and delta is None)
+    GRID.put(ledger, grid)
+    return ladder(ledger.terms, grid, full and delta is None)
 
-    name = "capped-ucb"
+
+class PaperCappedUCB(Policy):
+    """CappedUCB with the counts, constants and ladder of the proof. Its δ is capped, as it passes 1 for small k."""
+
+    name = "capped-ucb-paper"
+    revision = 2  # for the forecast of a sale with `ends_at` alone
     own_terms = (DELTA, ALPHA)
     saved_states = (GRID,)
-    full_ladder = True
-
-    @staticmethod
-    def default_delta(stock: int, buyers: int) -> float:
-        return max(0.015, 0.07 / cbrt(stock))
-
-    def default_alpha(self, stock: int, buyers: int) -> float:
-        """Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism."""
-        step = log(self.ladder[-1] / self.ladder[-2]) if len(self.ladder) > 1 else 0
-        coarseness = max(1, step / self.default_delta(stock, buyers))
-        return min(0.12, coarseness * min(0.03, 0.003 * cbrt(stock))) * log(buyers)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
@@ -53,86 +58,144 @@ class CappedUCB(Policy):
 
     def on_new_outlook(self) -> None:
         ledger, terms = self.ledger, self.ledger.terms
-        buyers = ledger.forecast or buyers_in_all(ledger)
-        size = max(1, terms.stock), max(2, buyers)
-        self._stock, self._buyers = float(terms.stock), float(buyers)
-        delta, alpha = DELTA.of(terms), ALPHA.of(terms)
-        full = self.full_ladder and delta is None
-        grid = grid_for(GRID.of(ledger), terms, delta or self.default_delta(*size), full)
-        GRID.put(ledger, grid)
-        self.ladder = ladder(terms, grid, full)
-        self.alpha = self.default_alpha(*size) if alpha is None else alpha
-        # An event changes one price's index, so the indexes sit in a heap, negated to put the best on
-        # top. Among untried prices the highest always leads, so the others wait outside the heap.
-        # So does the price last offered, the leader, which is sure of the next few offers without a look.
-        self._leader, self._tally, self._sure, self._stride = 0, Tally(), 0, 0
-        self._untried = filterfalse(ledger.tallies.__contains__, reversed(self.ladder))
-        self._entries: dict[int, tuple[float, int]] = {}
-        self._heap: list[tuple[float, int]] = []
-        for price, tally in ledger.tallies.items():
-            if self.ladder[bisect_right(self.ladder, price) - 1] == price:
-                self._push(price, tally.offers, tally.sales)
-        self._admit_untried()
+        buyers, alpha = ledger.forecast or buyers_in_all(ledger), ALPHA.of(terms)
+        log_buyers = log(max(2, buyers))
+        self.ladder = _ladder_for(ledger, min(0.5, max(0.005, cbrt(log_buyers**2 / max(1, terms.stock)))), full=False)
+        self.alpha, self._buyers = log_buyers if alpha is None else alpha, buyers
+        self.on_other_prices()
 
-    def _entry(self, price: int, offers: int, sales: int) -> tuple[float, int]:
-        share = sales / offers if offers else 1.0
-        spread = self.alpha / (offers + 1)
-        items = self._buyers * (share + spread + sqrt(spread * share))
-        return -price * (items if items < self._stock else self._stock), -price
+    def on_other_prices(self) -> None:
+        ledger = self.ledger
+        self._queue = IndexQueue(
+            self.ladder, ledger.tallies, self._counts, ledger.terms.stock, self._buyers, self.alpha
+        )
 
-    def _push(self, price: int, offers: int, sales: int) -> None:
-        entry = self._entries[price] = self._entry(price, offers, sales)
-        heappush(self._heap, entry)
-
-    def _admit_untried(self) -> None:
-        if price := next(self._untried, None):
-            self._push(price, 0, 0)
+    def _counts(self, price: int) -> tuple[float, float]:
+        tally = self.ledger.tallies.get(price)
+        return (tally.offers, tally.sales) if tally else (0, 0)
 
     def choose_price(self) -> int:
-        if self._sure:
-            self._sure -= 1
-            return self._leader
-        heap, leader = self._heap, self._leader
-        if leader:
-            tally = self._tally
-            # An index falls with each offer, so one that leads after many more offers leads until then.
-            while heap and self._entry(leader, tally.offers + self._stride, tally.sales) > heap[0]:
-                if not self._stride:
-                    self._push(leader, tally.offers, tally.sales)
-                    break
-                self._stride //= 2
-            else:
-                self._sure, self._stride = self._stride + 1, min(2 * self._stride + 1, 255)
-                return self.choose_price()
-        while self._entries.get(-heap[0][1]) is not heap[0]:  # outdated by a sale
-            heappop(heap)
-        self._leader = price = -heappop(heap)[1]
-        del self._entries[price]
-        self._tally = self.ledger.tally_at(price)
-        if not self._tally.offers:
-            self._admit_untried()
-        return price
+        return self._queue.best_price()
 
     def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
-        """A sale raises its price's index. That only lengthens the leader's lead, but may end another's wait."""
-        if wanted and offer.price in self._entries:
-            tally = self.ledger.tallies[offer.price]
-            self._push(offer.price, tally.offers, tally.sales)
-            self._sure = 0
-            if len(self._heap) > 2 * len(self._entries) + 8:
-                self._heap = list(self._entries.values())
-                heapify(self._heap)
+        if wanted:
+            self._queue.recount(offer.price)
 
 
-class PaperCappedUCB(CappedUCB):
-    """CappedUCB with the constants and the ladder of the proof. Its δ reaches 1 for small stocks, so it is capped."""
+class Outlook(msgspec.Struct, array_like=True):
+    """What the index is worked out from until the next plan, beside the counts."""
 
-    name = "capped-ucb-paper"
-    full_ladder = False
+    stock: float  # k: the orders that are left to sell
+    buyers: float  # n: the buyers who are left
+    alpha: float
+    delta: float
+    lowest: float  # of the ladder that is open
+    highest: float
+    cart_share: float
+    answered: dict[int, float]  # the share of a price's offers that have had time to be answered, where it is not all
 
-    @staticmethod
-    def default_delta(stock: int, buyers: int) -> float:
-        return min(0.5, max(0.005, cbrt(log(buyers) ** 2 / stock)))
 
-    def default_alpha(self, stock: int, buyers: int) -> float:
-        return log(buyers)
+OUTLOOK = SavedState("outlook", Outlook)
+
+
+class CappedUCB(LearningPolicy):
+    """CappedUCB for real shops: on what is left of the stock and the buyers, and with counts of real demand alone."""
+
+    name = "capped-ucb"
+    revision = 2
+    own_terms = (DELTA, ALPHA)
+    saved_states = (GRID, OBSERVATIONS, OUTLOOK)
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self._queue: IndexQueue | None = None
+
+    def plan(self, evidence: Evidence) -> None:
+        terms, stock = self.ledger.terms, max(1, self.ledger.terms.stock / evidence.order_size)
+        delta = max(0.015, 0.07 / cbrt(stock))
+        rungs = _ladder_for(self.ledger, delta, full=True)
+        # Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism.
+        coarseness = max(1, log(rungs[-1] / rungs[-2]) / delta) if len(rungs) > 1 else 1
+        alpha = min(0.12, coarseness * min(0.03, 0.003 * cbrt(stock))) * log(max(2, evidence.buyers_in_all))
+        answered = {
+            price: round((at.offers + 1) / (at.offers + at.pending + 1), 3)
+            for price, at in evidence.prices.items()
+            if at.pending
+        }
+        coming = sum(
+            at.sales / answered[price] - at.sales
+            for price, at in sorted(evidence.prices.items())
+            if at.pending and answered[price]
+        )
+        outlook = Outlook(
+            round(max(1, evidence.stock - coming), 2),
+            evidence.buyers_left,
+            alpha if (given := ALPHA.of(terms)) is None else given,
+            delta,
+            evidence.lowest_price,
+            self._highest_price(evidence),
+            evidence.cart_share,
+            answered,
+        )
+        OUTLOOK.put(self.ledger, outlook)
+        self._queue = None
+
+    def _highest_price(self, evidence: Evidence) -> float:
+        """The top of the open ladder. A refusal also speaks for higher prices, and a sale for trying a little more."""
+        terms, sales = self.ledger.terms, 0.0
+        falling = sorted(evidence.prices.items(), reverse=True)
+        highest: float = terms.usual_price or terms.max_price
+        for price, at_price in falling if terms.usual_price else ():
+            if (sales := sales + at_price.sales) >= SALES_TO_STEP_UP:
+                highest = max(highest, STEP_UP * price)
+                break
+        missed_sales = 0.0  # that the pace would have needed
+        for price, at_price in reversed(list(takewhile(lambda row: not row[1].sales, falling))):
+            missed_sales += (at_price.offers + at_price.pending) * min(0.5, evidence.stock / evidence.buyers_left)
+            if missed_sales >= MISSED_SALES_TO_CLOSE:
+                return min(highest, price)
+        return highest
+
+    def _counts(self, price: int) -> tuple[float, float]:
+        tally, counts = self.ledger.tallies.get(price), self.observations.prices.get(price)
+        if tally is None or counts is None:
+            return tally.offers if tally else 0, 0
+        sales = counts.sales + self._outlook.cart_share * counts.carts
+        return max(tally.offers - counts.discounted, counts.sales), sales / max(
+            0.001, self._outlook.answered.get(price, 1)
+        )
+
+    def choose_price(self) -> int:
+        self.plan_if_due()
+        if self._queue is None:
+            ledger, outlook = self.ledger, OUTLOOK.of(self.ledger)
+            assert outlook is not None
+            self._outlook, rungs = outlook, _ladder_for(ledger, outlook.delta, full=True)
+            first = max(0, bisect_right(rungs, outlook.lowest) - 1)
+            self.ladder = rungs[first : max(first, bisect_left(rungs, outlook.highest)) + 1]
+            tried = [price for price in ledger.tallies if self._counts(price)[0]]
+            self._queue = IndexQueue(
+                self.ladder,
+                tried,
+                self._counts,
+                outlook.stock,
+                outlook.buyers,
+                outlook.alpha,
+                ledger.terms.unsold_value or 0,
+            )
+        return self._queue.best_price()
+
+    def on_other_prices(self) -> None:
+        self._queue = None
+
+    def on_sale(self, offer: OfferState, orders: int, items: int) -> None:
+        super().on_sale(offer, orders, items)
+        self._recount(offer.price)
+
+    def on_cart(self, offer: OfferState, step: CartStep, items: int) -> None:
+        super().on_cart(offer, step, items)
+        self._recount(offer.price)
+
+    def _recount(self, price: int) -> None:
+        if self._queue:
+            self._queue.recount(price)

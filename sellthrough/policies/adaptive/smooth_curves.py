@@ -1,0 +1,155 @@
+"""Demand as one of many smooth curves, for a sale whose seller has named a usual price.
+
+A curve is a *reach*, the share of visitors who want the item at all, times the share of those whose value is above the
+price. Values have one of several shapes, around some median, and buyers may think in round sums. Beforehand, a curve
+is as likely as the usual price is close to the best price for it. Because the curves are smooth, few sales tell much.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indexes = NDArray[np.intp]
+
+_LOG_VALUES = np.linspace(-5, 5, 801)  # of a value over the median
+_LOG_MEDIANS = np.arange(-2.1, 1.5, 0.07)  # over the usual price
+_REACHES = np.geomspace(0.002, 1, 28)
+_LOG_SUPPLIES = np.linspace(-7, 1, 161)  # of the orders in stock, over the visitors who want the item at all
+_ROUND_THINKERS = 0.6  # the share of buyers, where there are any
+_ROUNDING_CHANCES = np.array([0.5, 0.25, 0.25])  # of no round sums, and of each of two units
+_MOST_SALES = 500  # more would be finer than the grids, and than any smooth curve is true
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly
+_SERIES = np.arange(1, 6)  # the terms of log(1 - x) that are kept, which lets reach be factored out
+
+
+class _Shapes(NamedTuple):
+    above: Floats  # shape, value: the share of values above it
+    log_best_price: Floats  # shape, supply: over the median
+    item_worth: Floats  # shape, supply: what one more order in stock would add, over the median
+
+
+@cache
+def _shapes() -> _Shapes:
+    def lognormal(spread: float, times: float = 1) -> Floats:
+        return np.array([math.erfc((value - math.log(times)) / spread / math.sqrt(2)) / 2 for value in _LOG_VALUES])
+
+    values = np.exp(_LOG_VALUES)
+    above = np.array(
+        [
+            *(lognormal(spread) for spread in (0.15, 0.25, 0.35, 0.5, 0.75)),
+            *(0.5 ** (values**steepness) for steepness in (1.2, 2, 3, 4.5)),  # Weibull's
+            *(0.8 * lognormal(spread) + 0.2 * lognormal(spread, 2) for spread in (0.16, 0.28)),  # with some keen buyers
+        ]
+    )
+    best_prices, worths = [], []
+    for shares in above:
+        # For each worth of an item, the best price and what it sells; read backwards, the worth at each supply.
+        worth = np.append(0, values[200:700:2])
+        best = ((values - worth[:, None]) * shares).argmax(1)
+        log_sold = np.log(shares[best] + 1e-300) - 1e-9 * np.arange(len(best))
+        worths.append(np.interp(-_LOG_SUPPLIES, -log_sold, worth))
+        best_prices.append(np.interp(-_LOG_SUPPLIES, -log_sold, _LOG_VALUES[best]))
+    return _Shapes(above, np.array(best_prices), np.array(worths))
+
+
+def _round_units(usual_price: int) -> list[int]:
+    """The two round sums nearest to a tenth of the usual price."""
+    units = [lead * 10**power for power in range(16) for lead in (1, 5)]
+    return sorted(units, key=lambda unit: abs(math.log(10 * unit / usual_price)))[:2]
+
+
+@lru_cache(maxsize=512)
+def _shares_above(price: int, usual_price: int) -> Floats:
+    """Rounding, shape, median: the share of those who want the item who would pay this price."""
+
+    def above(value: float) -> Floats:
+        places = math.log(value / usual_price) - _LOG_MEDIANS
+        return np.array([np.interp(places, _LOG_VALUES, shares) for shares in _shapes().above])
+
+    exact = above(price)
+    rounded = [above((-(-price // unit) - 0.5) * unit) for unit in _round_units(usual_price)]
+    # A few buyers fit no shape, and must not rule it out.
+    return 1e-4 + 0.9998 * np.array([exact, *(exact + _ROUND_THINKERS * (other - exact) for other in rounded)])
+
+
+def _supply_place(supply: Floats) -> Indexes:
+    places = (np.log(np.maximum(supply, 1e-9)) - _LOG_SUPPLIES[0]) / (_LOG_SUPPLIES[1] - _LOG_SUPPLIES[0])
+    nearest: Indexes = np.clip(places + 0.5, 0, len(_LOG_SUPPLIES) - 1).astype(np.intp)
+    return nearest
+
+
+class Curves(NamedTuple):
+    """Equally likely demand curves."""
+
+    usual_price: int
+    rounding: Indexes
+    shape: Indexes
+    median: Indexes
+    reach: Floats
+    scenario: Indexes  # of the crowd that goes with each
+
+    def sale_rates(self, prices: Sequence[int]) -> Floats:
+        """Curve, price: the share of visitors who would order."""
+        place = self.rounding, self.shape, self.median
+        shares = np.array([_shares_above(price, self.usual_price)[place] for price in prices])
+        return shares.reshape(len(prices), len(self.reach)).T * self.reach[:, None]
+
+    def item_worth(self, orders_per_visitor: Floats) -> Floats:
+        """For a row of stock levels for each curve: what one more item would add to a sale that is priced well."""
+        worth = _shapes().item_worth[self.shape[:, None], _supply_place(orders_per_visitor / self.reach[:, None])]
+        priced: Floats = worth * self.usual_price * np.exp(_LOG_MEDIANS[self.median])[:, None]
+        return priced
+
+
+@cache
+def _prior() -> Floats:
+    """Supply, shape, median: a seller's usual price is mostly near the best one, and can be far off."""
+    off = _LOG_MEDIANS + _shapes().log_best_price.T[:, :, None]
+    stock_suits_demand = np.exp(-(((_LOG_SUPPLIES - math.log(0.4)) / 1.6) ** 2) / 2)
+    prior: Floats = (1 + (off / 0.25) ** 2 / 5) ** -3 * stock_suits_demand[:, None, None]
+    return prior
+
+
+def _likelihoods(counts: Mapping[int, tuple[float, float]], usual_price: int) -> Floats:
+    """Reach, rounding, shape, median; times each rounding's chance."""
+    layout = len(_REACHES), *_shares_above(usual_price, usual_price).shape
+    fits = np.zeros(layout)
+    if counts:
+        offers, sales = np.array([counts[price] for price in sorted(counts)]).T
+        trust = min(1, _MOST_SALES / max(1, sales.sum()))
+        sales, refusals = trust * sales, trust * np.maximum(0, offers - sales)
+        shares = np.array([_shares_above(price, usual_price).ravel() for price in sorted(counts)])
+        sums, power = [], shares
+        for _ in _SERIES:
+            sums.append(refusals @ power)
+            power = power * shares
+        fits = sales[sales > 0] @ np.log(shares[sales > 0]) + sales.sum() * np.log(_REACHES)[:, None]
+        fits -= (_REACHES[:, None] ** _SERIES / _SERIES) @ np.array(sums)
+    likelihoods: Floats = np.exp(np.maximum(-200, fits - fits.max())).reshape(layout) * _ROUNDING_CHANCES[:, None, None]
+    return likelihoods
+
+
+def likely_curves(
+    counts: Mapping[int, tuple[float, float]],
+    usual_price: int,
+    orders_per_visitor: Sequence[float],
+    how_many: int = 240,
+) -> Curves:
+    """`counts` are offers and sales by price. `orders_per_visitor` is the whole stock over each scenario's whole crowd.
+
+    The usual price also says something of the crowd, so curves and scenarios are drawn together.
+    """
+    likelihoods = _likelihoods(counts, usual_price)
+    by_reach = likelihoods.sum(1)
+    (reaches,) = np.nonzero(by_reach.max((1, 2)) > 1e-9)
+    weights = _prior()[_supply_place(np.divide.outer(orders_per_visitor, _REACHES[reaches]))] * by_reach[reaches]
+    running, evenly = weights.cumsum(), (np.arange(how_many) + 0.5) / how_many
+    scenario, reach, shape, median = np.unravel_index(np.searchsorted(running, evenly * running[-1]), weights.shape)
+    roundings = likelihoods[reaches[reach], :, shape, median].cumsum(1)
+    rounding = (roundings < (np.arange(how_many) * _GOLDEN % 1)[:, None] * roundings[:, -1:]).sum(1)
+    return Curves(usual_price, rounding, shape, median, _REACHES[reaches[reach]], scenario)

@@ -1,0 +1,65 @@
+"""What `adaptive` and `capped-ucb` share: turning a sale's events into evidence of real demand, and planning on it."""
+
+from abc import abstractmethod
+
+from sellthrough.policies.base import CartStep, Policy
+from sellthrough.policies.learning import answer_times, carts
+from sellthrough.policies.learning.evidence import Evidence, gather_evidence
+from sellthrough.policies.learning.observations import OBSERVATIONS, Observations
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.offers import OfferState
+from sellthrough.sale.terms import Terms
+
+
+class LearningPolicy(Policy):
+    """A policy that now and then makes a plan from the evidence, and between plans only follows it."""
+
+    reads_clock = True
+    guards_against_haggling = True
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self.observations = OBSERVATIONS.of(ledger) or Observations.from_tallies(ledger)
+        OBSERVATIONS.put(ledger, self.observations)
+
+    @abstractmethod
+    def plan(self, evidence: Evidence) -> None:
+        """Work out, and save, what to offer until the next plan."""
+
+    def plan_if_due(self) -> None:
+        ledger, observations = self.ledger, self.observations
+        if ledger.seen >= observations.next_plan_at:
+            evidence = gather_evidence(ledger, observations)
+            self.plan(evidence)
+            observations.next_plan_at = ledger.seen + evidence.visitors_until_next_plan
+            observations.sales_until_next_plan = max(1, int(min(0.1 * evidence.stock, 2 + 0.3 * observations.orders)))
+
+    def on_new_outlook(self) -> None:
+        self.observations.next_plan_at = 0
+
+    def before_update(self, terms: Terms) -> None:
+        from sellthrough.policies import POLICIES
+
+        if OBSERVATIONS not in POLICIES[terms.policy].saved_states:  # they would go stale
+            OBSERVATIONS.put(self.ledger, None)
+
+    def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
+        observations = self.observations
+        observations.at(offer.price).answered += offer.outcome is None
+        if wanted:
+            if offer.asked_ms is not None:
+                answer_times.note(observations, offer.asked_ms, at_ms)
+            observations.sales_until_next_plan -= 1
+            if observations.sales_until_next_plan <= 0:
+                observations.next_plan_at = 0
+
+    def on_sale(self, offer: OfferState, orders: int, items: int) -> None:
+        observations = self.observations
+        counts = observations.at(offer.price)
+        counts.sales = max(0, counts.sales + orders)
+        if orders > 0:
+            observations.orders += orders
+            observations.items += items
+
+    def on_cart(self, offer: OfferState, step: CartStep, items: int) -> None:
+        carts.note(self.observations, offer, step, items, self.ledger.terms.cart_lasts_ms)

@@ -1,0 +1,119 @@
+"""What the answers so far say about each price, allowing for the answers that are still to come."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sellthrough.policies.learning.answer_times import shares_answered
+from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
+from sellthrough.policies.learning.crawlers import discount_bursts
+from sellthrough.policies.learning.observations import Cohort, Observations
+from sellthrough.sale.forecast import buyers_left, scenarios_of_buyers_left
+from sellthrough.sale.ledger import Ledger
+
+MOST_COHORTS = 24
+OPENING_SHARE = 0.38  # of max_price, a bound that sellers set generously: it stands in for a usual price
+STEP_DOWN = 0.72  # the lowest price on offer, as a share of the lowest that buyers have had time to answer
+
+
+class AtPrice(NamedTuple):
+    offers: float  # those that have had time to be answered; a young one counts in part
+    sales: float  # with the open carts that will be paid
+    pending: float  # the rest of the offers
+
+
+@dataclass
+class Evidence:
+    prices: dict[int, AtPrice]
+    stock: float  # in orders of the usual size, less the open carts that will be paid
+    order_size: float
+    cart_share: float  # of the open carts, those that will be paid
+    sales_in_carts: float
+    visitors: int  # so far
+    buyers_left: float
+    scenarios: list[float]  # of the buyers left, equally likely
+    lowest_price: float  # to offer until more answers are in
+
+    @property
+    def buyers_in_all(self) -> float:
+        return self.visitors + self.buyers_left
+
+    @property
+    def visitors_until_next_plan(self) -> int:
+        """Few at first, when each answer is news, and at the end, when the pace decides; some 50 to 80 plans a sale."""
+        in_all = self.buyers_in_all
+        early, late = max(min(256, in_all / 1_000 + 1), self.visitors / 4), max(self.buyers_left / 5, in_all / 1_000)
+        return int(max(1, min(early, in_all / 40, late)))
+
+
+def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
+    """Close the cohort of offers since the last call, and sum up. It changes `observations`."""
+    terms, now_ms = ledger.terms, ledger.clock_ms
+    _close_cohort(ledger, observations)
+    answered = shares_answered(observations, terms.offer_ttl_ms, now_ms)
+    if discount_bursts(ledger, observations, answered):
+        answered = shares_answered(observations, terms.offer_ttl_ms, now_ms)
+    unripe: Counter[int] = Counter()
+    for cohort, share in zip(observations.cohorts, answered, strict=True):
+        for price, offers in cohort.offers.items() if share < 1 else ():
+            unripe[price] += offers * (1 - share)  # type: ignore[assignment]
+    cart_share = share_of_open_carts_to_be_paid(observations, terms.cart_lasts_ms, now_ms)
+
+    prices = {}
+    for price, counts in observations.prices.items():
+        offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
+        pending = max(0, min(unripe[price], offers - counts.answered))
+        prices[price] = AtPrice(offers - pending, sales, pending)
+    order_size = (1 + observations.items + observations.carts.items) / (
+        1 + observations.orders + observations.carts.opened
+    )
+    stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, buyers_left(ledger)
+    lowest_price = _lowest_price(ledger, prices, min(0.5, stock / left))
+    return Evidence(
+        prices,
+        stock,
+        order_size,
+        cart_share,
+        cart_share * ledger.carts,
+        ledger.visitors,
+        left,
+        scenarios_of_buyers_left(ledger),
+        lowest_price,
+    )
+
+
+def _close_cohort(ledger: Ledger, observations: Observations) -> None:
+    offers, cohorts, now_ms = {}, observations.cohorts, ledger.clock_ms
+    for price, tally in ledger.tallies.items():
+        counts = observations.at(price)
+        if tally.offers > counts.offers:
+            offers[price], counts.offers = tally.offers - counts.offers, tally.offers
+    from_ms = now_ms if observations.planned_ms is None else observations.planned_ms
+    if offers:
+        cohorts.append(Cohort(from_ms, now_ms, offers, observations.wanted_since_plan))
+    observations.planned_ms, observations.wanted_since_plan = now_ms, 0
+    if len(cohorts) > MOST_COHORTS:
+        if (
+            cohorts[0].wanted and now_ms - cohorts[0].until_ms >= ledger.terms.offer_ttl_ms
+        ):  # it has nothing more to tell
+            del cohorts[0]
+        else:  # join the two whose ages differ least
+            place = min(
+                range(len(cohorts) - 2),
+                key=lambda at: (cohorts[at + 1].until_ms - cohorts[at].from_ms) / (1 + now_ms - cohorts[at].from_ms),
+            )
+            older, newer = cohorts[place], cohorts.pop(place + 1)
+            older.until_ms, older.wanted = newer.until_ms, older.wanted + newer.wanted
+            older.offers = dict(Counter(older.offers) + Counter(newer.offers))
+
+
+def _lowest_price(ledger: Ledger, prices: dict[int, AtPrice], needed_rate: float) -> float:
+    """Silence alone takes the price no lower than the usual one, or than what stands in for it."""
+    terms = ledger.terms
+    lowest, offers = terms.usual_price or OPENING_SHARE * terms.max_price, 0.0
+    for price in sorted(prices):
+        counts = prices[price]
+        offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2
+        if offers * needed_rate >= 0.3:
+            return min(lowest, STEP_DOWN * price)
+    return lowest

@@ -1,0 +1,72 @@
+"""The saved state of a learning policy: what it has seen of buyers, beyond the sale's own tallies."""
+
+import msgspec
+
+from sellthrough.policies.base import SavedState
+from sellthrough.sale.ledger import Ledger
+
+
+class PriceCounts(msgspec.Struct, array_like=True, gc=False):
+    offers: int = 0  # in the price's tally at the last plan
+    discounted: int = 0  # of those, the offers that went to a crawler
+    answered: int = 0
+    sales: int = 0  # paid or turned away as sold out, less failed charges
+    carts: int = 0  # open now
+
+
+class Cohort(msgspec.Struct, array_like=True):
+    """The offers made between two plans."""
+
+    from_ms: int
+    until_ms: int
+    offers: dict[int, int]  # by price
+    wanted: int = 0
+
+    @property
+    def size(self) -> int:
+        return sum(self.offers.values())
+
+
+class CartBatch(msgspec.Struct, array_like=True, gc=False):
+    """Carts that were opened at about the same time."""
+
+    opened: int = 0
+    paid: int = 0
+
+
+class CartCounts(msgspec.Struct, array_like=True):
+    opened: int = 0
+    items: int = 0  # in them when they were opened
+    paid: int = 0
+    young: dict[int, CartBatch] = msgspec.field(default_factory=dict)  # those that may well be paid yet, by time
+
+
+class Observations(msgspec.Struct, omit_defaults=True):
+    prices: dict[int, PriceCounts]
+    carts: CartCounts
+    cohorts: list[Cohort] = msgspec.field(default_factory=list)  # the recent ones, oldest first
+    planned_ms: int | None = None
+    wanted_since_plan: int = 0  # of the offers made since
+    answer_times: dict[int, int] = msgspec.field(default_factory=dict)  # counts, by bin
+    orders: int = 0
+    items: int = 0  # in those orders
+    next_plan_at: int = 0  # a count of arrivals
+    sales_until_next_plan: int = 0
+
+    @classmethod
+    def from_tallies(cls, ledger: Ledger) -> "Observations":
+        """For a sale that has so far run under another policy, or an earlier release."""
+        prices = {
+            price: PriceCounts(tally.offers, answered=tally.sales, sales=tally.sales)
+            for price, tally in ledger.tallies.items()
+        }
+        return cls(prices, CartCounts())
+
+    def at(self, price: int) -> PriceCounts:
+        counts = self.prices.get(price)
+        if counts is None:
+            counts = self.prices[price] = PriceCounts()
+        return counts
+
+
+OBSERVATIONS = SavedState("observations", Observations)
