@@ -67,11 +67,12 @@ class Client:
         arrival_id: str | int | None = None,
         *,
         buyer_id: str | int | None = None,
+        learn: bool = True,
         timeout: float | None = None,
     ) -> Offer:
         """Without an `arrival_id`, one is made. It is in the offer, and in a `NoAnswer`."""
         arrival_id = uuid.uuid4().hex if arrival_id is None else arrival_id
-        event = arrival_from({"product_id": product_id, "arrival_id": arrival_id, "buyer_id": buyer_id})
+        event = arrival_from({"product_id": product_id, "arrival_id": arrival_id, "buyer_id": buyer_id, "learn": learn})
         return cast(Offer, await self._ask(event, timeout))
 
     async def reserve(
@@ -136,7 +137,7 @@ class Client:
         except NoAnswer as error:
             error.product_id, error.arrival_id = event.product_id, event.arrival_id
             if isinstance(event, Arrival):
-                error.action, error.buyer_id = "quote", event.buyer_id
+                error.action, error.buyer_id, error.learn = "quote", event.buyer_id, event.learn
             else:
                 error.action, error.attempt_id = event.action, event.attempt_id
                 error.quantity, error.restock = event.quantity, event.restock

@@ -32,6 +32,7 @@ class NoAnswer(SellthroughError, TimeoutError):
     attempt_id: str | None = None
     quantity: int | None = None
     restock: bool = True
+    learn: bool = True
 
 
 def answer_key(message: Event | Offer | Result) -> _Key:

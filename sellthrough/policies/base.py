@@ -59,6 +59,11 @@ class Policy(ABC):
         """Raise `InvalidInput` if this policy cannot sell on these terms."""
 
     @classmethod
+    def oldest_revision_alike(cls, terms: Terms) -> int:
+        """The first revision that chose the same prices as this one, on these terms."""
+        return cls.revision
+
+    @classmethod
     def possible_prices(cls, terms: Terms) -> tuple[int, ...]:
         """The only prices that it would offer on these terms, or nothing if it may choose any."""
         return terms.prices_in_bounds

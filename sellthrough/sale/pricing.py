@@ -16,7 +16,7 @@ class Pricing:
         self._product_id, self._ledger, terms = product_id, ledger, ledger.terms
         rules = terms.price_step, terms.price_ending, terms.price_interval_ms, terms.max_step, terms.unsold_value
         self._has_rules = any(rule is not None for rule in rules)
-        self.recorded: tuple[int, float] | None = None  # in a replay: the price and probability to give, once
+        self.recorded: tuple[int, float] | None = None  # in a replay: the price and probability to give
 
     def next_price(self, policy: Policy, now_ms: int) -> tuple[int, float]:
         """The price of an offer that is counted, and the probability with which it was chosen."""
@@ -26,7 +26,6 @@ class Pricing:
             return price, policy.probability
         if self.recorded:
             price, probability = self.recorded
-            self.recorded = None
         elif public_price := self._public_price(policy, now_ms):
             return public_price, 1.0
         else:
@@ -41,9 +40,6 @@ class Pricing:
     def price_without_learning(self, policy: Policy, now_ms: int, earlier: OfferState | None) -> int:
         """For a preview, or a buyer who asks again: the price last shown. It leaves the policy as it was."""
         ledger, terms = self._ledger, self._ledger.terms
-        if self.recorded:
-            (price, _), self.recorded = self.recorded, None
-            return price
         if earlier and terms.price_interval_ms is None and allows(terms, earlier.price):
             return earlier.price
         if policy.learns and ledger.last_price and allows(terms, ledger.last_price):

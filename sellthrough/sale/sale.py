@@ -95,7 +95,10 @@ class Sale:
             tally = ledger.tallies.get(price) or ledger.tally_at(price)
             tally.offers += 1
         else:
-            price, probability = self.pricing.price_without_learning(policy, now_ms, earlier), 1.0
+            price, probability = self.pricing.recorded or (
+                self.pricing.price_without_learning(policy, now_ms, earlier),
+                1.0,
+            )
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
         if now_ms != self._times[0]:

@@ -1,15 +1,18 @@
 """Recomputing a journal's decisions."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 import msgspec
 
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.events import Command
+from sellthrough.sale.events import Arrival, Command
+from sellthrough.sale.money import to_minor
+from sellthrough.sale.price_rules import allows
 from sellthrough.sale.revisions import RULES, RULES_REVISION
 
 
@@ -31,6 +34,12 @@ def restore(catalog: Catalog, line: Line) -> None:
         catalog.restore_offers(line.state.offers)
 
 
+class _RecordedOffer(msgspec.Struct):
+    price: Decimal | None = None
+    probability: float | None = None
+
+
+_read_offer = msgspec.json.Decoder(_RecordedOffer).decode
 _ADVICE = ("reason", "warnings")  # words for people, which any release may improve
 
 
@@ -55,8 +64,36 @@ def _was_refused_by_older_rules(catalog: Catalog, line: Line) -> bool:
     return is_older and type(line.event) is Command and read_answer(line.answer).status == "refused"
 
 
-def verify(chunks: Iterable[list[Line]]) -> tuple[int, Difference | None]:
+class OlderPrices:
+    """Takes the recorded prices for sales that an older revision of their policy has priced.
+
+    Such a sale stays so to its end, since what the older revision had learned cannot be worked out again.
+    """
+
+    def __init__(self) -> None:
+        self.taken: Counter[str] = Counter()  # offers, by policy
+        self._sales: set[tuple[str, int]] = set()
+
+    def prepare(self, catalog: Catalog, line: Line) -> None:
+        sale = catalog.sales.get(line.event.product_id) if line.event else None
+        if sale is None:
+            return
+        sale.pricing.recorded = None
+        terms, key = sale.ledger.terms, (sale.product_id, sale.ledger.opened_ms)
+        if catalog.revisions.get(terms.policy, 1) < sale.policy.oldest_revision_alike(terms):
+            self._sales.add(key)
+        if key in self._sales and sale.policy.learns and type(line.event) is Arrival and line.answer:
+            offer = _read_offer(line.answer)
+            if offer.price is not None:
+                self.taken[terms.policy] += 1
+                price = int(to_minor(offer.price, terms.currency))
+                if allows(terms, price):  # else the answer is left to differ
+                    sale.pricing.recorded = price, offer.probability or 1.0
+
+
+def verify(chunks: Iterable[list[Line]], older: OlderPrices | None = None) -> tuple[int, Difference | None]:
     """The number of decisions that came out the same, and the first that did not."""
+    older = older or OlderPrices()
     catalogs: defaultdict[int, Catalog] = defaultdict(_catalog_of_the_first_release)
     encode, count = msgspec.json.Encoder().encode, 0
     for chunk in chunks:
@@ -69,6 +106,7 @@ def verify(chunks: Iterable[list[Line]]) -> tuple[int, Difference | None]:
                 restore(catalog, line)
                 continue
             if not (line.answer and _was_refused_by_older_rules(catalog, line)):
+                older.prepare(catalog, line)
                 recomputed = encode(catalog.apply(line.event, line.at_ms, line.now_ms))
                 if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
                     return count, Difference(line, recomputed)

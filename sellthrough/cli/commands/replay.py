@@ -16,7 +16,7 @@ from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay import offline
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.selection import Selection, read_traffic
-from sellthrough.analysis.replay.verify import Difference, verify
+from sellthrough.analysis.replay.verify import Difference, OlderPrices, verify
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.options import Json, Policies, Report, flags_of, policy_names
 from sellthrough.cli.terminal import listed
@@ -58,7 +58,7 @@ def record(
     print(f"recorded {count:,} events in {printable(str(file))}")
 
 
-def _show_verdict(count: int, difference: Difference | None, as_json: bool) -> None:
+def _show_verdict(count: int, difference: Difference | None, older: OlderPrices, as_json: bool) -> None:
     details = difference and {
         "event": msgspec.json.encode(difference.line.event).decode(),
         "read at": rfc3339(difference.line.now_ms),
@@ -66,7 +66,7 @@ def _show_verdict(count: int, difference: Difference | None, as_json: bool) -> N
         "recomputed": difference.recomputed.decode(),
     }
     if as_json:
-        print(json.dumps({"verified": count, "difference": details}, indent=2))
+        print(json.dumps({"verified": count, "difference": details, "prices_taken_as_recorded": older.taken}, indent=2))
     elif details:
         print(
             f"decision {count + 1:,} differs",
@@ -75,6 +75,10 @@ def _show_verdict(count: int, difference: Difference | None, as_json: bool) -> N
         )
     else:
         print(f"verified {count:,} decisions: no difference")
+    if older.taken and not as_json:
+        print(
+            f"prices chosen by an older revision of a policy were taken as recorded ({listed(older.taken)}); all else was checked"
+        )
 
 
 def _show_replay(replayed: offline.Replayed, ledgers: dict[str, Ledger], as_json: bool) -> None:
@@ -130,14 +134,14 @@ def replay(
         if check and not decided:
             raise InvalidInput("--verify needs decisions to compare with; make the recording from the journal")
         if check:
-            count, difference = verify(traffic.chunks)
+            count, difference = verify(traffic.chunks, older := OlderPrices())
         elif into is not None:
             replayed, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
         else:
             chunks = traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn)
             replayed, ledgers = offline.replay(chunks, has_watermarks=decided)
     if check:
-        _show_verdict(count, difference, as_json)
+        _show_verdict(count, difference, older, as_json)
         raise typer.Exit(difference is not None)
     _show_replay(replayed, ledgers, as_json)
 

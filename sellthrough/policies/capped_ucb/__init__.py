@@ -29,7 +29,7 @@ from sellthrough.sale import term_kinds
 from sellthrough.sale.forecast import buyers_in_all
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
-from sellthrough.sale.terms import Term
+from sellthrough.sale.terms import Term, Terms
 
 ALPHA = Term("alpha", term_kinds.real_number(0, 1_000), "CappedUCB's optimism.")
 STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed
@@ -48,13 +48,18 @@ class PaperCappedUCB(Policy):
     """CappedUCB with the counts, constants and ladder of the proof. Its δ is capped, as it passes 1 for small k."""
 
     name = "capped-ucb-paper"
-    revision = 2  # for the forecast of a sale with `ends_at` alone
+    revision = 2
     own_terms = (DELTA, ALPHA)
     saved_states = (GRID,)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         self.on_new_outlook()
+
+    @classmethod
+    def oldest_revision_alike(cls, terms: Terms) -> int:
+        """Only the forecast of a sale with an end has changed."""
+        return 1 if terms.ends_at_ms is None else cls.revision
 
     def on_new_outlook(self) -> None:
         ledger, terms = self.ledger, self.ledger.terms

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple
 
 from sellthrough.policies.learning.answer_times import shares_answered
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
 from sellthrough.policies.learning.observations import Cohort, Observations
-from sellthrough.sale.forecast import buyers_left, scenarios_of_buyers_left
+from sellthrough.sale.forecast import scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
 
 MOST_COHORTS = 24
+# How far each forecast is moved towards the lowest. By the time that a crowd proves small, its buyers have gone.
+CAUTION = 0.3
 OPENING_SHARE = 0.38  # of max_price, a bound that sellers set generously: it stands in for a usual price
 STEP_DOWN = 0.72  # the lowest price on offer, as a share of the lowest that buyers have had time to answer
 
@@ -67,7 +70,9 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     order_size = (1 + observations.items + observations.carts.items) / (
         1 + observations.orders + observations.carts.opened
     )
-    stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, buyers_left(ledger)
+    forecast = scenarios_of_buyers_left(ledger)
+    scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
+    stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
     lowest_price = _lowest_price(ledger, prices, min(0.5, stock / left))
     return Evidence(
         prices,
