@@ -1,5 +1,6 @@
 """The worker's read-only HTTP routes."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Protocol
@@ -10,6 +11,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
 from sellthrough.errors import SellthroughError
+from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
 
@@ -38,6 +40,8 @@ def _probe(trouble: Callable[[], str | None]) -> Handler:
 
 
 def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
+    one_outlook_at_a_time = asyncio.Lock()  # however many ask, pricing shares the interpreter with one thread
+
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(
             body=generate_latest(registry), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -46,12 +50,15 @@ def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
     async def products(request: web.Request) -> web.Response:
         product_id = request.match_info.get("id")
         try:
-            sales = [summary(*item) for item in (await source.ledgers(product_id)).items()]
+            ledgers = await source.ledgers(product_id)
         except SellthroughError as error:
             return _json({"error": str(error)}, 503)
         if product_id is None:
-            return _json(sales)
-        return _json(sales[0]) if sales else _json({"error": "unknown product", "product_id": product_id}, 404)
+            return _json([summary(*item) for item in ledgers.items()])
+        if product_id not in ledgers:
+            return _json({"error": "unknown product", "product_id": product_id}, 404)
+        async with one_outlook_at_a_time:
+            return _json(await asyncio.to_thread(summary_with_outlook, product_id, ledgers[product_id]))
 
     app = web.Application()
     app.router.add_get("/metrics", metrics)

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Unpack
 
 from sellthrough.errors import InvalidInput
+from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
 from sellthrough.sale import fields, limits
 from sellthrough.sale.advice import likely_term
 from sellthrough.sale.catalog import Catalog
@@ -13,7 +14,6 @@ from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseActio
 from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.times import wall_ms
 
@@ -112,9 +112,9 @@ class Pricer:
     def revenue(self) -> Decimal:
         return to_decimal(self._ledger.revenue, self._ledger.terms.currency)
 
-    def summary(self) -> Summary:
-        """The sale's figures, as `sellthrough status --json` gives them."""
-        return summary(self._product_id, self._ledger)
+    def summary(self) -> SummaryWithOutlook:
+        """The sale's figures, as `sellthrough status PRODUCT --json` gives them. Its outlook takes milliseconds."""
+        return summary_with_outlook(self._product_id, self._ledger, on_system_clock=self._given_ms is None)
 
     def _answer(self, action: PurchaseAction, arrival_id: str | int, now: float | None, **details: object) -> Result:
         event = purchase_from({"product_id": self._product_id, "arrival_id": arrival_id, "action": action, **details})

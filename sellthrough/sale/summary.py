@@ -1,4 +1,4 @@
-"""A sale's figures, as `Pricer.summary`, `status --json` and `/products` give them."""
+"""A sale's figures, as `status --json` and `/products` list them. One sale's status adds its `outlook`."""
 
 from typing import TypedDict
 

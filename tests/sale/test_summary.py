@@ -2,14 +2,15 @@
 
 from datetime import UTC, datetime
 
-from sellthrough.sale.summary import PriceCounts, Summary
+from sellthrough.outlook import SummaryWithOutlook
+from sellthrough.sale.summary import PriceCounts
 from tests.sale.sales import pricer
 
 
 def test_a_summary_has_exactly_the_keys_that_its_type_declares():
     sale = pricer()
     sale.offer("a")
-    assert set(sale.summary()) == set(Summary.__annotations__)
+    assert set(sale.summary()) == set(SummaryWithOutlook.__annotations__)
     assert set(sale.summary()["prices"][0]) == set(PriceCounts.__annotations__)
 
 
@@ -30,7 +31,7 @@ def test_a_busy_sale_reports_every_figure():
     sale.pause()
     sale.offer("h")
     sale.offer("i")
-    assert sale.summary() | {"opened_at": None} == {
+    assert sale.summary() | {"opened_at": None, "outlook": None} == {
         "product_id": "7",
         "sale": 1,
         "status": "paused",
@@ -67,6 +68,7 @@ def test_a_busy_sale_reports_every_figure():
         "price_step": None,
         "cancel_window": 100,
         "earlier_sales": [],
+        "outlook": None,
     }
 
 

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from sellthrough.agent.settings import Servers
-from sellthrough.cli import options, terminal
+from sellthrough.cli import options, outlook_text, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.errors import SellthroughError, printable, shown
+from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import Summary, summary
@@ -33,7 +34,7 @@ def _is_yet_to_start(sale: Summary) -> bool:
     return starts_at is not None and sale["status"] != "closed" and wall_ms() < fields.moment_ms("starts_at", starts_at)
 
 
-def _show(sales: list[Summary], with_prices: bool) -> None:
+def _show(sales: list[Summary]) -> None:
     console = terminal.console()
     starts = {sale["product_id"]: sale["starts_at"] for sale in sales if _is_yet_to_start(sale)}
     rows = [
@@ -54,27 +55,38 @@ def _show(sales: list[Summary], with_prices: bool) -> None:
     if earlier_sales:
         console.print()
         console.print(terminal.table(["product", "earlier sale", "sold", "refunded", "revenue"], earlier_sales))
-    if with_prices:
+
+
+def _show_one(sale: SummaryWithOutlook) -> None:
+    _show([sale])
+    console = terminal.console()
+    console.print()
+    console.print(terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sale["prices"]), 0))
+    if demand := outlook_text.demand_rows(sale):
         console.print()
-        console.print(
-            terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sales[0]["prices"]), 0)
-        )
+        console.print(terminal.table(["price", "visitors who would order", "90% interval"], demand, 0))
+    console.print()
+    console.print(*outlook_text.sentences(sale), sep="\n")
 
 
 @flags_of(options.servers)
 def status(
     servers: Servers,
-    product: Annotated[str | None, typer.Argument(help="Show this product alone, with its prices.")] = None,
+    product: Annotated[str | None, typer.Argument(help="Show this product alone, with its prices and outlook.")] = None,
     as_json: Json = False,
 ) -> None:
     """Show stock, carts, prices and revenue."""
-    if product is None:
-        sales = [summary(*item) for item in options.run(_all_ledgers(servers)).items()]
-    else:
-        sales = [summary(product, options.run(find_ledger(servers, product)))]
+    if product is not None:
+        sale = summary_with_outlook(product, options.run(find_ledger(servers, product)))
+        if as_json:
+            print(json.dumps(sale, indent=2))
+        else:
+            _show_one(sale)
+        return
+    sales = [summary(*item) for item in options.run(_all_ledgers(servers)).items()]
     if as_json:
-        print(json.dumps(sales if product is None else sales[0], indent=2))
+        print(json.dumps(sales, indent=2))
     elif not sales:
         terminal.console().print(f"no sales under the prefix {servers.cluster.prefix}")
     else:
-        _show(sales, with_prices=product is not None)
+        _show(sales)

@@ -1,0 +1,131 @@
+"""A sale's outlook: which figures can be told, and each one's interval."""
+
+from copy import deepcopy
+
+import numpy as np
+
+from sellthrough.outlook.answers import Answers, read_answers
+from sellthrough.outlook.crowd import Crowd, arrivals_so_far, has_ended, likely_crowd
+from sellthrough.outlook.demand import Demand
+from sellthrough.outlook.figures import Amount, DemandAtPrice, Gain, Outlook, SellOut, Verdict
+from sellthrough.outlook.plays import Ending, Plays
+from sellthrough.sale import limits
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.times import rfc3339
+from sellthrough.sale.traffic_model import Floats
+
+PLAYS = 1_000
+FEWEST_ORDERS = 5
+FURTHEST_FROM_TRIED = 1.25  # how many times higher or lower than every price offered the usual price may be
+DEMAND_ROWS = 7
+_LOW_MIDDLE_HIGH = (0.05, 0.5, 0.95)
+_FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
+
+
+def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
+    """As of the sale's latest visitor. The same ledger always gives the same outlook, and is left as it was."""
+    ledger, terms = deepcopy(ledger), ledger.terms
+    currency, usual_price = terms.currency, terms.usual_price
+    reasons: dict[str, str] = {}
+    figures: Outlook = {
+        "usual_price": None if usual_price is None else _money(usual_price, currency),
+        "demand": None,
+        "sell_out": None,
+        "final_revenue": None,
+        "gain": None,
+        "gain_so_far": None,
+        "cannot_tell": reasons,
+    }
+
+    def cannot_tell(reason: str, *names: str) -> None:
+        reasons.update({name: reason for name in names if name not in reasons and figures.get(name) is None})
+
+    answers = read_answers(ledger)
+    if usual_price is None:
+        cannot_tell("the sale has no usual_price to compare with", "gain", "gain_so_far")
+    is_settled = not (ledger.carts or answers.pending) if has_ended(ledger) else False
+    if is_settled or not ledger.remaining:
+        figures["final_revenue"] = _amount(np.array([ledger.revenue]), currency)
+        figures["sell_out"] = {"chance": float(not ledger.remaining), "estimate": None, "low": None, "high": None}
+    if reason := _why_too_early(answers):
+        cannot_tell(reason, *_FIGURES)
+        return figures
+
+    rng = np.random.default_rng(0)
+    crowd = likely_crowd(ledger, arrivals_so_far(ledger, on_system_clock), rng, PLAYS)
+    visitors = ledger.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
+    items_per_order = (ledger.sold + answers.items_in_carts_to_be_paid + 1) / (answers.orders_served + 1)
+    demand = Demand(answers, usual_price, max(1, terms.stock) / items_per_order / max(1, visitors), rng, PLAYS)
+    figures["demand"] = _demand_rows(answers, demand, usual_price, currency)
+    plays = Plays(ledger, answers, demand, rng)
+
+    if usual_price is not None and not _is_near_prices_tried(answers, usual_price):
+        cannot_tell("no price near the usual one has been offered", "gain", "gain_so_far")
+    if "gain_so_far" not in reasons:
+        figures["gain_so_far"] = _gain(plays.gain_so_far(), currency)
+    if crowd is None:
+        cannot_tell("nothing says how many visitors will come; give the sale `buyers`", *_FIGURES)
+        return figures
+    ending = plays.to_the_end(crowd.to_come)
+    figures["final_revenue"] = figures["final_revenue"] or _amount(ending.revenue, currency)
+    if "gain" not in reasons:
+        figures["gain"] = figures["gain_so_far"] if is_settled else _gain(plays.gain_by(ending), currency)
+    if figures["sell_out"] is None and crowd.per_ms is not None:
+        figures["sell_out"] = _sell_out(ending, crowd)
+    cannot_tell("the sale has not timed its visitors", "sell_out")
+    return figures
+
+
+def _why_too_early(answers: Answers) -> str | None:
+    if answers.orders_served < FEWEST_ORDERS:
+        return f"it takes {FEWEST_ORDERS} orders, and the sale has had {answers.orders_served}"
+    if answers.pending > 3 * answers.offers:
+        return "most visitors have not had time to answer"
+    return None
+
+
+def _is_near_prices_tried(answers: Answers, price: int) -> bool:
+    return min(answers.prices) / FURTHEST_FROM_TRIED <= price <= max(answers.prices) * FURTHEST_FROM_TRIED
+
+
+def _money(minor: float, currency: str) -> str:
+    return str(to_decimal(round(minor), currency))
+
+
+def _interval(plays: Floats) -> list[float]:
+    low_middle_high: list[float] = np.quantile(plays, _LOW_MIDDLE_HIGH, method="inverted_cdf").tolist()
+    return low_middle_high
+
+
+def _amount(plays: Floats, currency: str) -> Amount:
+    low, middle, high = (_money(minor, currency) for minor in _interval(plays))
+    return {"estimate": middle, "low": low, "high": high}
+
+
+def _gain(plays: Floats, currency: str) -> Gain:
+    low, _, high = map(round, _interval(plays))
+    verdict: Verdict = "gain" if low > 0 else "loss" if high < 0 else "same" if low == high else "unclear"
+    return {**_amount(plays, currency), "verdict": verdict}
+
+
+def _demand_rows(answers: Answers, demand: Demand, usual_price: int | None, currency: str) -> list[DemandAtPrice]:
+    """At prices spread evenly over those offered, and at the usual one."""
+    tried = list(answers.prices)
+    shown = {tried[round(place)] for place in np.linspace(0, len(tried) - 1, DEMAND_ROWS).tolist()}
+    if usual_price is not None and _is_near_prices_tried(answers, usual_price):
+        shown.add(usual_price)
+    rows: list[DemandAtPrice] = []
+    for price, rates in zip(sorted(shown), demand.order_rates(sorted(shown)).T, strict=True):
+        low, middle, high = (float(f"{rate:.3g}") for rate in _interval(rates))
+        rows.append({"price": _money(price, currency), "estimate": middle, "low": low, "high": high})
+    return rows
+
+
+def _sell_out(ending: Ending, crowd: Crowd) -> SellOut:
+    sells_out = np.isfinite(ending.visitors_to_sell_out)
+    times_ms = np.where(sells_out, crowd.time_of_visitor(np.where(sells_out, ending.visitors_to_sell_out, 0)), np.inf)
+    low, middle, high = (
+        rfc3339(1000 * round(ms / 1000)) if ms < 1000 * limits.LATEST_SECONDS else None for ms in _interval(times_ms)
+    )
+    return {"chance": round(float(sells_out.mean()), 2), "estimate": middle, "low": low, "high": high}
