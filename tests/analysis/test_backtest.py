@@ -246,3 +246,11 @@ def test_each_draw_has_its_own_seed_and_a_fifth_of_untried_revenue_still_gets_an
     monkeypatch.setattr("sellthrough.analysis.backtest.estimate.sell", sell_at_two_prices)
     row = row_at(logged([50], FIFTY), 50, draws=2)
     assert (seeds, row["kind"], row["untried_share"]) == ([0, 1], "estimate", 0.2)
+
+
+@pytest.mark.parametrize(("bounds", "price"), [({}, 50), ({"max_price": 40}, 40), ({"min_price": 60}, 60)])
+def test_without_a_price_fixed_charges_the_usual_one_or_the_nearest_within_new_bounds(bounds, price):
+    """All 50 buyers bought at 70."""
+    history = logged([70], np.full(50, 80), usual_price=50)
+    (policy,) = findings([history], ["fixed"], bounds, 2, lambda _: None)[0]["sales"][0]["policies"]
+    assert policy["low"] == policy["high"] == 50 * price

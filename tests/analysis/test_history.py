@@ -1,10 +1,12 @@
 """From recorded lines to each sale's visits."""
 
+from decimal import Decimal
+
 import pytest
 
 from sellthrough.analysis.backtest.history import Visit, histories
 from sellthrough.analysis.files.recording import Line
-from sellthrough.sale.events import Command
+from sellthrough.sale.events import Arrival, Command
 from tests.support.recordings import answered, opened, viewed, with_answer
 
 
@@ -72,3 +74,12 @@ def test_commands_update_close_and_reopen_a_sale_unless_they_were_refused():
 def test_a_visit_gets_its_price_from_the_offer_that_follows_its_arrival():
     history = history_of(viewed("a"), viewed("a", 20), viewed("a", 30), viewed("a"))
     assert history.visits == [Visit(0, 2_000)]
+
+
+def test_a_preview_is_a_visit_only_if_it_leads_to_an_order():
+    def previewed(arrival, at_ms):
+        return Line(0, at_ms, at_ms, Arrival("hat", arrival, learn=False), price=Decimal(20))
+
+    history = history_of(previewed("bot", 1), previewed("a", 2), viewed("b", 10, 3), answered("a", "buy", 4))
+    assert history.visits == [Visit(2, 2_000, True, 4), Visit(3, 1_000)]
+    assert history.charged == 2_000

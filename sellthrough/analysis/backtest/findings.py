@@ -12,6 +12,7 @@ from sellthrough.analysis.simulation.study import terms_by_policy
 from sellthrough.errors import InvalidInput
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
+from sellthrough.sale.term_kinds import write_price
 from sellthrough.sale.term_rules import written_terms
 from sellthrough.sale.terms import Terms
 
@@ -24,8 +25,15 @@ def _policies(history: History, names: Sequence[str], given: Mapping[str, object
         raise InvalidInput(f"the recorded sale is in {history.terms.currency}; leave --currency out")
     terms = written_terms(history.terms) | {"prior": None}
     terms["buyers"] = terms["buyers"] or (None if terms["ends_at"] else len(history.visits))
-    policies = terms_by_policy(terms | dict(given), names)
-    if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
+    terms |= given
+    usual_price = terms["usual_price"]
+    if usual_price is not None and "usual_price" not in given:
+        # The bounds may have been narrowed past it, during the sale or by a flag. Prices then start at the nearest.
+        bounded = terms_by_policy(terms | {"usual_price": None}, names)[names[0]]
+        nearest = min(max(history.terms.usual_price or 0, bounded.min_price), bounded.max_price)
+        terms["usual_price"] = write_price(nearest, bounded.currency)
+    policies = terms_by_policy(terms, names)
+    if "fixed" in policies and PRICE.of(policies["fixed"]) is None and usual_price is None:
         raise InvalidInput("the policy fixed needs --price")
     return policies
 

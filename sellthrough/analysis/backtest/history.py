@@ -1,5 +1,6 @@
 """Each recorded sale as a backtest needs it: who came when, what they saw, and what they did."""
 
+from bisect import insort
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -47,6 +48,7 @@ class History:
     charged: int = 0
     _by_arrival: dict[str, Visit] = field(default_factory=dict)
     _by_buyer: dict[str, Visit] = field(default_factory=dict)
+    _previews: set[str] = field(default_factory=set)  # arrivals with learn: false, which count only if they order
     _attempts: set[tuple[str, str, str | None]] = field(default_factory=set)
 
     def arrive(self, event: Arrival, line: Line) -> None:
@@ -59,10 +61,13 @@ class History:
             visit = last if is_open and price in (0, last.price) else None  # a reload
         if visit is None:
             visit = Visit(line.at_ms, price)
-            self.visits.append(visit)
+            if event.learn:
+                self.visits.append(visit)
+            else:
+                self._previews.add(event.arrival_id)
         visit.price = visit.price or price  # in a dump of the topics, the offer follows its arrival
         self._by_arrival[event.arrival_id] = visit
-        if event.buyer_id:
+        if event.buyer_id and event.arrival_id not in self._previews:
             self._by_buyer[event.buyer_id] = visit
 
     def settle(self, event: Purchase, line: Line) -> None:
@@ -87,6 +92,8 @@ class History:
             return
         elif event.action == "reserve":
             visit.cart = "unpaid" if status == "reserved" else "refused"
+        if event.arrival_id in self._previews and not visit.wanted:
+            insort(self.visits, visit, key=lambda other: other.at_ms)
         visit.wanted, visit.quantity, visit.answered_ms = True, quantity, line.at_ms
 
     def evidence(self) -> dict[int, tuple[int, int]]:
