@@ -12,15 +12,17 @@ from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
+from sellthrough.analysis.simulation.arrivals import SHAPES
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import SellthroughError
 from sellthrough.policies import POLICIES
+from sellthrough.sale import fields
 from sellthrough.sale.term_kinds import FLAG, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
-from sellthrough.sale.terms import Term
+from sellthrough.sale.terms import Term, Terms
 from sellthrough.state.database import DEFAULT_URL
 
 T = TypeVar("T")
@@ -120,6 +122,13 @@ Distribution = Annotated[
     str,
     typer.Option(metavar="NAME", help=f"What buyers would pay, up to the highest price: {', '.join(DISTRIBUTIONS)}."),
 ]
+Conversion = Annotated[
+    str, typer.Option(metavar="SHARE", help="The share of visitors who want the item at all, from 0 to 1.")
+]
+TrafficShape = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help=f"When visitors really come: {', '.join(SHAPES)}. [default: the term traffic]"),
+]
 Values = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw what buyers would pay from this file instead.")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts.")]
 Policies = Annotated[
@@ -128,6 +137,15 @@ Policies = Annotated[
         metavar="NAMES", help=f"Repeat it, or use commas: {', '.join(POLICIES)}. [default: capped-ucb,adaptive]"
     ),
 ]
+
+
+def conversion_share(given: str) -> float:
+    return fields.real("--conversion", given, 0, 1)
+
+
+def shape_name(given: str | None, terms: Terms) -> str:
+    """Without the flag, the seller's hint is right."""
+    return terms.traffic if given is None else fields.choice("--traffic-shape", given, tuple(SHAPES))
 
 
 def policy_names(given: list[str] | None, terms: dict[str, Any]) -> list[str]:

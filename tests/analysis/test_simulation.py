@@ -144,6 +144,8 @@ def test_when_all_buyers_are_alike_a_study_has_exact_figures():
         "currency": "USD",
         "stock": 3,
         "arrivals": 5,
+        "conversion": 1,
+        "traffic_shape": "steady",
         "runs": 2,
         "confidence": 0.95,
         "policies": [

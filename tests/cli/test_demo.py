@@ -12,11 +12,23 @@ import pytest
 from tests.support.rig import SELLTHROUGH, clean_env
 
 VALUES = [whole + 0.5 for whole in range(20, 120)]
-STOCK = {"concert": 400, "sneakers": 150, "rail-pass": 600}
-BUYERS = {"concert": 5_000, "sneakers": 3_750, "rail-pass": 3_750}
 MONEY = r" +([\d,]+\.\d\d)"
 
-each_product = pytest.mark.parametrize("product", STOCK)
+
+class Market(NamedTuple):
+    """What a product's figures are worked out from."""
+
+    stock: int
+    items_wanted: float  # visitors × conversion × the share who pay × items in an order
+    usual_over_best: float
+
+
+MARKETS = {
+    "concert": Market(400, 3_000 * 0.3 * 0.8 * 1.95, 0.75),
+    "sneakers": Market(80, 5_000 * 0.08 * 0.7, 1.15),
+    "rail-pass": Market(150, 4_000 * 0.12, 0.8),
+}
+each_product = pytest.mark.parametrize("product", MARKETS)
 
 
 class DemoRun(NamedTuple):
@@ -33,9 +45,9 @@ class Row(NamedTuple):
     sold: float
     stock: float
     revenue: float
-    best_price: float
+    usual_price: float
     would_earn: float
-    percent: float
+    gain_percent: float
 
 
 @pytest.fixture(scope="module")
@@ -65,23 +77,20 @@ def demo(tmp_path_factory):
 
 
 def row_of(demo, product):
-    cells = re.search(rf"^{product} +(\d+)/(\d+){MONEY} USD{MONEY}{MONEY} +(\d+)% *$", demo.output, re.MULTILINE)
+    row = rf"^{product} +\S+ +(\d+)/(\d+){MONEY} USD{MONEY}{MONEY} +([-+]\d+)% *$"
+    cells = re.search(row, demo.output, re.MULTILINE)
     assert cells, demo.output
     return Row(*(float(cell.replace(",", "")) for cell in cells.groups()))
 
 
+def items_wanted(price, product):
+    """The mean, at one price throughout and with no end of stock."""
+    return MARKETS[product].items_wanted * sum(value >= price for value in VALUES) / len(VALUES)
+
+
 def expected_revenue(price, product):
-    """At one price throughout: the whole stock, less what is left when too few buyers would pay it."""
-    stock, buyers = STOCK[product], BUYERS[product]
-    rate = sum(value >= price for value in VALUES) / len(VALUES)
-    if rate == 1:
-        return price * stock
-
-    def chance_that_exactly(willing):
-        ways = math.lgamma(buyers + 1) - math.lgamma(willing + 1) - math.lgamma(buyers - willing + 1)
-        return math.exp(ways + willing * math.log(rate) + (buyers - willing) * math.log(1 - rate))
-
-    return price * (stock - sum((stock - willing) * chance_that_exactly(willing) for willing in range(stock)))
+    """Chance aside."""
+    return price * min(MARKETS[product].stock, items_wanted(price, product))
 
 
 def best_fixed_price(product):
@@ -89,11 +98,16 @@ def best_fixed_price(product):
 
 
 @each_product
-def test_nearly_all_the_stock_sells_at_good_prices(demo, product):
+def test_most_of_the_stock_sells_at_good_prices(demo, product):
     row = row_of(demo, product)
-    assert row.stock == STOCK[product]
-    assert 0.9 * row.stock <= row.sold <= row.stock
-    assert 0.75 * expected_revenue(best_fixed_price(product), product) <= row.revenue <= row.sold * max(VALUES)
+    assert row.stock == MARKETS[product].stock
+    assert 0.75 * row.stock <= row.sold <= row.stock
+    assert 0.7 * expected_revenue(best_fixed_price(product), product) <= row.revenue <= row.sold * max(VALUES)
+
+
+def test_the_products_together_earn_more_than_at_their_usual_prices(demo):
+    rows = [row_of(demo, product) for product in MARKETS]
+    assert sum(row.revenue for row in rows) > sum(row.would_earn for row in rows)
 
 
 @each_product
@@ -104,12 +118,15 @@ def test_the_table_agrees_with_the_last_progress_line(demo, product):
 
 
 @each_product
-def test_the_comparison_with_the_best_fixed_price_is_right(demo, product):
-    row, price = row_of(demo, product), best_fixed_price(product)
-    would_earn = expected_revenue(price, product)
-    assert row.best_price == price
-    assert row.would_earn == pytest.approx(would_earn, abs=0.01)
-    assert row.percent == round(100 * row.revenue / would_earn)
+def test_the_comparison_with_the_usual_price_is_right(demo, product):
+    row, market = row_of(demo, product), MARKETS[product]
+    assert row.usual_price == pytest.approx(market.usual_over_best * best_fixed_price(product), rel=0.07)
+    wanted = items_wanted(row.usual_price, product)
+    if wanted > 1.5 * market.stock:
+        assert row.would_earn == market.stock * row.usual_price
+    else:
+        assert row.would_earn / row.usual_price == pytest.approx(wanted, abs=3 * math.sqrt(wanted))
+    assert row.gain_percent == pytest.approx(100 * (row.revenue / row.would_earn - 1), abs=0.5)
 
 
 def test_the_metrics_are_checked_against_the_results_topic(demo):

@@ -69,6 +69,17 @@ def sale_charts(
     ]
 
 
+def _gains_note(policies: Sequence[Mapping[str, Any]], usual_price: str) -> str:
+    gains = [
+        f"{policy['policy']} {gain['share']:+.1%} ({gain['low']:+.1%} to {gain['high']:+.1%})"
+        for policy in policies
+        if (gain := policy["gain_over_usual"])
+    ]
+    if not gains:
+        return f"The usual price, {usual_price}, sold nothing."
+    return f"Against the usual price, {usual_price}, on the same buyers, with 95% intervals: {', '.join(gains)}."
+
+
 def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcome], demand: Demand) -> Section:
     currency, known = figures["currency"], figures["benchmarks"]
     best = known["clairvoyant_revenue"]
@@ -81,15 +92,13 @@ def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcom
     def row(name: str, revenue: float | None, interval: str, sold: str) -> list[str]:
         return [name, money(revenue, currency), interval, sold, f"{revenue / best:.1%}" if best and revenue else "-"]
 
-    rows = [
-        row(
-            policy["policy"],
-            policy["revenue"],
-            " to ".join(money(policy[end], currency) for end in ("low", "high")),
-            f"{policy['sold']:,}",
-        )
-        for policy in figures["policies"]
-    ]
+    def simulated_row(name: str, result: Mapping[str, Any]) -> list[str]:
+        interval = " to ".join(money(result[end], currency) for end in ("low", "high"))
+        return row(name, result["revenue"], interval, f"{result['sold']:,}")
+
+    rows = [simulated_row(policy["policy"], policy) for policy in figures["policies"]]
+    if usual := figures.get("usual_price"):
+        rows.append(simulated_row("usual price", usual))
     best_price = money(known["best_fixed_price"], currency)
     if known.get("method") == "simulated":
         rows.append(row("best fixed price", known["best_fixed_revenue"], "simulated", ""))
@@ -108,9 +117,18 @@ def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcom
     if "fixed" in examples:
         price = (PRICE.of(examples["fixed"].ledger.terms) or 0) / minor_per_major(currency)
         notes.append(f"The policy fixed offered {money(price, currency)}.")
-    revenue = policy_bars(figures["policies"]) + [Bar(name, GREY, value) for name, value in benchmarks.items() if value]
+    revenue = policy_bars(figures["policies"])
+    if usual:
+        notes.insert(0, _gains_note(figures["policies"], money(usual["price"], currency)))
+        revenue.append(Bar("usual price", GREY, usual["revenue"], (usual["low"], usual["high"])))
+    revenue += [Bar(name, GREY, value) for name, value in benchmarks.items() if value]
+    crowd = [figures["demand"]]
+    if (conversion := figures.get("conversion", 1)) < 1:
+        crowd.append(f"{100 * conversion:g}% want it")
+    if (shape := figures.get("traffic_shape", "steady")) != "steady":
+        crowd.append(shape)
     return Section(
-        f"{figures['stock']:,} items, {figures['arrivals']:,} buyers ({figures['demand']}), {figures['runs']:,} runs",
+        f"{figures['stock']:,} items, {figures['arrivals']:,} buyers ({', '.join(crowd)}), {figures['runs']:,} runs",
         ["", f"revenue, {currency}", "95% interval", "sold", "of clairvoyant"],
         rows,
         notes,

@@ -20,7 +20,7 @@ def allowed_prices(demand: Demand, terms: Terms) -> Floats:
     unit = minor_per_major(terms.currency)
     minor = np.array(terms.prices_in_bounds) if terms.prices else np.floor(demand.values * unit + 1e-6)
     grid = terms.price_grid
-    prices: Floats = np.unique(np.clip(minor - minor % grid.step, grid.lowest, grid.highest)) / unit
+    prices: Floats = np.unique(np.clip(minor - (minor - grid.lowest) % grid.step, grid.lowest, grid.highest)) / unit
     return prices
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,7 @@ class Demand:
 
     name: str
     values: Floats  # ascending
+    conversion: float = 1  # the share of visitors who want the item at all; the others would pay nothing
 
     @classmethod
     def named(cls, name: str, max_price: float) -> "Demand":
@@ -36,14 +37,18 @@ class Demand:
         shares = DISTRIBUTIONS[name](np.random.default_rng(0), _POPULATION)
         return cls(name, np.sort(np.clip(shares, 0, 1) * max_price))
 
+    def wanted_by(self, conversion: float) -> "Demand":
+        return replace(self, conversion=conversion)
+
     @property
     def ceiling(self) -> int:
         """A whole price that nobody would pay more than."""
         return max(1, math.ceil(self.values[-1]))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return rng.choice(self.values, count)
+        values = rng.choice(self.values, count)
+        return values if self.conversion == 1 else values * (rng.random(count) < self.conversion)
 
     def sale_rate(self, prices: Floats) -> Floats:
         """The share of buyers who would pay each price."""
-        return 1 - np.searchsorted(self.values, prices - 1e-9) / len(self.values)
+        return self.conversion * (1 - np.searchsorted(self.values, prices - 1e-9) / len(self.values))

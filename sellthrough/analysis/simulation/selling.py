@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
 import numpy as np
+from msgspec.structs import replace
 
 from sellthrough.analysis.simulation.demand import Floats
 from sellthrough.analysis.simulation.habits import Orders
@@ -24,12 +25,14 @@ class Buyers:
 
     Without `waits_s` all answer at once; with it, those who will not pay say nothing.
     Without `orders` each wants one item, and uses no cart.
+    `deciding_s` passes between the offer and a buyer's first step, which without it follows at once.
     """
 
     times_s: Floats
     values: Floats
     waits_s: Floats | None = None
     orders: Orders | None = None
+    deciding_s: Floats | None = None
 
 
 @dataclass
@@ -51,11 +54,14 @@ class _Checkouts:
         self._catalog, self._orders = catalog, orders
         self._steps: list[tuple[int, int, int]] = []  # when a buyer next acts, which buyer, and when they pay
 
-    def begin(self, number: int, now_ms: int, pay_ms: int) -> None:
-        if self._orders and self._orders.reserves[number]:
-            self._reserve(number, now_ms, pay_ms)
-        else:
+    def begin(self, number: int, now_ms: int, deciding_ms: int, paying_ms: int) -> None:
+        pay_ms = now_ms + deciding_ms + paying_ms
+        if not (self._orders and self._orders.reserves[number]):
             heappush(self._steps, (pay_ms, number, pay_ms))
+        elif deciding_ms:
+            heappush(self._steps, (now_ms + deciding_ms, number, pay_ms))
+        else:
+            self._reserve(number, now_ms, pay_ms)
 
     def go_on_until(self, now_ms: float) -> None:
         while self._steps and self._steps[0][0] <= now_ms:
@@ -74,6 +80,14 @@ class _Checkouts:
         if cart.expires_at and not self._orders.abandons[number]:
             expires_ms = round(1000 * cart.expires_at.timestamp())
             heappush(self._steps, (min(expires_ms, pay_ms) if expires_ms > at_ms else pay_ms, number, pay_ms))
+
+
+def at_usual_price(terms: Terms) -> Terms:
+    """The sale as its seller would run it without us: at `usual_price`, whatever the rules for our prices."""
+    price = terms.usual_price
+    assert price
+    unruled = replace(terms, prices=None, price_step=None, price_ending=None, max_step=None, unsold_value=None)
+    return replace(unruled, policy="fixed", price=price, min_price=price, max_price=price)
 
 
 def sell(terms: Terms, buyers: Buyers) -> Outcome:
@@ -98,7 +112,8 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
         if number % every == 0:
             outcome.path.append((now_ms / 1000, price / unit if price else None, ledger.remaining))
         if price and value >= price:
-            checkouts.begin(number, now_ms, now_ms + (waits_ms[number] if waits_ms else 0))
+            deciding_ms = 0 if buyers.deciding_s is None else round(1000 * buyers.deciding_s[number])
+            checkouts.begin(number, now_ms, deciding_ms, waits_ms[number] if waits_ms else 0)
         elif price and not waits_ms:
             catalog.purchase(Purchase("p", str(number), "decline"), now_ms)
     checkouts.go_on_until(float("inf"))

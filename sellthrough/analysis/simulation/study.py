@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from sellthrough.analysis.simulation.arrivals import arrival_times
 from sellthrough.analysis.simulation.benchmarks import (
     MOST_PRICES_SEARCHED,
     allowed_prices,
@@ -19,13 +20,15 @@ from sellthrough.analysis.simulation.benchmarks import (
 )
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
-from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.analysis.simulation.selling import Buyers, Outcome, at_usual_price, sell
 from sellthrough.policies import POLICIES
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
 from sellthrough.sale.term_rules import applies_to, opening_terms
 from sellthrough.sale.terms import Terms
+
+USUAL = "usual price"  # stands among the policies' names while a study runs
 
 
 def terms_by_policy(given: Mapping[str, object], policies: Sequence[str]) -> dict[str, Terms]:
@@ -54,10 +57,10 @@ class Scenario:
     rate: float  # arrivals a second
     delay_s: float  # the mean time to pay
     habits: Habits = field(default_factory=Habits)
+    shape: str = "steady"
 
     def buyers(self, rng: np.random.Generator) -> Buyers:
-        # Given their number, the arrivals of a steady stream fall uniformly over its length.
-        times_s = np.sort(rng.uniform(0, self.arrivals / self.rate, self.arrivals))
+        times_s = arrival_times(self.shape, self.arrivals, self.arrivals / self.rate, rng)
         values = self.demand.draw(rng, self.arrivals)
         waits_s = rng.exponential(self.delay_s, self.arrivals) if self.delay_s else None
         orders = None if self.habits == Habits() else self.habits.draw(rng, self.arrivals)
@@ -115,11 +118,12 @@ def study(
     if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
         policies = {**policies, "fixed": _at_price(policies["fixed"], benchmarks["best_fixed_price"])}
     clairvoyant_revenue = benchmarks["clairvoyant_revenue"]
+    sales = {**policies, USUAL: at_usual_price(terms)} if terms.usual_price else policies
     examples: dict[str, Outcome] = {}
-    results: dict[str, list[tuple[float, int]]] = {name: [] for name in policies}
+    results: dict[str, list[tuple[float, int]]] = {name: [] for name in sales}
     for run in range(runs):
         buyers = _buyers_of_run(scenario, terms, run)
-        for name, policy_terms in policies.items():
+        for name, policy_terms in sales.items():
             outcome = sell(replace(policy_terms, seed=policy_terms.seed + run), buyers)
             examples.setdefault(name, outcome)
             results[name].append((outcome.revenue, outcome.ledger.sold))
@@ -128,7 +132,6 @@ def study(
     def row(name: str) -> dict[str, Any]:
         mean, margin = mean_and_margin([revenue for revenue, _ in results[name]])
         return {
-            "policy": name,
             "revenue": round(mean, places),
             "low": round(max(0, mean - margin), places),
             "high": round(mean + margin, places),
@@ -136,13 +139,31 @@ def study(
             "share_of_clairvoyant": round(mean / clairvoyant_revenue, 4) if clairvoyant_revenue else None,
         }
 
-    return {
+    def gain(name: str) -> dict[str, float] | None:
+        """As a share of the usual price's revenue. Its interval is of the differences, run by run."""
+        usual = [revenue for revenue, _ in results[USUAL]]
+        if not (base := fmean(usual)):
+            return None
+        mean, margin = mean_and_margin(
+            [(own - other) / base for (own, _), other in zip(results[name], usual, strict=True)]
+        )
+        return {"share": round(mean, 4), "low": round(mean - margin, 4), "high": round(mean + margin, 4)}
+
+    figures: dict[str, Any] = {
         "demand": scenario.demand.name,
         "currency": terms.currency,
         "stock": terms.stock,
         "arrivals": scenario.arrivals,
+        "conversion": scenario.demand.conversion,
+        "traffic_shape": scenario.shape,
         "runs": runs,
         "confidence": 0.95,
-        "policies": [row(name) for name in policies],
+        "policies": [{"policy": name, **row(name)} for name in policies],
         "benchmarks": benchmarks,
-    }, examples
+    }
+    if terms.usual_price:
+        del examples[USUAL]
+        figures["usual_price"] = {"price": terms.usual_price / 10**places, **row(USUAL)}
+        for policy in figures["policies"]:
+            policy["gain_over_usual"] = gain(policy["policy"])
+    return figures, examples

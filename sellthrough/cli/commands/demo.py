@@ -1,4 +1,4 @@
-"""demo: real servers, a real worker and simulated buyers, from nothing to sold out."""
+"""demo: real servers, a real worker and simulated buyers, from nothing to the end of a sale."""
 
 import asyncio
 import os
@@ -20,8 +20,7 @@ from rich.text import Text
 from sellthrough.agent.settings import Servers, http_address
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.files.values import read_values
-from sellthrough.analysis.simulation.benchmarks import best_fixed_price
-from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.analysis.simulation.demo_products import PRODUCTS, SALE_LASTS_S
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.commands.sales import instruct
 from sellthrough.cli.commands.serve import say, stopping_on_signals
@@ -34,30 +33,24 @@ from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring import scrape
 from sellthrough.sale.events import Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.money import decimals, to_decimal
+from sellthrough.sale.money import to_decimal
 from sellthrough.sale.summary import summary
+from sellthrough.sale.times import rfc3339
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.traffic import Crowd
 
-SALE_S = 15
 PARTITIONS = 4
-PRODUCTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "concert": ("normal", {"stock": 400, "buyers": 4_000, "max_price": 200}),
-    "sneakers": ("lognormal", {"stock": 150, "buyers": 3_000, "max_price": 400, "currency": "EUR"}),
-    "rail-pass": ("uniform", {"stock": 600, "buyers": 3_000, "max_price": 30_000, "currency": "JPY"}),
-}
 
 
-def _plan(values: Path | None, reading: Reading) -> list[tuple[Crowd, dict[str, Any]]]:
+def _plan(values: Path | None, reading: Reading, seed: int) -> list[tuple[Crowd, dict[str, Any]]]:
     real = read_values(values, reading) if values else None
     plan = []
-    for seed, (product, (shape, terms)) in enumerate(PRODUCTS.items()):
-        if real:
-            terms = {**terms, "currency": "USD", "max_price": real.ceiling}
-        demand = real or Demand.named(shape, terms["max_price"])
-        # More come than the seller expects, so that the last items go too.
-        buyers = terms["buyers"] * 5 // 4
-        plan.append((Crowd(product, demand, buyers, buyers / SALE_S, delay_s=0.15, seed=seed), terms))
+    for own_seed, (name, product) in enumerate(PRODUCTS.items(), seed * len(PRODUCTS)):
+        market, terms = product.sale(real)
+        crowd = Crowd(
+            name, market.demand, market.arrivals, market.rate, market.delay_s, own_seed, market.habits, market.shape
+        )
+        plan.append((crowd, terms))
     return plan
 
 
@@ -74,9 +67,16 @@ def _view(ledgers: Mapping[str, Ledger]) -> Table:
 async def _sell(servers: Servers, plan: list[tuple[Crowd, dict[str, Any]]]) -> dict[str, Ledger]:
     console = terminal.console()
     async with Connection(servers.cluster) as connection, servers.database() as database:
+
+        async def command(product: str, action: str, terms: dict[str, Any]) -> None:
+            if reason := (await instruct(connection, product, action, terms, timeout=60)).reason:
+                raise SellthroughError(f"could not {action} {product}: {reason}")
+
         for crowd, terms in plan:
-            if reason := (await instruct(connection, crowd.product_id, "open", terms, timeout=60)).reason:
-                raise SellthroughError(f"could not open {crowd.product_id}: {reason}")
+            await command(crowd.product_id, "open", terms)
+        # The end is set only now, since a worker that has just started may be slow to open the first sale.
+        end = {"ends_at": rfc3339(round(1000 * (time.time() + SALE_LASTS_S)))}
+        await asyncio.gather(*(command(product, "update", end) for product in PRODUCTS))
         selling = asyncio.gather(*(crowd.run(connection) for crowd, _ in plan))
         with ExitStack() as stack:
             live = stack.enter_context(Live(console=console)) if console.is_terminal else None
@@ -93,15 +93,15 @@ async def _sell(servers: Servers, plan: list[tuple[Crowd, dict[str, Any]]]) -> d
         return await database.ledgers()
 
 
-async def _confirmed(cluster: Cluster) -> dict[str, dict[str, Decimal]]:
-    """Each product's confirmed purchases, read back from the results topic."""
-    prices_paid: dict[str, dict[str, Decimal]] = {product: {} for product in PRODUCTS}
+async def _confirmed(cluster: Cluster) -> dict[str, dict[str, tuple[int, Decimal]]]:
+    """The items and the total of each product's confirmed orders, read back from the results topic."""
+    orders: dict[str, dict[str, tuple[int, Decimal]]] = {product: {} for product in PRODUCTS}
     async with Reader(cluster) as reader:
         async for records in reader.read(await reader.spans(reader.tp("results", n) for n in range(PARTITIONS))):
             for result in (msgspec.json.decode(record.value, type=Result) for record in records):
                 if result.status == "confirmed" and result.arrival_id and result.price:
-                    prices_paid[result.product_id][result.arrival_id] = result.price
-    return prices_paid
+                    orders[result.product_id][result.arrival_id] = result.quantity or 1, result.total or result.price
+    return orders
 
 
 def _conclude(
@@ -112,23 +112,22 @@ def _conclude(
     for crowd, _ in plan:
         product, ledger = crowd.product_id, ledgers[crowd.product_id]
         terms, revenue = ledger.terms, to_decimal(ledger.revenue, ledger.terms.currency)
-        summed = terms.stock - len(confirmed[product]), sum(confirmed[product].values())
+        orders = confirmed[product].values()
+        summed = terms.stock - sum(items for items, _ in orders), sum(total for _, total in orders)
         if metrics[product] != summed:
             raise SellthroughError(
                 f"{product}: /metrics has {metrics[product]}, but the results topic adds up to {summed}"
             )
-        price, best = best_fixed_price(crowd.demand, terms, crowd.buyers)
-        places = decimals(terms.currency)
-        share = f"{float(revenue) / best:.0%}" if best else None
+        price = to_decimal(terms.usual_price or 0, terms.currency)
+        usual = crowd.revenue_at_usual_price(terms, terms.stock)
+        gain = f"{revenue / usual - 1:+.0%}" if usual else None
         sold = f"{ledger.sold}/{terms.stock}"
-        rows.append(
-            [product, sold, f"{revenue:,} {terms.currency}", f"{price:,.{places}f}", f"{best:,.{places}f}", share]
-        )
+        rows.append([product, terms.policy, sold, f"{revenue:,} {terms.currency}", f"{price:,}", f"{usual:,}", gain])
     print()
-    terminal.console().print(
-        terminal.table(["product", "sold", "revenue", "best fixed price", "would earn", "share"], rows)
-    )
-    print("\nThe best fixed price knows the demand beforehand; the agent had to learn it.")
+    headers = ["product", "policy", "sold", "revenue", "usual\nprice", "would\nearn", "gain"]
+    terminal.console().print(terminal.table(headers, rows, left=2))
+    print("\nEach usual price stands for a seller's guess: it is set about 15 to 25% off the")
+    print("best fixed price, and tried on the same buyers. Other seeds give other gains.")
     print("Stock and revenue in /metrics equal the sums on the results topic.", flush=True)
 
 
@@ -138,9 +137,10 @@ def demo(
     values: Values = None,
     http: Annotated[str | None, setting("http", "Where the worker serves metrics. [default: a free port]")] = None,
     keep: Annotated[bool, typer.Option("--keep", help="Leave everything running afterwards, until Ctrl-C.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed brings other buyers.")] = 0,
 ) -> None:
     """Start Kafka, Redis and a worker, sell three products to simulated buyers, and clean up."""
-    plan = _plan(values, reading)
+    plan = _plan(values, reading, seed)
     host, port = http_address(http or "0")
     http = f"{host}:{port or free_port()}"
     with stopping_on_signals(0 if keep else 130), ExitStack() as stack:

@@ -11,7 +11,17 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
 from sellthrough.cli import file_options, options, terminal
-from sellthrough.cli.options import Distribution, Json, Policies, Report, Values, flags_of, policy_names
+from sellthrough.cli.options import (
+    Conversion,
+    Distribution,
+    Json,
+    Policies,
+    Report,
+    TrafficShape,
+    Values,
+    flags_of,
+    policy_names,
+)
 from sellthrough.sale import fields
 from sellthrough.sale.money import to_decimal
 
@@ -28,15 +38,18 @@ def simulate(
     policy: Policies = None,
     distribution: Distribution = "lognormal",
     values: Values = None,
+    conversion: Conversion = "1",
+    traffic_shape: TrafficShape = None,
     runs: Annotated[int, typer.Option(min=2, help="Sales to average over.")] = 30,
     arrivals: Annotated[int | None, typer.Option(min=1, help="Buyers who really come. [default: --buyers]")] = None,
-    rate: Annotated[float, typer.Option(min=0.01, max=1e6, help="Arrivals a second.")] = 1,
+    rate: Annotated[float, typer.Option(min=0.01, max=1e6, help="Arrivals a second, on average.")] = 1,
     delay: Annotated[
         float,
         typer.Option(min=0, max=1e7, metavar="SECONDS", help="Mean time to pay. Above 0, non-buyers stay silent."),
     ] = 0,
     timed: Annotated[
-        bool, typer.Option("--timed", help="Tell the policies when the sale ends, as ends_at does.")
+        bool,
+        typer.Option("--timed", help="Tell the policies when the sale ends. --traffic and --traffic-shape do too."),
     ] = False,
     as_json: Json = False,
     report: Report = None,
@@ -44,15 +57,18 @@ def simulate(
     """Compare policies on the same simulated buyers. By default: 100 items, 1,000 buyers, prices up to 100."""
     real = read_values(values, reading) if values else None
     given = {"stock": 100, "buyers": arrivals or 1_000, **terms}
-    if "prices" not in given:
+    if not given.keys() & {"prices", "usual_price"}:
         given.setdefault("max_price", real.ceiling if real else 100)
     count = fields.whole("buyers", arrivals or given["buyers"], 1, MOST_ARRIVALS)
-    if timed:
+    if timed or traffic_shape is not None or "traffic" in given:
         given["ends_at"] = count / fields.real("rate", rate, 0, 1e6) + 0.001
     policies = terms_by_policy(given, policy_names(policy, terms))
     first = next(iter(policies.values()))
     demand = real or Demand.named(distribution, float(to_decimal(first.max_price, first.currency)))
-    scenario = Scenario(demand, count, fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7), habits)
-    with terminal.progress("simulating", scenario.most_sales_run(len(policies), runs)) as advance:
+    demand = demand.wanted_by(options.conversion_share(conversion))
+    rate, delay = fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7)
+    scenario = Scenario(demand, count, rate, delay, habits, options.shape_name(traffic_shape, first))
+    sales = scenario.most_sales_run(len(policies) + bool(first.usual_price), runs)
+    with terminal.progress("simulating", sales) as advance:
         figures, examples = study(scenario, policies, runs, lambda: advance(1))
     terminal.present("Simulation", figures, [simulation_section(figures, examples, demand)], as_json, report)

@@ -11,7 +11,7 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.cli import file_options, options
 from sellthrough.cli.commands.status import find_ledger
-from sellthrough.cli.options import Distribution, Product, Values, flags_of
+from sellthrough.cli.options import Conversion, Distribution, Product, TrafficShape, Values, flags_of
 from sellthrough.cli.terminal import listed
 from sellthrough.client.connection import Connection
 from sellthrough.sale.forecast import buyers_in_all
@@ -28,24 +28,32 @@ def traffic(
     servers: Servers,
     habits: Habits,
     buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
-    rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second.")] = 100,
+    rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second, on average.")] = 100,
     delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="The mean time a buyer takes to pay.")] = 0.5,
     distribution: Distribution = "lognormal",
     values: Values = None,
+    conversion: Conversion = "1",
+    traffic_shape: TrafficShape = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Send simulated buyers to an open sale. They really buy its stock."""
     demand = read_values(values, reading) if values else None
+    share = options.conversion_share(conversion)
 
     async def send() -> None:
         ledger = await find_ledger(servers, product)
         terms = ledger.terms
         population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
-        crowd = Crowd(product, population, buyers or buyers_in_all(ledger), rate, delay, seed, habits)
+        count, shape = buyers or buyers_in_all(ledger), options.shape_name(traffic_shape, terms)
+        crowd = Crowd(product, population.wanted_by(share), count, rate, delay, seed, habits, shape)
         async with Connection(servers.cluster) as connection:
             await crowd.run(connection)
         print(
             f"offers: {listed(crowd.offers)}\npurchases: {listed(crowd.results)}\npaid: {crowd.paid} {terms.currency}"
         )
+        if terms.usual_price and crowd.offers["offered"]:
+            price = to_decimal(terms.usual_price, terms.currency)
+            revenue = crowd.revenue_at_usual_price(terms, ledger.remaining)
+            print(f"at the usual price, {price}, the same buyers would have paid: {revenue} {terms.currency}")
 
     options.run(send())
