@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Unpack
+from typing import Literal, Unpack, overload
 
 from sellthrough.errors import InvalidInput
 from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
@@ -14,6 +14,7 @@ from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseActio
 from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.times import wall_ms
 
@@ -112,8 +113,17 @@ class Pricer:
     def revenue(self) -> Decimal:
         return to_decimal(self._ledger.revenue, self._ledger.terms.currency)
 
-    def summary(self) -> SummaryWithOutlook:
-        """The sale's figures, as `sellthrough status PRODUCT --json` gives them. Its outlook takes milliseconds."""
+    @overload
+    def summary(self, *, outlook: Literal[True] = True) -> SummaryWithOutlook: ...
+    @overload
+    def summary(self, *, outlook: bool) -> Summary: ...
+    def summary(self, *, outlook: bool = True) -> Summary:
+        """The sale's figures, as `sellthrough status PRODUCT --json` gives them.
+
+        The outlook takes milliseconds, so leave it out where a loop needs only the counts.
+        """
+        if not outlook:
+            return summary(self._product_id, self._ledger)
         return summary_with_outlook(self._product_id, self._ledger, on_system_clock=self._given_ms is None)
 
     def _answer(self, action: PurchaseAction, arrival_id: str | int, now: float | None, **details: object) -> Result:

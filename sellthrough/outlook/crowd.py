@@ -10,6 +10,7 @@ from sellthrough.sale.forecast import forecast, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.traffic_model import Floats
 
+_SURPRISE_FREEDOM = 3  # of Student's t: traffic surprises more often than its forecast allows
 _GUESSED_SPREAD = 0.7  # of the log of the visitors to come, once the seller's `buyers` have all come
 _PACE_SPREAD = 0.3  # of the log of the coming pace of arrivals over the recent one
 _RECENT_SHARE = 0.2  # of the visitors so far: those whose pace is the recent one
@@ -58,7 +59,7 @@ def arrivals_so_far(ledger: Ledger, on_system_clock: bool) -> list[tuple[int, in
 
 def likely_crowd(ledger: Ledger, arrivals: list[tuple[int, int]], rng: np.random.Generator, plays: int) -> Crowd | None:
     """None where nothing says how many will come. It changes the ledger's forecast, so give it a copy."""
-    terms, luck = ledger.terms, rng.standard_normal(plays)
+    terms, luck = ledger.terms, rng.standard_t(_SURPRISE_FREEDOM, plays)
     if has_ended(ledger):
         to_come = np.zeros(plays)
     elif terms.ends_at_ms is not None and arrivals:
@@ -68,7 +69,7 @@ def likely_crowd(ledger: Ledger, arrivals: list[tuple[int, int]], rng: np.random
     elif terms.buyers and ledger.visitors <= terms.buyers:
         to_come = np.full(plays, float(terms.buyers - ledger.visitors))
     elif terms.buyers:
-        to_come = scenarios_of_buyers_left(ledger)[0] * np.exp(_GUESSED_SPREAD * luck)
+        to_come = scenarios_of_buyers_left(ledger)[0] * np.exp(_GUESSED_SPREAD * np.clip(luck, -5, 5))
     else:
         return None
     per_ms = _recent_pace(arrivals) * rng.lognormal(0, _PACE_SPREAD, plays) if arrivals else None
@@ -76,7 +77,7 @@ def likely_crowd(ledger: Ledger, arrivals: list[tuple[int, int]], rng: np.random
 
 
 def _between_scenarios(scenarios: list[int], luck: Floats) -> Floats:
-    """A few equally likely counts, filled in and carried on into both tails, as a log-normal would be."""
+    """A few equally likely counts, filled in and carried on into both tails."""
     places = np.array([NormalDist().inv_cdf((number + 0.5) / len(scenarios)) for number in range(len(scenarios))])
     logs = np.log1p(scenarios)
     beyond = (luck - np.clip(luck, places[0], places[-1])) * (logs[-1] - logs[0]) / (places[-1] - places[0])

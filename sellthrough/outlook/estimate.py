@@ -18,6 +18,7 @@ from sellthrough.sale.traffic_model import Floats
 PLAYS = 1_000
 FEWEST_ORDERS = 5
 FURTHEST_FROM_TRIED = 1.25  # how many times higher or lower than every price offered the usual price may be
+MOST_IN_CARTS = 1 / 3  # of the orders
 DEMAND_ROWS = 7
 _LOW_MIDDLE_HIGH = (0.05, 0.5, 0.95)
 _FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
@@ -44,9 +45,10 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     answers = read_answers(ledger)
     if usual_price is None:
         cannot_tell("the sale has no usual_price to compare with", "gain", "gain_so_far")
-    is_settled = not (ledger.carts or answers.pending) if has_ended(ledger) else False
+    is_settled = has_ended(ledger) and not (ledger.carts or answers.pending)
     if is_settled or not ledger.remaining:
-        figures["final_revenue"] = _amount(np.array([ledger.revenue]), currency)
+        revenue = _money(ledger.revenue, currency)
+        figures["final_revenue"] = {"estimate": revenue, "low": revenue, "high": revenue}
         figures["sell_out"] = {"chance": float(not ledger.remaining), "estimate": None, "low": None, "high": None}
     if reason := _why_too_early(answers):
         cannot_tell(reason, *_FIGURES)
@@ -58,14 +60,17 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     items_per_order = (ledger.sold + answers.items_in_carts_to_be_paid + 1) / (answers.orders_served + 1)
     demand = Demand(answers, usual_price, max(1, terms.stock) / items_per_order / max(1, visitors), rng, PLAYS)
     figures["demand"] = _demand_rows(answers, demand, usual_price, currency)
-    plays = Plays(ledger, answers, demand, rng)
+    if ledger.carts > max(FEWEST_ORDERS, MOST_IN_CARTS * answers.orders_served):
+        cannot_tell("too many orders are still in carts, which may or may not be paid", *_FIGURES)
+        return figures
 
+    plays = Plays(ledger, answers, demand, rng)
     if usual_price is not None and not _is_near_prices_tried(answers, usual_price):
         cannot_tell("no price near the usual one has been offered", "gain", "gain_so_far")
     if "gain_so_far" not in reasons:
         figures["gain_so_far"] = _gain(plays.gain_so_far(), currency)
     if crowd is None:
-        cannot_tell("nothing says how many visitors will come; give the sale `buyers`", *_FIGURES)
+        cannot_tell("nothing says how many visitors will come; the term buyers would", *_FIGURES)
         return figures
     ending = plays.to_the_end(crowd.to_come)
     figures["final_revenue"] = figures["final_revenue"] or _amount(ending.revenue, currency)

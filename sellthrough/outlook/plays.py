@@ -12,14 +12,14 @@ from sellthrough.sale.traffic_model import Floats
 
 _PRICES_TO_CHOOSE_FROM = 32
 _STAGES = (0.3, 0.4, 0.6, 1.0)  # of the visitors then left: those who come before the price is chosen again
-_PRICE_ERROR = 0.12  # the spread of the log of a learning policy's price around the best one, at the first stage
+_PRICE_ERROR = 0.11  # the spread of the log of a learning policy's price around the one it is heading for
 
 
 class Ending(NamedTuple):
-    """For each play: the sale's final revenue, and how many more visitors empty its stock (infinite if none do)."""
+    """How each play ends."""
 
     revenue: Floats
-    visitors_to_sell_out: Floats
+    visitors_to_sell_out: Floats  # infinite where items are left
     orders_at_usual_price: Floats  # from the visitors to come
 
 
@@ -62,9 +62,12 @@ class Plays:
         each = items_sold / served
         variance = np.maximum(0, each * (size + (size - 1) / size) - each**2)  # an order is unpaid, or of some size
         others = abs(orders - served)
-        spread = np.sqrt(variance * others * np.maximum(orders / served, np.minimum(1, orders / served)))
+        spread = np.sqrt(variance * others * orders / served)
         items: Floats = np.maximum(0, self._rng.normal(orders * each, spread)).round()
         return items
+
+    def _has_kept_to_usual_price(self) -> bool:
+        return list(self._answers.prices) == [self._ledger.terms.usual_price]
 
     def _at_usual_price(self, items: Floats) -> Floats:
         terms = self._ledger.terms
@@ -73,9 +76,13 @@ class Plays:
         return revenue
 
     def gain_so_far(self) -> Floats:
+        if self._has_kept_to_usual_price():
+            return np.zeros(self._count)
         return self._ledger.revenue - self._at_usual_price(self._items_of(self._orders_so_far, self._ledger.sold))
 
     def gain_by(self, ending: Ending) -> Floats:
+        if self._has_kept_to_usual_price() and self._prices_to_come() == [self._ledger.terms.usual_price]:
+            return np.zeros(self._count)
         orders = self._orders_so_far + ending.orders_at_usual_price
         return ending.revenue - self._at_usual_price(self._items_of(orders, self._ledger.sold + self._paid_from_carts))
 
@@ -104,15 +111,16 @@ class Plays:
             sold_out_after[left <= 0] = 0
         prices = np.array(self._prices_to_come())
         rates, play = self._demand.order_rates(prices.tolist()), np.arange(self._count)
-        for number, share in enumerate(_STAGES):
+        # A policy does not know the play's curve or crowd, so at each stage it moves only part of the way to the best.
+        heading, agility = np.log(ledger.last_price or answers.mean_price), rng.beta(2, 1, self._count)
+        error = rng.normal(0, _PRICE_ERROR, self._count)
+        for share in _STAGES:
             visitors = np.round(share * (to_come - came))
             wanted = rates * (items_per_order * (to_come - came))[:, None]
             margins = prices - (ledger.terms.unsold_value or 0)
             best = prices[(margins * np.minimum(wanted, left[:, None])).argmax(1)]
-            aimed = np.log(best) + rng.normal(0, _PRICE_ERROR, self._count)
-            if number == 0 and ledger.last_price:
-                aimed = (aimed + np.log(ledger.last_price)) / 2
-            chosen = abs(np.log(prices) - aimed[:, None]).argmin(1)
+            heading = heading + agility * share * (np.log(best) - heading)
+            chosen = abs(np.log(prices) - (heading + error)[:, None]).argmin(1)
             lasted = sell(visitors, prices[chosen], rates[play, chosen])
             sold_out_after = np.where(left <= 0, np.minimum(sold_out_after, came + lasted * visitors), np.inf)
             came = came + visitors
