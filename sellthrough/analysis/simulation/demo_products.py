@@ -33,7 +33,7 @@ class DemoProduct:
         """Its visitors, and the terms to open it with. `values`, in dollars, replace its own distribution."""
         demand = (values or Demand.named(self.distribution, self.highest_value)).wanted_by(self.conversion)
         terms = self.terms | _TIMES | ({"currency": "USD", "price_step": None} if values else {})
-        rate, shape = self.visitors / VISITORS_COME_FOR_S, terms.get("traffic", "steady")
+        rate, shape = self.visitors / VISITORS_COME_FOR_S, self.terms.get("traffic", "steady")
         scenario = Scenario(demand, self.visitors, rate, _PAYS_IN_S, self.habits, shape)
         return scenario, terms | {"usual_price": self._usual_price(demand, terms)}
 
