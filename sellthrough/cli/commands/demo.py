@@ -31,13 +31,13 @@ from sellthrough.errors import SellthroughError
 from sellthrough.local.processes import Child, free_port
 from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring import scrape
-from sellthrough.sale.events import Result
+from sellthrough.sale.events import Arrival, Purchase, Result
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.summary import summary
 from sellthrough.sale.times import rfc3339
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.traffic import Crowd
+from sellthrough.streams.traffic import ANSWER_TIMEOUT_S, Crowd
 
 PARTITIONS = 4
 
@@ -64,6 +64,12 @@ def _view(ledgers: Mapping[str, Ledger]) -> Table:
     return terminal.table(["product", "", "sold", "offers", "price", "revenue"], rows, left=2)
 
 
+async def _preview(connection: Connection, product: str) -> None:
+    """Servers that have just started are slow to give their first answers, and here a second is much of a launch."""
+    await connection.ask(Arrival(product, "preview", learn=False), ANSWER_TIMEOUT_S)
+    await connection.ask(Purchase(product, "preview", "decline"), ANSWER_TIMEOUT_S)
+
+
 async def _sell(servers: Servers, plan: list[tuple[Crowd, dict[str, Any]]]) -> dict[str, Ledger]:
     console = terminal.console()
     async with Connection(servers.cluster) as connection, servers.database() as database:
@@ -74,6 +80,7 @@ async def _sell(servers: Servers, plan: list[tuple[Crowd, dict[str, Any]]]) -> d
 
         for crowd, terms in plan:
             await command(crowd.product_id, "open", terms)
+            await _preview(connection, crowd.product_id)
         # The end is set only now, since a worker that has just started may be slow to open the first sale.
         end = {"ends_at": rfc3339(round(1000 * (time.time() + SALE_LASTS_S)))}
         await asyncio.gather(*(command(product, "update", end) for product in PRODUCTS))
