@@ -25,13 +25,22 @@ async def charge(card: str | None, total: Decimal, currency: str, idempotency_ke
     return card != "bad"
 
 
+async def refund(payment_key: str) -> None:
+    """Stands in for your payment provider, too."""
+    print("refund", payment_key)
+
+
 async def check_out(product: str, arrival: str, quantity: int, attempt_id: str | None, card: str | None) -> Result:
     cart = await client.reserve(product, arrival, quantity=quantity, attempt_id=attempt_id)
     if cart.status != "reserved":
         return cart
-    if await charge(card, cart.total, cart.currency, idempotency_key=f"{product}/{arrival}/{attempt_id}"):
-        return await client.buy(product, arrival, attempt_id=attempt_id)  # if it is not confirmed, refund the charge
-    return await client.decline(product, arrival, attempt_id=attempt_id)
+    payment_key = f"{product}/{arrival}/{attempt_id}"
+    if not await charge(card, cart.total, cart.currency, idempotency_key=payment_key):
+        return await client.decline(product, arrival, attempt_id=attempt_id)
+    order = await client.buy(product, arrival, quantity=cart.quantity, attempt_id=attempt_id)
+    if order.status != "confirmed":
+        await refund(payment_key)
+    return order
 
 
 @routes.post("/buy/{product}/{id}")

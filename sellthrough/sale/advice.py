@@ -12,17 +12,19 @@ from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.terms import Terms
 
 _UNITS = {"s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours", "days", "cents"}
+_AS_IN_TERMS = {"minimum": "min", "maximum": "max", "qty": "quantity"}
 
 
 def _words(name: str) -> list[str]:
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+    words = [_AS_IN_TERMS.get(word, word) for word in words]
     return words[:-1] if len(words) > 1 and words[-1] in _UNITS else words
 
 
 def likely_term(name: str) -> str | None:
     """The term that this name most likely misspells. Short terms allow less, since `sold` is no slip for `hold`.
 
-    >>> [likely_term(name) for name in ("minPrice", "min_prise", "price_min", "offer_ttl_ms", "sold", "note")]
+    >>> [likely_term(name) for name in ("minPrice", "min_prise", "price_minimum", "offer_ttl_ms", "sold", "note")]
     ['min_price', 'min_price', 'min_price', 'offer_ttl', None, None]
     """
     from rapidfuzz.distance import OSA

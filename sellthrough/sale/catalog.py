@@ -18,7 +18,7 @@ from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_o
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import OfferState, RememberedOffers
 from sellthrough.sale.orders import Attempt, OrderState
-from sellthrough.sale.refund_window import next_look_ms
+from sellthrough.sale.refund_window import remembered_until_ms
 from sellthrough.sale.revisions import RULES, current_revisions
 from sellthrough.sale.sale import Sale
 from sellthrough.sale.stored import StoredLedger
@@ -103,14 +103,22 @@ class Catalog:
         now_ms = max(at_ms, self.offers.watermark_ms) if now_ms is None else now_ms
         attempt = sale.checkout.decide(offer, order, event, at_ms, now_ms)
         order.attempts.append(attempt)
+        terms = sale.ledger.terms
         if attempt.status in ("reserved", "confirmed"):
-            ledger = sale.ledger
-            window_ms = max(ledger.terms.repeat_window_ms, ledger.terms.cancel_window_ms if order.bought else 0)
-            offer.forget_ms = named.forget_ms = max(offer.forget_ms, offer.price_lasts_until_ms + window_ms)
-            ledger.keep_until_ms = max(ledger.keep_until_ms, offer.forget_ms)
+            window_ms = max(terms.repeat_window_ms, terms.cancel_window_ms if order.bought else 0)
+            self._remember(sale, max(offer.forget_ms, offer.price_lasts_until_ms + window_ms), offer, named)
+        elif attempt.status == "cancelled" and sale.revision_in_force(RULES) > 1:  # a refund may be sent again
+            self._remember(sale, now_ms + terms.repeat_window_ms, offer, named)
         self.offers.changed += (offer,) if offer is named else (offer, named)
         self.changed.add(product_id)
         return _result(offer, attempt)
+
+    def _remember(self, sale: Sale, until_ms: int, *states: OfferState) -> None:
+        """The sale is kept as long: were it forgotten first, the product's next one would take its number and orders."""
+        for state in states:
+            state.forget_ms = max(state.forget_ms, until_ms)
+        sale.ledger.keep_until_ms = max(sale.ledger.keep_until_ms, until_ms)
+        self.changed.add(sale.product_id)
 
     def _original(self, state: OfferState) -> OfferState | None:
         """The offer itself, where `state` is a buyer's reload of it."""
@@ -223,14 +231,14 @@ class Catalog:
         if sale := self.sales.get(offer.product_id):
             sale.forget_buyer(offer)
 
-    def keep_longer(self, state: OfferState) -> bool:
-        """Put off forgetting an arrival, if an order that still matters was made under it."""
+    def keep_or_drop_order(self, state: OfferState) -> bool:
+        """Put off forgetting an arrival whose order still matters, or else take that order off its buyer's count."""
         offer, sale = self._original(state), self.sales.get(state.product_id)
         if not (sale and offer and offer.order and offer.order.bought):
             return False
         may_stay = state.arrival_id in (offer.arrival_id, offer.settled_by) and sale.revision_in_force(RULES) > 1
-        if may_stay and (later_ms := next_look_ms(offer, state.forget_ms, sale.ledger)):
-            state.forget_ms = later_ms
+        if may_stay and (later_ms := remembered_until_ms(offer, state.forget_ms, sale.ledger)):
+            self._remember(sale, later_ms, state)
             return True
         if state is offer:
             sale.checkout.forget(offer, offer.order)

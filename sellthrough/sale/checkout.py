@@ -50,7 +50,7 @@ class Checkout:
         if order.bought:
             attempt = self._refund(offer, order, event, at_ms)
         elif offer.sale != self._ledger.sale:  # that sale's stock is gone
-            attempt = self._end(offer, order, event, "expired", at_ms)
+            attempt = self._end_without_items(offer, order, event, "expired", at_ms)
         elif event.action in ("decline", "cancel"):
             attempt = self._decline(offer, order, event, at_ms)
         else:
@@ -70,7 +70,7 @@ class Checkout:
 
     def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
         """The answer, where what has become of the offer already gives it."""
-        outcome, is_nameless = offer.outcome, event.attempt_id is None
+        outcome, has_no_id = offer.outcome, event.attempt_id is None
         if outcome is None:
             return None
         is_reload = event.arrival_id != offer.settled_by
@@ -81,16 +81,16 @@ class Checkout:
             if event.action in ("reserve", "buy") and (event.quantity or 1) > allowed:
                 return Attempt.answering(event, "over_limit", allowed)
             return Attempt.answering(event, "already_reserved")
-        if outcome == "cancelled" and is_nameless and (is_reload or event.action == "decline"):
+        if outcome == "cancelled" and has_no_id and (is_reload or event.action == "decline"):
             return Attempt.answering(event, "already_bought")
-        if outcome == "declined" and (is_nameless or self._was(order, "declined", event.attempt_id)):
+        if outcome == "declined" and (has_no_id or self._had_answer(order, "declined", event.attempt_id)):
             return Attempt.answering(event, "declined")
-        if outcome in ("sold_out", "expired") and is_nameless and event.action != "reserve":
-            return Attempt.answering(event, outcome) if self._was(order, outcome, None) else None
+        if outcome in ("sold_out", "expired") and has_no_id and event.action != "reserve":
+            return Attempt.answering(event, outcome) if self._had_answer(order, outcome, None) else None
         return None
 
     @staticmethod
-    def _was(order: OrderState, status: str, attempt_id: str | None) -> bool:
+    def _had_answer(order: OrderState, status: str, attempt_id: str | None) -> bool:
         """Whether an attempt of this id ended so. A refused `reserve` ends nothing: a smaller `buy` may follow."""
         return any(
             (attempt.status, attempt.attempt_id) == (status, attempt_id) and attempt.action != "reserve"
@@ -101,7 +101,7 @@ class Checkout:
         """Decide on a `reserve` or a `buy`."""
         ledger = self._ledger
         if at_ms > offer.price_lasts_until_ms:
-            return self._end(offer, order, event, "expired", at_ms)
+            return self._end_without_items(offer, order, event, "expired", at_ms)
         expires_ms = self._cart_expiry_ms(order, now_ms) if event.action == "reserve" else None
         if expires_ms is not None and expires_ms < now_ms and not order.reserved:  # it is past max_cart_time
             return Attempt.answering(event, "expired")
@@ -116,7 +116,7 @@ class Checkout:
                     return Attempt.answering(event, "sold_out", available)
                 if not order.reserved:
                     self._count_as_sale(offer, order, quantity, at_ms)
-                return self._end(offer, order, event, "sold_out", at_ms, available)
+                return self._end_without_items(offer, order, event, "sold_out", at_ms, available)
 
         self._settle(offer, order, event, "confirmed" if expires_ms is None else "reserved", at_ms)
         if offer.teaches and bool(order.reserved) != bool(expires_ms is not None):
@@ -158,9 +158,9 @@ class Checkout:
             return Attempt.answering(event, "over_limit", 0)
         self.drop_cart(offer, order)
         order.cart_quantity = 0
-        return self._end(offer, order, event, "declined", at_ms)
+        return self._end_without_items(offer, order, event, "declined", at_ms)
 
-    def _end(
+    def _end_without_items(
         self,
         offer: OfferState,
         order: OrderState,

@@ -82,7 +82,7 @@ class Owner(Protocol):
     def lapse_offer(self, offer: OfferState) -> None: ...
     def lapse_cart(self, offer: OfferState, order: OrderState) -> None: ...
     def forget_buyer(self, offer: OfferState) -> None: ...
-    def keep_longer(self, state: OfferState) -> bool: ...
+    def keep_or_drop_order(self, state: OfferState) -> bool: ...
 
 
 class RememberedOffers:
@@ -141,7 +141,7 @@ class RememberedOffers:
             for state in self._filed.pop(heappop(self._times)):
                 if state.is_open(self.watermark_ms):
                     owner.lapse_offer(state)
-                while state.forget_ms < watermark_ms and (state.order or state.first_id) and owner.keep_longer(state):
+                while state.forget_ms < watermark_ms and (state.order or state.first_id) and owner.keep_or_drop_order(state):
                     self.changed.append(state)
                 if state.forget_ms >= watermark_ms:
                     self._file(state, state.forget_ms)

@@ -6,6 +6,8 @@ and kept longer if the window runs from the sale's end or was raised meanwhile.
 
 import math
 
+from msgspec.structs import replace
+
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
 
@@ -25,10 +27,20 @@ def refundable_until_ms(offer: OfferState, ledger: Ledger) -> float:
     return until_ms
 
 
-def next_look_ms(order_offer: OfferState, due_ms: int, ledger: Ledger) -> int | None:
+def remembered_until_ms(order_offer: OfferState, due_ms: int, ledger: Ledger) -> int | None:
     """For a standing order that was to be forgotten at `due_ms`: when to look at it again, or None to forget it."""
     sale = ledger.figures_of(order_offer.sale)
     if sale and (until_ms := refundable_until_ms(order_offer, ledger)) > due_ms:
         return int(min(until_ms, due_ms + sale.terms.cancel_window_ms))  # the sale may yet be closed early
     counts_for_limit = sale is ledger and ledger.terms.max_per_buyer and order_offer.buyer_id is not None
     return due_ms + _DAY_MS if counts_for_limit and ledger.status != "closed" else None
+
+
+def raise_earlier_windows(ledger: Ledger) -> None:
+    """A window that the seller raises also covers the orders of the product's earlier sales."""
+    window_ms = ledger.terms.cancel_window_ms
+    for sale in ledger.earlier_sales:
+        if window_ms > sale.terms.cancel_window_ms:
+            sale.keep_until_ms += window_ms - sale.terms.cancel_window_ms
+            sale.terms = replace(sale.terms, cancel_window_ms=window_ms)
+            ledger.keep_until_ms = max(ledger.keep_until_ms, sale.keep_until_ms)

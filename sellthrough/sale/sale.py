@@ -29,6 +29,7 @@ from sellthrough.sale.forecast import forecast, note_arrival
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState, RememberedOffers
 from sellthrough.sale.pricing import Pricing
+from sellthrough.sale.refund_window import raise_earlier_windows
 from sellthrough.sale.revisions import Revisions
 from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
@@ -207,6 +208,8 @@ class Sale:
         if ledger.closed_ms in (None, now_ms):
             ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + before.offer_matters_for_ms)
         ledger.keep_until_ms += ledger.terms.cancel_window_ms - before.cancel_window_ms
+        if action == "update" and given.get("cancel_window") is not None:
+            raise_earlier_windows(ledger)
 
     def _update(self, terms: Terms, now_ms: int) -> None:
         ledger = self.ledger

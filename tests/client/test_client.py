@@ -6,6 +6,7 @@ import urllib.request
 from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 
 import jsonschema
 import pytest
@@ -127,10 +128,40 @@ def test_a_client_whose_loop_has_closed_is_refused_until_it_is_started_again(sha
     assert asyncio.run(quote()).status == "offered"
 
 
-async def test_the_documented_checkout_takes_a_second_card_and_then_is_sold_out(shared):
+def documented_check_out():
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/checkout.md").read_text(), re.DOTALL)
     exec(example, defined := {})
-    check_out, charged = defined["check_out"], {}
+    return defined["check_out"]
+
+
+@pytest.mark.parametrize("second_card_works", [False, True])
+@pytest.mark.parametrize(("first", "second"), [(4, 1), (1, 4), (2, 2)])
+async def test_the_documented_checkout_keeps_what_was_sold_when_pay_is_pressed_twice(
+    shared, first, second, second_card_works
+):
+    product, check_out, kept = f"pressed-{first}-{second}-{second_card_works}", documented_check_out(), {}
+    shared.open(product, stock=5, policy="fixed", price=50)
+
+    async def refund(key):
+        del kept[key]
+
+    async def second_card(total, currency, idempotency_key):
+        kept.update({idempotency_key: total} if second_card_works else {})
+        return second_card_works
+
+    async def slow_card(total, currency, idempotency_key):
+        await check_out(client, offer, second, "second", second_card, refund)
+        kept[idempotency_key] = total
+        return True
+
+    async with connect(shared) as client:
+        offer = await client.quote(product)
+        await check_out(client, offer, first, "first", slow_card, refund)
+    assert list(kept.values()) == [Decimal(shared.status(product)["revenue"])]
+
+
+async def test_the_documented_checkout_takes_a_second_card_and_then_is_sold_out(shared):
+    check_out, charged = partial(documented_check_out(), refund=None), {}
     shared.open("concert", stock=4, policy="fixed", price="12.50")
 
     async def bad_card(total, currency, idempotency_key):

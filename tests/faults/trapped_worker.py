@@ -53,8 +53,10 @@ def take_out(safeguard):
     elif safeguard == "repeat-check":
 
         def offer_state_for(self, event, at_ms, now_ms, real=Catalog.offer_state_for):
-            sale = self.sales.get(event.product_id)
-            return sale.arrive(event, at_ms, now_ms) if sale else real(self, event, at_ms, now_ms)
+            if not (sale := self.sales.get(event.product_id)):
+                return real(self, event, at_ms, now_ms)
+            self.changed.add(event.product_id)
+            return sale.arrive(event, at_ms, now_ms)
 
         Catalog.offer_state_for = offer_state_for
     elif safeguard == "journal-check":

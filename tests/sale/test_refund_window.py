@@ -71,3 +71,37 @@ def test_a_refund_on_day_45_survives_restarts_and_all_is_forgotten_in_the_end(
     assert answer(restarted(stored, 45 * DAY_MS), "reload", 45 * DAY_MS, "cancel", quantity=1).status == "cancelled"
     catalog = restarted(stored, 62 * DAY_MS)
     assert not (stored.sales or stored.offers or catalog.sales or catalog.offers.by_product)
+
+
+def test_a_raised_window_covers_the_orders_of_an_earlier_sale():
+    stored = on_sale(cancel_window=None)
+    arrive(stored.catalog, "a")
+    answer(stored.catalog, "a")
+    command(stored.catalog, "close", DAY_MS)
+    assert command(restarted(stored, 2 * DAY_MS), "open", 2 * DAY_MS, **TERMS, ends_at=4 * DAY).sale == 2
+    assert command(stored.catalog, "update", 3 * DAY_MS, cancel_window=90 * DAY).status == "applied"
+    assert answer(restarted(stored, 90 * DAY_MS), "a", 90 * DAY_MS, "cancel").status == "cancelled"
+    catalog = restarted(stored, 125 * DAY_MS)
+    assert not (catalog.sales or catalog.offers.by_product)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_an_order_kept_for_its_buyers_limit_does_not_count_against_the_next_sale(restart):
+    stored = on_sale(max_per_buyer=2)
+    arrive(stored.catalog, "old", 0, "ann")
+    answer(stored.catalog, "old", quantity=2)
+    command(restarted(stored, 1_000_000), "close", 1_000_000)
+    command(restarted(stored, 2_000_000), "open", 2_000_000, **TERMS | {"max_per_buyer": 2, "cancel_window": None})
+    catalog = restarted(stored, 2_000_000) if restart else stored.catalog
+    assert answer(catalog, "old", 2_000_000, "cancel").status == "expired"
+    arrive(catalog, "new", 2_000_000, "ann")
+    assert answer(catalog, "new", 2_000_000, quantity=2).status == "confirmed"
+    assert (catalog.sales["p"].ledger.sale, catalog.sales["p"].ledger.sold) == (2, 2)
+
+
+@pytest.mark.parametrize("terms", [{}, {"cancel_window": 30 * DAY}])
+def test_a_refund_just_before_its_order_would_be_forgotten_can_be_repeated(terms):
+    sale = with_an_order(**terms)
+    refund = sale.cancel("a", now=30 * DAY + 9, attempt_id="r")
+    assert refund.status == "cancelled"
+    assert sale.cancel("a", now=30 * DAY + 28, attempt_id="r") == refund
