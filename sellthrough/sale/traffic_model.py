@@ -3,13 +3,13 @@
 It weighs many shapes of traffic against each other. A shape is a launch that fades, a steady part and a last rush,
 in some shares. The count in each stretch of time is taken to be the total times the shape's share, times a factor
 for what no shape foresees: chance, slow drifts, and day and night. In logarithms all of that is Gaussian, so each
-shape's weight and its forecast have closed forms.
+shape's weight and its forecast have closed forms. The seller's guess then weighs the totals that these lead to.
 """
 
 import math
 from collections.abc import Sequence
 from functools import cache
-from statistics import NormalDist
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 SCENARIOS = 8  # equally likely counts that a forecast consists of
-_SHAPES_PER_KIND = 800
+_LAUNCHES, _OPENINGS_BEFORE_A_RUSH, _RUSH_SIZES, _RUSH_LENGTHS = 1_000, 64, 6, 4  # how many of each
+_RUSH_AFTER_LAUNCH = 0.3  # the chance
 _DAY_MS = 86_400_000
 # By the seller's hint: the chances that traffic is really steady, a launch, or last-minute.
 _CHANCES = {"steady": (0.88, 0.08, 0.04), "launch": (0.08, 0.88, 0.04), "last-minute": (0.08, 0.04, 0.88)}
 # The spread of log(true total / guess), and its chance: a guess is usually fair and sometimes wild.
 _FAIR_OR_WILD = ((0.35, 0.96), (1.0, 0.04))
-_NO_GUESS = ((2.0, 1.0),)
+_UNKNOWN_TOTAL = 2.0  # that spread before the seller's guess is heard
+_COUNT_STEP = 0.02
+_LOG_COUNTS = np.arange(-2, 30, _COUNT_STEP)  # of the visitors to come
 
 
 class _Noise(NamedTuple):
@@ -42,42 +45,71 @@ class _Shapes(NamedTuple):
     times: Floats  # shares of the sale's length, dense at both ends
     arrived: Floats  # time, shape: the share of all visitors who have come by then
     kinds: NDArray[np.int64]  # by shape, its place in `_CHANCES`
+    weights: Floats  # by shape, its chance within its kind
+
+
+def _even_draws(count: int) -> Floats:
+    """Eight rows of numbers from 0 to 1. A Kronecker sequence spreads them evenly, and is the same on every machine."""
+    draws: Floats = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1, count + 1)) % 1
+    return draws
+
+
+def _between(low: float, high: float, draws: Floats) -> Floats:
+    spread: Floats = low * (high / low) ** draws
+    return spread
+
+
+def _from_zero_to_one(curves: Floats) -> Floats:
+    scaled: Floats = (curves - curves[0]) / (curves[-1] - curves[0])
+    return scaled
+
+
+def _openings(times: Floats, fades_in: Floats, share: Floats, draws: Floats) -> Floats:
+    """Time, shape: the share who have come, where `share` of all come in an opening crowd and the rest steadily."""
+    build_up = np.maximum(1, 0.2 + 2.3 * draws[0])  # above 1, the crowd takes a while to gather
+    first = _from_zero_to_one(-np.exp(-((times / fades_in) ** build_up)))
+    stragglers = _from_zero_to_one(-np.exp(-times / (fades_in * _between(3, 100, draws[1]))))
+    late_share = np.maximum(0, 0.7 * draws[2] - 0.15)
+    arrived: Floats = share * ((1 - late_share) * first + late_share * stragglers) + (1 - share) * times
+    return arrived
+
+
+def _with_last_rush(times: Floats, arrived: Floats, share: Floats, draws: Floats) -> Floats:
+    rush = _from_zero_to_one(np.exp((times - 1) / _between(0.01, 0.3, draws)))
+    with_rush: Floats = (1 - share) * arrived + share * rush
+    return with_rush
 
 
 @cache
 def _shapes() -> _Shapes:
+    """A sale's opening shows nothing of its last rush, so each opening is there with several."""
     ends = np.geomspace(1e-7, 0.1, 90)
     times = np.concatenate([[0], ends, np.linspace(0.1, 0.9, 41)[1:-1], 1 - ends[::-1][:50], [1]])[:, None]
-    kinds = np.repeat([0, 1, 2], [1, 2 * _SHAPES_PER_KIND, _SHAPES_PER_KIND])
-    # A Kronecker sequence spreads the shapes evenly, and is the same on every machine.
-    draws = iter(np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1, len(kinds) + 1)) % 1)
-
-    def between(low: float, high: float) -> Floats:
-        spread: Floats = low * (high / low) ** next(draws)
-        return spread
-
-    def whole(curve: Floats) -> Floats:
-        scaled: Floats = (curve - curve[0]) / (curve[-1] - curve[0])
-        return scaled
-
-    fades_in = np.where(kinds == 1, between(2e-4, 0.15), between(2e-3, 0.1))
-    build_up = np.maximum(1, 0.2 + 2.3 * next(draws))  # above 1, the crowd takes a while to gather
-    opening = whole(-np.exp(-((times / fades_in) ** build_up)))
-    after_opening = whole(-np.exp(-times / (fades_in * between(3, 100))))
-    late_share = np.maximum(0, 0.7 * next(draws) - 0.15)
-    launch = (1 - late_share) * opening + late_share * after_opening
-    rush = whole(np.exp((times - 1) / between(0.01, 0.3)))
-
-    main, other = next(draws), np.maximum(0, 0.9 * next(draws) - 0.3)
-    main = np.choose(kinds, [0, 0.99 - 0.75 * main**2.5, 0.15 + 0.7 * main])
-    other *= (1 - main) * (kinds > 0)
-    launch_share, rush_share = np.where(kinds == 1, main, other), np.where(kinds == 1, other, main)
-    return _Shapes(times[:, 0], launch_share * launch + rush_share * rush + (1 - main - other) * times, kinds)
+    draws = _even_draws(_LAUNCHES)
+    launches = _openings(times, _between(2e-4, 0.15, draws[3]), 1 - 0.75 * draws[4] ** 3, draws)
+    groups = [
+        ("steady", 1.0, times),
+        ("launch", 1 - _RUSH_AFTER_LAUNCH, launches),
+        ("launch", _RUSH_AFTER_LAUNCH, _with_last_rush(times, launches, 0.5 * draws[5] ** 2, draws[6])),
+    ]
+    draws = _even_draws(_OPENINGS_BEFORE_A_RUSH)
+    openings = _openings(times, _between(2e-3, 0.1, draws[3]), np.maximum(0, 0.9 * draws[4] - 0.3), draws)
+    for size, length in product(range(_RUSH_SIZES), range(_RUSH_LENGTHS)):
+        share = 0.15 + 0.7 * (size + draws[5]) / _RUSH_SIZES
+        rushes = _with_last_rush(times, openings, share, (length + draws[6]) / _RUSH_LENGTHS)
+        groups.append(("last-minute", 1 / (_RUSH_SIZES * _RUSH_LENGTHS), rushes))
+    sizes = [arrived.shape[1] for _, _, arrived in groups]
+    return _Shapes(
+        times[:, 0],
+        np.hstack([arrived for _, _, arrived in groups]),
+        np.repeat([list(_CHANCES).index(kind) for kind, _, _ in groups], sizes),
+        np.repeat(np.array([chance for _, chance, _ in groups]) / sizes, sizes),
+    )
 
 
 def _log_shares(edges: Floats) -> Floats:
     """Shape, stretch: the log of the share of all visitors who come between neighbouring edges."""
-    times, arrived, _ = _shapes()
+    times, arrived, *_ = _shapes()
     place = np.interp(edges, times, np.arange(len(times)))
     before = np.minimum(place.astype(int), len(times) - 2)
     by_edge = arrived[before] + (place - before)[:, None] * (arrived[before + 1] - arrived[before])
@@ -102,8 +134,7 @@ def visitors_to_come(
     """`SCENARIOS` equally likely counts, ascending. `marks` are rising times, each with the visitors so far."""
     edges_ms = np.array([*(at_ms for at_ms, _ in marks), ends_ms], float) - marks[0][0]
     counts = np.diff([visitors for _, visitors in marks]) + 0.5
-    kinds = _shapes().kinds
-    log_priors = np.log(np.array(_CHANCES[hint]) / np.bincount(kinds))[kinds]
+    log_priors = np.log(np.array(_CHANCES[hint])[_shapes().kinds] * _shapes().weights)
     expected = math.log(guess) + _log_shares(edges_ms / edges_ms[-1])
     surprises = np.log(counts) - expected[:, :-1]
 
@@ -118,22 +149,31 @@ def visitors_to_come(
         weighted, carried = errors @ precision, precision @ covariance[-1, :-1]
         misfit, pull = np.einsum("ij,ij->i", weighted, errors) + np.linalg.slogdet(past)[1], weighted.sum(1)
         future, own_variance = expected[:, -1] + errors @ carried, covariance[-1, -1] - carried @ covariance[-1, :-1]
-        for spread, chance in _FAIR_OR_WILD if is_guessed else _NO_GUESS:
-            certainty = precision.sum() + spread**-2  # of the log of the total
-            evidence = misfit - pull**2 / certainty + math.log(certainty * spread**2)
-            log_weights.append(log_priors + math.log(chance) - evidence / 2)
-            means.append(future + (1 - carried.sum()) * pull / certainty - own_variance / 2)
-            spreads.append(np.full(len(kinds), math.sqrt(own_variance + (1 - carried.sum()) ** 2 / certainty)))
-    return _scenarios(*map(np.concatenate, (log_weights, means, spreads)))
+        certainty = precision.sum() + _UNKNOWN_TOTAL**-2  # of the log of the total
+        log_weights.append(log_priors - (misfit - pull**2 / certainty + math.log(certainty)) / 2)
+        means.append(future + (1 - carried.sum()) * pull / certainty - own_variance / 2)
+        spreads.append(math.sqrt(own_variance + (1 - carried.sum()) ** 2 / certainty))
+
+    chances = _mixture(np.array(log_weights), means, spreads)
+    if is_guessed:
+        off = np.log((marks[-1][1] + np.exp(_LOG_COUNTS)) / guess)
+        chances *= sum(chance / spread * np.exp(-((off / spread) ** 2) / 2) for spread, chance in _FAIR_OR_WILD) + 1e-30
+    return _scenarios(chances)
 
 
-_SAMPLES = 16 * SCENARIOS
-_NORMAL = np.array([NormalDist().inv_cdf((number * 49 % _SAMPLES + 0.5) / _SAMPLES) for number in range(_SAMPLES)])
+def _mixture(log_weights: Floats, means: list[Floats], spreads: list[float]) -> Floats:
+    """The chance of each of `_LOG_COUNTS`. Each kind of noise has one spread, and a weight and a mean for each shape."""
+    chances, size = np.zeros(len(_LOG_COUNTS)), len(_LOG_COUNTS)
+    for weights, noise_means, spread in zip(np.exp(log_weights - log_weights.max()), means, spreads, strict=True):
+        places = np.clip((noise_means - _LOG_COUNTS[0]) / _COUNT_STEP + 0.5, 0, size - 1).astype(int)
+        reach = min(size // 2 - 1, math.ceil(4 * spread / _COUNT_STEP))
+        bell = np.exp(-((np.arange(-reach, reach + 1) * _COUNT_STEP / spread) ** 2) / 2)
+        chances += np.convolve(np.bincount(places, weights, size), bell / bell.sum(), "same")
+    return chances
 
 
-def _scenarios(log_weights: Floats, means: Floats, spreads: Floats) -> list[int]:
-    """Even quantiles of a mixture of log-normals. Three digits hide last-digit differences between machines."""
-    running = np.exp(log_weights - log_weights.max()).cumsum()
-    chosen = np.searchsorted(running, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * running[-1])
-    logs = np.sort(means[chosen] + spreads[chosen] * _NORMAL).reshape(SCENARIOS, -1).mean(1)
-    return [round(float(f"{count:.3g}")) for count in np.exp(np.minimum(logs, 30))]
+def _scenarios(chances: Floats) -> list[int]:
+    """Even quantiles. Three digits hide last-digit differences between machines."""
+    running = chances.cumsum()
+    logs = np.interp((np.arange(SCENARIOS) + 0.5) / SCENARIOS * running[-1], running, _LOG_COUNTS + _COUNT_STEP / 2)
+    return [round(float(f"{count:.3g}")) for count in np.exp(logs)]

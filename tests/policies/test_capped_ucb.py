@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -24,14 +25,13 @@ def by_the_formula(prices, offers, sales, stock, buyers, alpha):
 
 
 @given(
-    policy=st.sampled_from(["capped-ucb", "capped-ucb-paper"]),
     stock=st.integers(5, 400),
     buyers=st.integers(2, 3_000),
     overrides=st.fixed_dictionaries({}, optional={"delta": st.floats(0.02, 0.6), "alpha": st.floats(0.01, 8)}),
     seed=st.integers(0, 2**32),
 )
-def test_the_fast_choice_is_the_highest_index(policy, stock, buyers, overrides, seed):
-    catalog = opened(policy=policy, stock=stock, buyers=buyers, max_price=500, **overrides)
+def test_the_fast_choice_is_the_highest_index(stock, buyers, overrides, seed):
+    catalog = opened(policy="capped-ucb-paper", stock=stock, buyers=buyers, max_price=500, **overrides)
     chooser, rng = catalog.sales["p"].policy, np.random.default_rng(seed)
     prices, alpha = np.array(chooser.ladder), overrides.get("alpha", chooser.alpha)
     offers, sales, paying = np.zeros(len(prices)), np.zeros(len(prices)), []
@@ -49,6 +49,24 @@ def test_the_fast_choice_is_the_highest_index(policy, stock, buyers, overrides, 
             id, rung = paying.pop(rng.integers(len(paying)))
             catalog.purchase(Purchase("p", id), 0)
             sales[rung] += 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_default_offers_the_highest_index_for_what_is_left_of_the_sale(seed):
+    catalog, rng = opened(stock=150, buyers=2_000, usual_price=100, offer_ttl=1), np.random.default_rng(seed)
+    ledger, offers, sales = catalog.sales["p"].ledger, Counter(), Counter()
+    for number in range(1_000):
+        now_ms = 60_000 * number
+        price = int(100 * catalog.arrive(Arrival("p", str(number)), now_ms, now_ms).price)
+        ladder, outlook = catalog.sales["p"].policy.ladder, ledger.outlook
+        counts = ([offers[rung] for rung in ladder], [sales[rung] / outlook.answered.get(rung, 1) for rung in ladder])
+        best = by_the_formula(np.array(ladder), *map(np.array, counts), outlook.stock, outlook.buyers, outlook.alpha)
+        assert ladder.index(price) in best
+        offers[price] += 1
+        if rng.uniform(0, 15_000) > price and rng.random() < 0.3:
+            sales[price] += catalog.purchase(Purchase("p", str(number)), now_ms).status == "confirmed"
+    assert len(offers) > 5
+    assert (outlook.stock, outlook.buyers) == pytest.approx((150 - sales.total(), 1_000), rel=0.15)
 
 
 def test_the_paper_policy_has_the_proofs_constants():

@@ -86,7 +86,7 @@ def test_adaptive_notices_a_shift(factor):
     values[3_000:] *= factor
     outcome = sell(replace(opening_terms(TERMS), stock=600, buyers=6_000), Buyers(np.arange(6_000.0), values))
     before, after = (np.median([price for at, price, _ in outcome.path if t < at < t + 800]) for t in (2_000, 4_000))
-    assert outcome.ledger.memory.shifts
+    assert outcome.ledger.adaptive.shifts
     assert after / before == pytest.approx(factor, rel=0.12)
 
 

@@ -9,7 +9,7 @@ from sellthrough import Pricer
 from sellthrough.policies import POLICIES
 from tests.sale.sales import refusal
 
-TERMS = {"stock": 100, "buyers": 400, "max_price": 9_990}
+TERMS = {"stock": 100, "buyers": 400, "min_price": 5, "max_price": 9_990}
 
 
 def prices_offered(pricer, ids):
@@ -26,10 +26,10 @@ def prices_offered(pricer, ids):
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize(
     ("currency", "step", "low", "high"),
-    [("HUF", "1", "0.01", "9990"), ("CHF", "0.05", "1.02", "49.95"), ("JPY", "50", "70", "3000")],
+    [("HUF", "1", "0.02", "9990"), ("CHF", "0.05", "1.02", "49.95"), ("JPY", "50", "70", "3000")],
 )
 def test_every_price_is_a_multiple_of_the_step_inside_the_bounds(policy, currency, step, low, high):
-    pricer = Pricer(**TERMS | {"max_price": high}, min_price=low, policy=policy, currency=currency, price_step=step)
+    pricer = Pricer(**TERMS | {"min_price": low, "max_price": high}, policy=policy, currency=currency, price_step=step)
     assert pricer.warnings == []
     for price in prices_offered(pricer, range(300)):
         assert price % Decimal(step) == 0 and Decimal(low) <= price <= Decimal(high)
@@ -61,7 +61,7 @@ def test_open_is_silent_where_every_price_can_be_paid(terms):
     ("terms", "message"),
     [
         ({"prices": [10, 12]}, "the price 12.00 is not a multiple"),
-        ({"min_price": 11, "max_price": 14}, "no multiple of"),
+        ({"min_price": 11, "max_price": 14}, "no price from 11.00 to max_price 14.00 is a multiple"),
     ],
 )
 def test_terms_that_do_not_fit_the_step_are_refused(terms, message):

@@ -1,14 +1,17 @@
 """How many buyers a sale expects, against traffic whose true rate is known."""
 
+import numpy as np
 import pytest
 
 from sellthrough.sale.events import Arrival
 from sellthrough.sale.forecast import buyers_in_all, buyers_left
 from tests.sale.sales import arrive, opened
 
+DAY = 86_400
+
 
 def ledger_after(seconds, **terms):
-    catalog = opened(**terms)
+    catalog = opened(policy="capped-ucb", price=None, max_price=50, **terms)
     for id, second in enumerate(seconds):
         arrive(catalog, str(id), round(1_000 * second))
     return catalog.sales["p"].ledger
@@ -34,8 +37,33 @@ def test_after_a_rush_the_slower_traffic_is_what_counts():
     assert buyers_left(ledger_after([*rush, *trickle], buyers=1_000, ends_at=1_000)) == pytest.approx(250, rel=0.25)
 
 
-@pytest.mark.parametrize(("at_ms", "left"), [(5_000, 1), (5_001, 301)])
-def test_a_timestamp_more_than_five_seconds_ahead_does_not_use_up_the_sale(at_ms, left):
+@pytest.mark.parametrize(("at_ms", "clock_ms"), [(5_000, 5_000), (5_001, 0)])
+def test_a_timestamp_more_than_five_seconds_ahead_does_not_use_up_the_sale(at_ms, clock_ms):
     catalog = opened(buyers=300, ends_at=5)
     catalog.arrive(Arrival("p", "a"), at_ms, 0)
-    assert buyers_left(catalog.sales["p"].ledger) == pytest.approx(left)
+    assert catalog.sales["p"].ledger.clock_ms == clock_ms
+
+
+@pytest.mark.parametrize("hint", ["launch", "steady", "last-minute"])
+def test_a_launch_that_fades_is_not_taken_to_last(hint):
+    times = np.sort(np.random.default_rng(0).exponential(600, 5_000))
+    ledger = ledger_after(times[:4_000], buyers=6_000, ends_at=DAY, traffic=hint)
+    assert 600 < buyers_left(ledger) < 2_500  # the last rate would give 140,000
+
+
+@pytest.mark.parametrize("stopped_at", [3.3, 3.8])
+def test_day_and_night_are_averaged(stopped_at):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, 10 * DAY, 8_000))
+    times = times[rng.uniform(-1.1, 1, len(times)) < np.sin(2 * np.pi * times / DAY)]
+    ledger = ledger_after(times[times < stopped_at * DAY], buyers=9_000, ends_at=10 * DAY)
+    assert buyers_left(ledger) == pytest.approx(np.sum(times >= stopped_at * DAY), rel=0.2)
+
+
+def test_a_quiet_start_leaves_room_for_a_last_rush_only_where_one_is_expected():
+    quiet = range(0, 500_000, 1_000)
+    left = {
+        hint: buyers_left(ledger_after(quiet, buyers=2_000, ends_at=1_000_000, traffic=hint))
+        for hint in ("steady", "last-minute")
+    }
+    assert left["steady"] < 700 < 1_000 < left["last-minute"]

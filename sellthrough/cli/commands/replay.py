@@ -77,7 +77,8 @@ def _show_verdict(count: int, difference: Difference | None, older: OlderPrices,
         print(f"verified {count:,} decisions: no difference")
     if older.taken and not as_json:
         print(
-            f"prices chosen by an older revision of a policy were taken as recorded ({listed(older.taken)}); all else was checked"
+            f"prices chosen by an older revision of a policy were taken as recorded ({listed(older.taken)}); "
+            "all else was checked"
         )
 
 

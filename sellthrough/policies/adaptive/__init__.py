@@ -62,6 +62,8 @@ class Adaptive(LearningPolicy):
 
     def plan(self, evidence: Evidence) -> None:
         memory, terms = self._memory, self.ledger.terms
+        sold_earlier = [price for price, _, sales in PRIOR.of(terms) or () if sales]
+        evidence.lowest_price = min([evidence.lowest_price, *sold_earlier])
         if terms.usual_price is None:
             memory.absorb(evidence)
             plan = plan_on_free_curve(terms, evidence, memory.faded)

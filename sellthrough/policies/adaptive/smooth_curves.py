@@ -20,6 +20,7 @@ _LOG_VALUES = np.linspace(-5, 5, 801)  # of a value over the median
 _LOG_MEDIANS = np.arange(-2.1, 1.5, 0.07)  # over the usual price
 _REACHES = np.geomspace(0.002, 1, 28)
 _LOG_SUPPLIES = np.linspace(-7, 1, 161)  # of the orders in stock, over the visitors who want the item at all
+USUAL_SUPPLY, SUPPLY_DOUBT = 0.5, 1.6  # what sellers stock, in that measure, and the spread of its log
 _ROUND_THINKERS = 0.6  # the share of buyers, where there are any
 _ROUNDING_CHANCES = np.array([0.5, 0.25, 0.25])  # of no round sums, and of each of two units
 _MOST_SALES = 500  # more would be finer than the grids, and than any smooth curve is true
@@ -110,8 +111,7 @@ class Curves(NamedTuple):
 def _prior() -> Floats:
     """Supply, shape, median: a seller's usual price is mostly near the best one, and can be far off."""
     off = _LOG_MEDIANS + _shapes().log_best_price.T[:, :, None]
-    stock_suits_demand = np.exp(-(((_LOG_SUPPLIES - math.log(0.4)) / 1.6) ** 2) / 2)
-    prior: Floats = (1 + (off / 0.25) ** 2 / 5) ** -3 * stock_suits_demand[:, None, None]
+    prior: Floats = (1 + (off / 0.25) ** 2 / 5) ** -3
     return prior
 
 
@@ -147,7 +147,9 @@ def likely_curves(
     likelihoods = _likelihoods(counts, usual_price)
     by_reach = likelihoods.sum(1)
     (reaches,) = np.nonzero(by_reach.max((1, 2)) > 1e-9)
-    weights = _prior()[_supply_place(np.divide.outer(orders_per_visitor, _REACHES[reaches]))] * by_reach[reaches]
+    supplies = np.divide.outer(orders_per_visitor, _REACHES[reaches])
+    stock_suits_demand = np.exp(-np.minimum(200, (np.log(supplies / USUAL_SUPPLY) / SUPPLY_DOUBT) ** 2 / 2))
+    weights = _prior()[_supply_place(supplies)] * stock_suits_demand[:, :, None, None] * by_reach[reaches]
     running, evenly = weights.cumsum(), (np.arange(how_many) + 0.5) / how_many
     scenario, reach, shape, median = np.unravel_index(np.searchsorted(running, evenly * running[-1]), weights.shape)
     roundings = likelihoods[reaches[reach], :, shape, median].cumsum(1)

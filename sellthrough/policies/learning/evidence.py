@@ -9,7 +9,7 @@ from sellthrough.policies.learning.answer_times import shares_answered
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
 from sellthrough.policies.learning.observations import Cohort, Observations
-from sellthrough.sale.forecast import scenarios_of_buyers_left
+from sellthrough.sale.forecast import buyers_in_all, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
 
 MOST_COHORTS = 24
@@ -53,9 +53,13 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     """Close the cohort of offers since the last call, and sum up. It changes `observations`."""
     terms, now_ms = ledger.terms, ledger.clock_ms
     _close_cohort(ledger, observations)
-    answered = shares_answered(observations, terms.offer_ttl_ms, now_ms)
+    order_size = (1 + observations.items + observations.carts.items) / (
+        1 + observations.orders + observations.carts.opened
+    )
+    rate_to_sell_out = min(0.5, max(1, terms.stock) / order_size / (ledger.forecast or buyers_in_all(ledger)))
+    answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
     if discount_bursts(ledger, observations, answered):
-        answered = shares_answered(observations, terms.offer_ttl_ms, now_ms)
+        answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
     unripe: Counter[int] = Counter()
     for cohort, share in zip(observations.cohorts, answered, strict=True):
         for price, offers in cohort.offers.items() if share < 1 else ():
@@ -67,9 +71,6 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
         offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
         pending = max(0, min(unripe[price], offers - counts.answered))
         prices[price] = AtPrice(offers - pending, sales, pending)
-    order_size = (1 + observations.items + observations.carts.items) / (
-        1 + observations.orders + observations.carts.opened
-    )
     forecast = scenarios_of_buyers_left(ledger)
     scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
     stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
@@ -82,7 +83,7 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
         cart_share * ledger.carts,
         ledger.visitors,
         left,
-        scenarios_of_buyers_left(ledger),
+        scenarios,
         lowest_price,
     )
 

@@ -1,0 +1,116 @@
+"""The seller's rules for prices hold under every policy that learns."""
+
+from decimal import Decimal
+from itertools import groupby, pairwise
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sellthrough import Pricer
+from sellthrough.policies import POLICIES
+from tests.policies.shop import HOUR, LEARNERS, evenly, sell, visitors
+from tests.sale.sales import refusal
+
+TERMS = {"stock": 60, "buyers": 600, "usual_price": 100}
+every_learner = pytest.mark.parametrize("policy", [name for name, policy in POLICIES.items() if policy.learns])
+
+
+def changes(shown):
+    return [next(offers) for _, offers in groupby(shown, key=lambda offer: offer[1])]
+
+
+@every_learner
+@settings(max_examples=12)
+@given(
+    median=st.sampled_from([45, 100, 180]),
+    rules=st.fixed_dictionaries(
+        {},
+        optional={
+            "price_interval": st.sampled_from([600, 2 * HOUR]),
+            "max_step": st.sampled_from([0.03, 0.15]),
+            "price_ending": st.sampled_from(["0.99", "0.00", "0.50"]),
+            "unsold_value": st.sampled_from([0, 70]),
+        },
+    ),
+)
+def test_any_mix_of_rules_holds(policy, median, rules):
+    shown = sell(Pricer(**TERMS, **rules, policy=policy), visitors(evenly(300, 12 * HOUR), median=median))
+    for _, price in shown:
+        assert max(50, rules.get("unsold_value", 0)) <= price <= 200
+        assert "price_ending" not in rules or price % 1 == Decimal(rules["price_ending"])
+    for (before_at, before), (at, price) in pairwise(changes(shown)):
+        assert at - before_at >= rules.get("price_interval", 0)
+        assert abs(price / before - 1) <= rules.get("max_step", 3) + 1e-9
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.parametrize(("median", "low", "high"), [(50, 55, 85), (115, 140, 200)])
+def test_one_public_price_still_finds_its_way(policy, median, low, high):
+    pricer = Pricer(**TERMS, policy=policy, price_interval=HOUR, max_step=0.1, price_ending="0.99")
+    shown = sell(pricer, visitors(evenly(600, 30 * HOUR), median=median))
+    assert low < sorted(price for _, price in shown)[len(shown) // 2] < high
+
+
+@every_learner
+def test_previews_and_buyers_who_ask_again_see_the_public_price(policy):
+    pricer = Pricer(**TERMS, policy=policy, price_interval=HOUR, offer_ttl=30 * HOUR)
+    for number, at in enumerate(evenly(200, 20 * HOUR)):
+        preview = pricer.offer(f"preview{number}", now=at, learn=False).price
+        public = pricer.offer(number, now=at).price
+        assert pricer.offer(f"ann{number}", now=at, buyer_id="ann").price == public
+        assert pricer.offer(f"later{number}", now=at, learn=False).price == public
+        assert preview == public or number % 10 == 0
+        pricer.decline(f"ann{number}")
+    assert len(pricer.summary()["prices"]) > 1
+
+
+@every_learner
+def test_a_new_bound_moves_the_public_price_at_once(policy):
+    pricer = Pricer(**TERMS, policy=policy, price_interval=HOUR, max_step=0.05)
+    assert pricer.offer("a", now=0).price > 80
+    pricer.update(max_price=60)
+    assert pricer.offer("b", now=1).price <= 60
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+def test_what_an_unsold_item_is_worth_raises_the_price_of_plentiful_stock(policy):
+    def middle_price(**terms):
+        pricer = Pricer(stock=2_000, buyers=2_000, usual_price=90, policy=policy, **terms)
+        return sorted(price for _, price in sell(pricer, visitors(evenly(2_000, 100 * HOUR))))[1_000]
+
+    assert middle_price(unsold_value=65) > middle_price() + 12 > 65
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"unsold_value": 201}, "unsold_value 201.00 is above every price"),
+        ({"price_ending": "0.99", "price_step": "0.05"}, "price_ending 0.99 are not multiples of price_step 0.05"),
+        ({"price_ending": "0.99", "min_price": 100, "max_price": "100.50"}, "no price from 100.00 to max_price 100.50"),
+        ({"price_ending": "0.99", "prices": [90, "99.99"]}, "the price 90.00 is not one with price_ending 0.99"),
+        ({"max_step": 0.1, "prices": [80, 100]}, "does not allow a move from 80.00 to 100.00"),
+        ({"max_step": 0.01, "price_step": 10}, "max_step 0.01 does not allow a move"),
+        ({"max_price": 90}, "usual_price 100.00 is outside"),
+        ({"traffic": "bursty"}, "steady"),
+    ],
+)
+def test_terms_that_cannot_all_hold_are_refused_with_the_reason(terms, message):
+    assert message in refusal(Pricer, **TERMS | terms)
+
+
+@pytest.mark.parametrize("floor", [{"usual_price": 50}, {"min_price": 5}, {"unsold_value": 5}, {"prices": [5, 9]}])
+def test_open_warns_when_nothing_sets_a_floor(floor):
+    terms = {"stock": 5, "buyers": 50, "max_price": 100}
+    (warning,) = Pricer(**terms).warnings
+    assert warning.startswith("nothing sets a floor")
+    assert Pricer(**terms, **floor).warnings == []
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+def test_a_price_added_beside_another_can_be_offered(policy):
+    pricer = Pricer(stock=100, buyers=400, prices=[30, 50, 70], policy=policy)
+    pricer.offer("first", now=0)
+    pricer.update(prices=[30, "49.99", 50, 70])
+    sell(pricer, [(at, 49.995) for at in evenly(400, 40 * HOUR)])
+    assert max(pricer.summary()["prices"], key=lambda row: row["sales"])["price"] == "49.99"
