@@ -114,7 +114,7 @@ class Catalog:
         return _result(offer, attempt)
 
     def _remember(self, sale: Sale, until_ms: int, *states: OfferState) -> None:
-        """The sale is kept as long: were it forgotten first, the product's next one would take its number and orders."""
+        """The sale is kept as long: were it forgotten first, the product's next would take its number and orders."""
         for state in states:
             state.forget_ms = max(state.forget_ms, until_ms)
         sale.ledger.keep_until_ms = max(sale.ledger.keep_until_ms, until_ms)

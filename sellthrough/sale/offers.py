@@ -141,7 +141,11 @@ class RememberedOffers:
             for state in self._filed.pop(heappop(self._times)):
                 if state.is_open(self.watermark_ms):
                     owner.lapse_offer(state)
-                while state.forget_ms < watermark_ms and (state.order or state.first_id) and owner.keep_or_drop_order(state):
+                while (
+                    state.forget_ms < watermark_ms
+                    and (state.order or state.first_id)
+                    and owner.keep_or_drop_order(state)
+                ):
                     self.changed.append(state)
                 if state.forget_ms >= watermark_ms:
                     self._file(state, state.forget_ms)

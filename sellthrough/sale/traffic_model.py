@@ -38,7 +38,7 @@ class _Noise(NamedTuple):
     daily: float
 
 
-_NOISES = (_Noise(0.03, 0.03, 0), _Noise(0.2, 0.27, 0), _Noise(0.2, 0.12, 0.7), _Noise(0.9, 0.5, 0))
+_NOISES = (_Noise(0.06, 0.1, 0), _Noise(0.2, 0.27, 0), _Noise(0.2, 0.12, 0.7), _Noise(0.9, 0.5, 0))
 
 
 class _Shapes(NamedTuple):
@@ -50,7 +50,7 @@ class _Shapes(NamedTuple):
 
 def _even_draws(count: int) -> Floats:
     """Eight rows of numbers from 0 to 1. A Kronecker sequence spreads them evenly, and is the same on every machine."""
-    draws: Floats = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1, count + 1)) % 1
+    draws: Floats = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1.0, count + 1)) % 1
     return draws
 
 
@@ -162,7 +162,7 @@ def visitors_to_come(
 
 
 def _mixture(log_weights: Floats, means: list[Floats], spreads: list[float]) -> Floats:
-    """The chance of each of `_LOG_COUNTS`. Each kind of noise has one spread, and a weight and a mean for each shape."""
+    """The chance of each of `_LOG_COUNTS`. A kind of noise has one spread, and a weight and a mean for each shape."""
     chances, size = np.zeros(len(_LOG_COUNTS)), len(_LOG_COUNTS)
     for weights, noise_means, spread in zip(np.exp(log_weights - log_weights.max()), means, spreads, strict=True):
         places = np.clip((noise_means - _LOG_COUNTS[0]) / _COUNT_STEP + 0.5, 0, size - 1).astype(int)

@@ -78,7 +78,12 @@ def test_everything_learned_survives_restarts(policy, rules):
                 stored.load()
             arrival = Arrival("p", str(number), rng.choice([None, None, "ann", "bob"]), rng.random() > 0.1)
             given.append(stored.catalog.arrive(arrival, now_ms, now_ms))
-            for behind, action, chance in ((1, "reserve", 0.3), (2, "decline", 0.2), (4, "buy", 0.2), (6, "cancel", 0.1)):
+            for behind, action, chance in (
+                (1, "reserve", 0.3),
+                (2, "decline", 0.2),
+                (4, "buy", 0.2),
+                (6, "cancel", 0.1),
+            ):
                 if number > 85 and rng.random() < chance:
                     given.append(answer(stored.catalog, str(number - behind), now_ms, action))
         return given

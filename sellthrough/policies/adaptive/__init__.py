@@ -23,7 +23,7 @@ from sellthrough.sale.terms import Terms
 
 _MASK = 2**64 - 1
 _DRAW_BITS = 10
-SMOOTH_FADING = 0.3  # smooth curves never dismiss a price, so their evidence need fade only for drifting demand
+SMOOTH_FADING = 0.1  # smooth curves never dismiss a price, so their evidence need fade only for drifting demand
 
 
 def _scrambled(seed: int) -> int:

@@ -17,7 +17,7 @@ OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
 LOOK_AHEAD = 36  # cells below the lowest price tried, about a factor of 2.5
 PROBING = 0.7  # how far to either side of the best price to offer, in spreads of what the best price may be
 SALES_BEFORE_PROBING = 5
-OWN_SALES_WEIGHT = 40  # the sales at one price from which its own rate counts as much as the smooth curve's
+OWN_SALES_WEIGHT = 200  # the sales at one price from which its own rate counts as much as the smooth curve's
 
 
 class Plan(NamedTuple):

@@ -16,8 +16,9 @@ Floats = NDArray[np.float64]
 
 _BIN = 0.35  # in the log of 1 + milliseconds
 _EDGES = _BIN * np.arange(72)
-CART = 3.5
-RATE_DOUBT = 0.7
+# How far below the log of offer_ttl the usual delay lies: sellers allow several times what buyers need.
+_TO_PAY, _TO_FILL_A_CART = 2, 3.5
+_RATE_DOUBT = 0.7  # the spread of the log of the sale rate, around the one that would just sell out
 _CERTAIN_AFTER = 300  # answers; more of them only show that no log-normal fits exactly
 
 
@@ -28,8 +29,8 @@ def _candidates(ttl_ms: int, has_carts: bool) -> tuple[Floats, Floats]:
     medians, spreads = (grid.ravel() for grid in np.meshgrid(np.arange(longest - 0.5, -4, -0.3), [0.4, 0.7, 1.1]))
     answered = (1 + np.tanh(0.85 * (np.minimum(_EDGES, longest) - medians[:, None]) / spreads[:, None])) / 2
     answered[:, 0] = 0
-    # A seller sets offer_ttl to several times what buyers need to pay. Carts are quicker, and machines answer at once.
-    usual = longest - (CART if has_carts else 2)
+    usual = longest - (_TO_FILL_A_CART if has_carts else _TO_PAY)
+    # Any delay keeps some weight, since machines answer at once.
     return np.log(np.exp(-(((medians - usual) / 0.9) ** 2) / 2) + 0.002), answered / answered[:, -1:]
 
 
@@ -61,7 +62,7 @@ def shares_answered(observations: Observations, ttl_ms: int, now_ms: int, needed
         log_weights = log_weights + fits * min(1, _CERTAIN_AFTER / counts.sum())
         # A few early answers fit a long delay and a rush as well as a short delay and a fair price.
         off = np.log(counts.sum() / (1e-9 + chances.sum(1)) / needed_rate)
-        log_weights = log_weights - 3 * np.log1p((off / RATE_DOUBT) ** 2 / 5)
+        log_weights = log_weights - 3 * np.log1p((off / _RATE_DOUBT) ** 2 / 5)
     weights = np.exp(log_weights - log_weights.max())
     shares: list[float] = np.interp(ages, _EDGES, weights @ answered / weights.sum()).mean(1).round(4).tolist()
     return [1.0] * (len(cohorts) - len(young)) + shares
