@@ -100,6 +100,7 @@ def test_metrics_and_routes_show_the_sale(shared):
         assert worker.metric(f"sellthrough_{name}", product="shown", **labels) == value
     sale = json.loads(scrape.get(worker.http, "/products/shown"))
     assert sale == shared.status("shown")
+    del sale["outlook"]  # lists leave it out
     assert sale in json.loads(scrape.get(worker.http, "/products"))
     assert scrape.get(worker.http, "/healthz") == "ok\n"
     with pytest.raises(urllib.error.HTTPError, match="404"):

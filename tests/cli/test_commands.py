@@ -53,7 +53,16 @@ def test_an_adaptive_sale_ends_on_time_and_teaches_the_next(shared):
 
 
 def test_open_warns_on_standard_error_and_keeps_its_json_clean(shared):
-    command = [*SELLTHROUGH, "open", "fair", "--stock=5", "--buyers=9", "--max-price=9990", "--currency=HUF", "--json"]
+    command = [
+        *SELLTHROUGH,
+        "open",
+        "fair",
+        "--stock=5",
+        "--buyers=9",
+        "--usual-price=4990",
+        "--currency=HUF",
+        "--json",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, env=shared.env, check=True)
     (warning,) = json.loads(done.stdout)["warnings"]
     assert ("price_step" in warning, done.stderr) == (True, f"warning: {warning}\n")

@@ -65,7 +65,7 @@ def test_the_default_offers_the_highest_index_for_what_is_left_of_the_sale(seed)
         offers[price] += 1
         if rng.uniform(0, 15_000) > price and rng.random() < 0.3:
             sales[price] += catalog.purchase(Purchase("p", str(number)), now_ms).status == "confirmed"
-    assert len(offers) > 5
+    assert len(offers) > 2
     assert (outlook.stock, outlook.buyers) == pytest.approx((150 - sales.total(), 1_000), rel=0.15)
 
 

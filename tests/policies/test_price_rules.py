@@ -76,8 +76,11 @@ def test_a_new_bound_moves_the_public_price_at_once(policy):
 @pytest.mark.parametrize("policy", LEARNERS)
 def test_what_an_unsold_item_is_worth_raises_the_price_of_plentiful_stock(policy):
     def middle_price(**terms):
-        pricer = Pricer(stock=2_000, buyers=2_000, usual_price=90, policy=policy, **terms)
-        return sorted(price for _, price in sell(pricer, visitors(evenly(2_000, 100 * HOUR))))[1_000]
+        prices = []
+        for seed in range(3):
+            pricer = Pricer(stock=2_000, buyers=2_000, usual_price=90, policy=policy, **terms)
+            prices += [price for _, price in sell(pricer, visitors(evenly(2_000, 100 * HOUR), seed=seed))]
+        return sorted(prices)[3_000]
 
     assert middle_price(unsold_value=65) > middle_price() + 12 > 65
 

@@ -17,7 +17,7 @@ def prices_offered(pricer, ids):
     for id in ids:
         if price := pricer.offer(id, now=id).price:
             prices.add(price)
-            if rng.uniform(0, 0.6) * float(pricer.summary()["max_price"]) > price:
+            if rng.uniform(0, 0.6) * float(pricer.summary(outlook=False)["max_price"]) > price:
                 pricer.buy(id)
     assert prices
     return prices

@@ -29,7 +29,15 @@ def test_a_launch_earns_most_of_the_best_price_even_with_the_wrong_hint(policy, 
     assert revenue(crowd, 60, **terms) > 0.8 * best_fixed_revenue(crowd, 300)
 
 
-@pytest.mark.parametrize(("terms", "lowest"), [({"usual_price": 100}, 95), ({"max_price": 300}, 105)])
+@pytest.mark.parametrize(
+    ("terms", "lowest"),
+    [
+        ({"usual_price": 100}, 95),
+        ({"max_price": 300}, 105),
+        ({"min_price": 100, "max_price": 200}, 135),
+        ({"prices": [60, 70, 80, 90, 100]}, 70),
+    ],
+)
 def test_the_price_is_not_run_down_before_the_crowd_has_had_time_to_answer(policy, terms, lowest):
     pricer = Pricer(stock=300, buyers=3_000, ends_at=HOUR, offer_ttl=900, policy=policy, **terms)
     assert min(pricer.offer(number, now=at).price for number, at in enumerate(evenly(2_000, 3))) >= lowest

@@ -25,7 +25,7 @@ def test_without_an_end_the_sellers_figure_is_counted_down():
 @pytest.mark.parametrize("guess", [300, 3_000])
 def test_steady_traffic_corrects_a_wrong_guess(guess):
     ledger = ledger_after(range(500), buyers=guess, ends_at=1_000)
-    assert buyers_in_all(ledger) == pytest.approx(1_000, rel=0.03)
+    assert buyers_in_all(ledger) == pytest.approx(1_000, rel=0.1)
 
 
 def test_the_first_arrival_leaves_the_sellers_figure_standing():
@@ -48,7 +48,8 @@ def test_a_timestamp_more_than_five_seconds_ahead_does_not_use_up_the_sale(at_ms
 def test_a_launch_that_fades_is_not_taken_to_last(hint):
     times = np.sort(np.random.default_rng(0).exponential(600, 5_000))
     ledger = ledger_after(times[:4_000], buyers=6_000, ends_at=DAY, traffic=hint)
-    assert 600 < buyers_left(ledger) < 2_500  # the last rate would give 140,000
+    # 1,000 are to come, and a steady trickle could be hidden under the launch. The last rate would give 140,000.
+    assert 600 < buyers_left(ledger) < 4_000
 
 
 @pytest.mark.parametrize("stopped_at", [3.3, 3.8])

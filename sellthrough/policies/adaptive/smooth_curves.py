@@ -20,7 +20,10 @@ _LOG_VALUES = np.linspace(-5, 5, 801)  # of a value over the median
 _LOG_MEDIANS = np.arange(-2.1, 1.5, 0.07)  # over the usual price
 _REACHES = np.geomspace(0.002, 1, 28)
 _LOG_SUPPLIES = np.linspace(-7, 1, 161)  # of the orders in stock, over the visitors who want the item at all
-USUAL_SUPPLY, SUPPLY_DOUBT = 0.8, 1.6  # what sellers stock, in that measure, and the spread of its log
+USUAL_SUPPLY = 0.8  # what sellers stock, in that measure
+SCARCITY_DOUBT, SURPLUS_DOUBT = 1.6, 0.8  # the spread of its log, downwards and upwards
+FAIR_PRICE_DOUBT = 0.25  # the spread of the log of a usual price over the best one
+WILD_PRICE_DOUBT, WILD_PRICE_WEIGHT = 0.8, 0.1  # the same where it is a mere guess, and that case's weight
 _ROUND_THINKERS = 0.6  # the share of buyers, where there are any
 _ROUNDING_CHANCES = np.array([0.5, 0.25, 0.25])  # of no round sums, and of each of two units
 _MOST_SALES = 500  # more would be finer than the grids, and than any smooth curve is true
@@ -107,12 +110,25 @@ class Curves(NamedTuple):
         return priced
 
 
+def _long_tailed(spreads_off: Floats) -> Floats:
+    """Student's t with five degrees of freedom, scaled to 1 in the middle."""
+    density: Floats = (1 + spreads_off**2 / 5) ** -3
+    return density
+
+
 @cache
-def _prior() -> Floats:
+def _price_prior() -> Floats:
     """Supply, shape, median: a seller's usual price is mostly near the best one, and can be far off."""
     off = _LOG_MEDIANS + _shapes().log_best_price.T[:, :, None]
-    prior: Floats = (1 + (off / 0.25) ** 2 / 5) ** -3
+    prior: Floats = _long_tailed(off / FAIR_PRICE_DOUBT) + WILD_PRICE_WEIGHT * np.exp(-((off / WILD_PRICE_DOUBT) ** 4))
     return prior
+
+
+def _supply_prior(supplies: Floats) -> Floats:
+    """Sellers often stock far less than is wanted, and seldom far more: where nobody buys, suspect the price first."""
+    off = np.log(supplies / USUAL_SUPPLY)
+    scarce, surplus = np.exp(-np.minimum(200, (off / SCARCITY_DOUBT) ** 2 / 2)), _long_tailed(off / SURPLUS_DOUBT)
+    return np.where(off < 0, scarce, surplus)
 
 
 def _likelihoods(counts: Mapping[int, tuple[float, float]], usual_price: int) -> Floats:
@@ -148,8 +164,7 @@ def likely_curves(
     by_reach = likelihoods.sum(1)
     (reaches,) = np.nonzero(by_reach.max((1, 2)) > 1e-9)
     supplies = np.divide.outer(orders_per_visitor, _REACHES[reaches])
-    stock_suits_demand = np.exp(-np.minimum(200, (np.log(supplies / USUAL_SUPPLY) / SUPPLY_DOUBT) ** 2 / 2))
-    weights = _prior()[_supply_place(supplies)] * stock_suits_demand[:, :, None, None] * by_reach[reaches]
+    weights = _price_prior()[_supply_place(supplies)] * _supply_prior(supplies)[:, :, None, None] * by_reach[reaches]
     running, evenly = weights.cumsum(), (np.arange(how_many) + 0.5) / how_many
     scenario, reach, shape, median = np.unravel_index(np.searchsorted(running, evenly * running[-1]), weights.shape)
     roundings = likelihoods[reaches[reach], :, shape, median].cumsum(1)

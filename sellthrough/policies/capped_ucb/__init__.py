@@ -8,9 +8,10 @@ N(p) counts the offers at p, and S(p) is the share of them that sold (1 while th
 to the higher price.
 
 >>> from sellthrough import Pricer
->>> pricer = Pricer(stock=10, buyers=100, max_price=50, prices=[20, 50], policy="capped-ucb-paper", alpha=0.5)
->>> [str(pricer.offer(buyer, now=0).price) for buyer in range(14)][-2:]  # nobody pays 50
-['50.00', '20.00']
+>>> pricer = Pricer(stock=10, buyers=100, prices=[20, 50])
+>>> prices = [str(pricer.offer(buyer, now=600 * buyer).price) for buyer in range(14)]  # nobody pays 50
+>>> prices[0], prices[-1]
+('50.00', '20.00')
 """
 
 from bisect import bisect_left, bisect_right
@@ -117,10 +118,13 @@ class CappedUCB(LearningPolicy):
 
     def plan(self, evidence: Evidence) -> None:
         terms, stock = self.ledger.terms, max(1, self.ledger.terms.stock / evidence.order_size)
-        delta = max(0.015, 0.07 / cbrt(stock))
+        fine_delta = max(0.015, 0.07 / cbrt(stock))
+        # A usual price is outgrown one rung at a time, and each rung must earn its own sales, so its rungs are fewer.
+        delta = max(fine_delta, min(0.08, 0.5 / cbrt(stock))) if terms.usual_price else fine_delta
         rungs = _ladder_for(self.ledger, delta, full=True)
         # Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism.
-        coarseness = max(1, log(rungs[-1] / rungs[-2]) / delta) if len(rungs) > 1 else 1
+        top_step = log(rungs[-1] / rungs[-2]) if len(rungs) > 1 else 0
+        coarseness = max(top_step, delta) / fine_delta
         alpha = min(0.12, coarseness * min(0.03, 0.003 * cbrt(stock))) * log(max(2, evidence.buyers_in_all))
         answered = {
             price: round((at.offers + 1) / (at.offers + at.pending + 1), 3)

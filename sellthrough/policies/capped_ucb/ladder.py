@@ -41,7 +41,7 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
     """The seller's own prices, or else the grid's, inside the bounds.
 
     The paper's ladder is δ(1+δ)^i for i = 0, 1, … while that is at most 1. A `full` one has the same
-    step, but counts down from max_price itself and carries on below δ.
+    step, but has rungs at max_price and at the usual price, and carries on below δ.
 
     >>> ladder(Terms(stock=1, buyers=1, max_price=1000), Grid(anchor=400, delta=0.4), full=False)
     (400, 560, 784)
@@ -54,7 +54,7 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
 def grid_for(grid: Grid | None, terms: Terms, delta: float, full: bool) -> Grid:
     """The grid for a step of `delta`. One already in use is only ever split, which keeps all its rungs."""
     if grid is None or DELTA.of(terms) not in (None, grid.delta):
-        return Grid(terms.max_price * (1.0 if full else delta), delta)
+        return Grid(float(terms.usual_price or terms.max_price) if full else terms.max_price * delta, delta)
     split = grid.split
     while math.log1p(grid.delta) / split >= 2 * math.log1p(delta):
         split *= 2

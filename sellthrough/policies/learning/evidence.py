@@ -1,5 +1,6 @@
 """What the answers so far say about each price, allowing for the answers that are still to come."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from statistics import median
@@ -116,7 +117,8 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
 def _lowest_price(ledger: Ledger, prices: dict[int, AtPrice], needed_rate: float) -> float:
     """Silence alone takes the price no lower than the usual one, or than what stands in for it."""
     terms = ledger.terms
-    lowest, offers = terms.usual_price or OPENING_SHARE * terms.max_price, 0.0
+    middle_of_bounds = math.sqrt((terms.prices_in_bounds or [terms.floor])[0] * terms.max_price)
+    lowest, offers = terms.usual_price or max(OPENING_SHARE * terms.max_price, middle_of_bounds), 0.0
     for price in sorted(prices):
         counts = prices[price]
         offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2
