@@ -20,7 +20,7 @@ PRICE = Term("price", term_kinds.PRICE, "The price, for the policy fixed.", excl
 
 
 class Fixed(Policy):
-    """Offers every buyer the term `price`, or without it the highest price allowed."""
+    """Offers every buyer the term `price`, or without it the usual price, or else the highest allowed."""
 
     name = "fixed"
     own_terms = (PRICE,)
