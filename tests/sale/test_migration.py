@@ -1,8 +1,9 @@
-"""A sale stored in format 1 goes on. The sample holds the state and the answers of the release at 7380df5."""
+"""A sale stored in format 1 goes on. The samples hold the state and the answers of the release at 7380df5."""
 
 import json
 from decimal import Decimal
 from pathlib import Path
+from statistics import median
 
 import msgspec
 import pytest
@@ -10,10 +11,11 @@ import pytest
 from sellthrough.sale.events import Event, Purchase
 from sellthrough.sale.offers import OfferState
 from sellthrough.state.formats import load_ledger
-from tests.sale.sales import answer, command, restarted
+from tests.sale.sales import answer, arrive, command, restarted
 from tests.support.stored import Stored
 
 SAMPLE = json.loads(Path(__file__).with_name("format_1_sale.json").read_text())
+LEARNED = json.loads(Path(__file__).with_name("format_1_learned.json").read_text())
 NOW_MS = 11_000
 DAY_MS = 86_400_000
 
@@ -59,3 +61,17 @@ def test_the_default_window_of_format_1_comes_to_run_from_the_sales_end():
     stored = upgraded()
     command(restarted(stored, 20 * DAY_MS), "close", 20 * DAY_MS)
     assert answer(restarted(stored, 45 * DAY_MS), "kept", 45 * DAY_MS, "cancel").status == "cancelled"
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_a_sale_under_way_prices_on_from_what_it_had_learned(name):
+    """Half of 2,000 buyers have come, with values from 30 to 50, and 46 is the best price. A new sale asks over 100."""
+    before, catalog = LEARNED[name], Stored().catalog
+    catalog.restore_sale("p", load_ledger(json.dumps(before)))
+    prices = [arrive(catalog, f"new{minute}", 1_900_060_000_000 + 60_000 * minute).price for minute in range(9)]
+    assert 35 < median(prices) < 50
+    tallies = catalog.sales["p"].ledger.tallies
+    assert {str(price): tally.sales for price, tally in tallies.items() if tally.sales} == {
+        price: sales for price, (_, sales, _) in before["tallies"].items() if sales
+    }
+    assert sum(tally.offers for tally in tallies.values()) == 1_009
