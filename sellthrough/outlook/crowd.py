@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from sellthrough.arrays import Floats
 from sellthrough.policies.learning.observations import OBSERVATIONS
 from sellthrough.sale.forecast import forecast, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.traffic_model import Floats
 
 _SURPRISE_FREEDOM = 3  # of Student's t: traffic surprises more often than its forecast allows
 _GUESSED_SPREAD = 0.7  # of the log of the visitors to come, once the seller's `buyers` have all come

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sellthrough.arrays import Floats
 from sellthrough.outlook.answers import Answers
 from sellthrough.policies.adaptive.smooth_curves import likely_curves
-from sellthrough.sale.traffic_model import Floats
 
 
 class Demand:

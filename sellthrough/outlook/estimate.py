@@ -4,6 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
+from sellthrough.arrays import Floats
 from sellthrough.outlook.answers import Answers, read_answers
 from sellthrough.outlook.crowd import Crowd, arrivals_so_far, has_ended, likely_crowd
 from sellthrough.outlook.demand import Demand
@@ -13,7 +14,6 @@ from sellthrough.sale import limits
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.times import rfc3339
-from sellthrough.sale.traffic_model import Floats
 
 PLAYS = 1_000
 FEWEST_ORDERS = 5

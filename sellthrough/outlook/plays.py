@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sellthrough.arrays import Floats
 from sellthrough.outlook.answers import Answers
 from sellthrough.outlook.demand import Demand
 from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.traffic_model import Floats
 
 _PRICES_TO_CHOOSE_FROM = 32
 _STAGES = (0.3, 0.4, 0.6, 1.0)  # of the visitors then left: those who come before the price is chosen again

@@ -87,7 +87,7 @@ class Policy(ABC):
     def on_other_prices(self) -> None:  # noqa: B027
         """Offers were counted at prices that this object did not choose, as under `price_interval`."""
 
-    def on_new_outlook(self) -> None:  # noqa: B027
+    def on_new_terms_or_forecast(self) -> None:  # noqa: B027
         """The terms or the forecast of buyers changed."""
 
     def before_update(self, terms: Terms) -> None:  # noqa: B027

@@ -8,6 +8,7 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.policies import POLICIES
 from sellthrough.sale.limits import LADDER_DEPTH
 from sellthrough.sale.money import decimals, to_decimal
+from sellthrough.sale.price_rules import lowest_within_max_step
 from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.terms import Terms
 
@@ -64,7 +65,22 @@ def _customary_step(currency: str) -> int:
     return int(max(1, cash_rounding) * 10 ** max(0, decimals(currency) - cash_decimals))
 
 
-def warnings_about(terms: Terms) -> list[str]:
+def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list[str]:
+    """At `open`, all of them. After an update of some terms, only those about what these have brought about."""
+    warnings = _about_opening_terms(terms) if updated is None else []
+    lowest, expected = lowest_within_max_step(terms), max(terms.price_grid.lowest, terms.max_price / LADDER_DEPTH)
+    sets_floor = updated is None or {"max_step", "price_step", "price_ending", "min_price"}.intersection(updated)
+    if terms.max_step and sets_floor and lowest > expected and not POLICIES[terms.policy].possible_prices(terms):
+        warnings.append(
+            f"prices will not fall below {to_decimal(lowest, terms.currency)}, since the allowed prices there are more "
+            f"than max_step {terms.max_step:g} apart; raise max_step to let them"
+        )
+    if terms.traffic != "steady" and terms.ends_at_ms is None and (updated is None or "traffic" in updated):
+        warnings.append(f"traffic {terms.traffic} shapes the forecast of visitors only with ends_at; give that too")
+    return warnings
+
+
+def _about_opening_terms(terms: Terms) -> list[str]:
     warnings = []
     step, own_prices = _customary_step(terms.currency), POLICIES[terms.policy].possible_prices(terms)
     if terms.floor <= 1 and not own_prices:

@@ -143,7 +143,7 @@ class Catalog:
                 self._set_alarm(sale)
         except InvalidInput as error:
             reason = str(error)
-        ledger = sale.ledger if sale else None
+        ledger, updated = sale.ledger if sale else None, event.terms if event.action == "update" else None
         result = Result(
             product_id,
             None,
@@ -155,7 +155,7 @@ class Catalog:
             reason=reason,
             stock=ledger.terms.stock if ledger else None,
             ignored=[*event.unknown_fields, *(() if takes_terms else event.terms)][: limits.IGNORED_FIELDS_LISTED],
-            warnings=warnings_about(ledger.terms) if ledger and event.action == "open" and not reason else [],
+            warnings=warnings_about(ledger.terms, updated) if ledger and takes_terms and not reason else [],
         )
         if ledger:
             self.changed.add(product_id)

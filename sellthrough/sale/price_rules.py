@@ -2,6 +2,7 @@
 
 import math
 
+from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.terms import Terms
 
 
@@ -21,7 +22,29 @@ def nearest_allowed(terms: Terms, wanted: int, last_price: int | None) -> int:
         reachable = [price for price in terms.prices_in_bounds if low <= price <= high] or terms.prices_in_bounds
         return min(reachable, key=lambda price: (abs(price - wanted), -price))
     grid = terms.price_grid
-    if terms.max_step is not None and last_price is not None:  # from lower down, not even one step up would be allowed
-        low = max(low, min(grid.step / terms.max_step, last_price))
+    if terms.max_step is not None and last_price is not None:
+        low = max(low, min(lowest_within_max_step(terms), last_price))
     reachable_grid = grid.between(low, high)
-    return (grid if reachable_grid.is_empty else reachable_grid).nearest(wanted)
+    if reachable_grid.is_empty:
+        return grid.nearest(wanted)
+    price = reachable_grid.nearest(wanted)
+    return price if last_price is None or low <= wanted <= high else _round_price_short_of(price, last_price, grid)
+
+
+def lowest_within_max_step(terms: Terms) -> int:
+    """From any lower price, `max_step` would not allow even the smallest move up."""
+    grid = terms.price_grid
+    return min(grid.highest, grid.between(grid.step / (terms.max_step or math.inf) - 1e-9, math.inf).lowest)
+
+
+def _round_price_short_of(furthest: int, last_price: int, grid: PriceGrid) -> int:
+    """The roundest price in the last quarter of a move, so that prices on the way to another come up again.
+
+    >>> _round_price_short_of(3_993, 3_630, PriceGrid(1, 10_000, step=1))
+    3950
+    """
+    for unit in (digit * 10**power for power in reversed(range(len(str(furthest)))) for digit in (5, 1)):
+        price = furthest - furthest % (unit if furthest > last_price else -unit)
+        if 4 * abs(price - furthest) <= abs(furthest - last_price) and grid.allows(price):
+            return int(price)
+    return furthest

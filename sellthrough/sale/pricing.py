@@ -16,6 +16,7 @@ class Pricing:
         self._product_id, self._ledger, terms = product_id, ledger, ledger.terms
         rules = terms.price_step, terms.price_ending, terms.price_interval_ms, terms.max_step, terms.unsold_value
         self._has_rules = any(rule is not None for rule in rules)
+        self._counted_other_prices = False  # than the policy chose, since it last did
         self.recorded: tuple[int, float] | None = None  # in a replay: the price and probability to give
 
     def next_price(self, policy: Policy, now_ms: int) -> tuple[int, float]:
@@ -25,14 +26,16 @@ class Pricing:
             price = ledger.last_price = self._checked(policy)
             return price, policy.probability
         if self.recorded:
-            price, probability = self.recorded
+            (price, probability), self._counted_other_prices = self.recorded, True
         elif public_price := self._public_price(policy, now_ms):
+            self._counted_other_prices = True
             return public_price, 1.0
         else:
-            policy.on_other_prices()
+            if self._counted_other_prices:
+                policy.on_other_prices()
             wanted = self._checked(policy)
             price = nearest_allowed(ledger.terms, wanted, ledger.last_price if policy.learns else None)
-            probability = policy.probability
+            probability, self._counted_other_prices = policy.probability, price != wanted
             ledger.priced_ms = now_ms
         ledger.last_price = price
         return price, probability

@@ -35,6 +35,11 @@ from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
 
 
+def _was_counted_as_refusal(earlier: OfferState, price: int) -> bool:
+    """If so, the buyer who takes this price after all turns that count into a sale."""
+    return earlier.teaches and earlier.price == price and not (earlier.order and earlier.order.wanted)
+
+
 class Sale:
     """One product's sale: answers its arrivals, purchases and commands, and counts them in its `Ledger`.
 
@@ -91,13 +96,14 @@ class Sale:
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
 
+        kept_until_ms = (earlier.price_kept_until_ms or earlier.expires_ms) if earlier else 0
         if teaches:
             price, probability = self.pricing.next_price(policy, now_ms)
             tally = ledger.tallies.get(price) or ledger.tally_at(price)
             tally.offers += 1
         else:
             price, probability = self.pricing.recorded or (
-                self.pricing.price_without_learning(policy, now_ms, earlier),
+                self.pricing.price_without_learning(policy, now_ms, earlier if now_ms <= kept_until_ms else None),
                 1.0,
             )
         ledger.open_offers += 1
@@ -121,7 +127,9 @@ class Sale:
         if policy.reads_clock:
             state.asked_ms = ledger.clock_ms
         if not teaches:
-            state.teaches = False
+            state.teaches = bool(earlier and event.learn and _was_counted_as_refusal(earlier, price))
+            if earlier:
+                state.price_kept_until_ms = kept_until_ms if now_ms <= kept_until_ms else expires_ms
         if buyer_id is not None and event.learn:
             state.number = ledger.offers["offered"]
             self._by_buyer[buyer_id] = state
@@ -136,7 +144,7 @@ class Sale:
             ledger.clock_ms = at_ms
         is_forecast = ledger.terms.ends_at_ms is not None and ledger.status != "closed" and self.policy.needs_buyers
         if is_forecast and note_arrival(ledger):
-            self.policy.on_new_outlook()
+            self.policy.on_new_terms_or_forecast()
 
     def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> OfferState:
         ledger = self.ledger
@@ -158,8 +166,9 @@ class Sale:
 
     def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
         """A buyer answered an offer for the first time, or wants it after all."""
-        if offer.teaches:
-            self.ledger.tallies[offer.price].sales += wanted
+        if offer.teaches and (wanted or not offer.price_kept_until_ms):  # a buyer's refusal counts once
+            tally = self.ledger.tallies[offer.price]
+            tally.sales += wanted and tally.sales < tally.offers
             self.policy.on_answer(offer, wanted, at_ms)
 
     def revision_in_force(self, name: str) -> int:
@@ -230,4 +239,4 @@ class Sale:
         forecast(ledger)
         self.pricing = Pricing(self.product_id, ledger)
         self.policy = POLICIES[ledger.terms.policy](ledger)
-        self.policy.on_new_outlook()
+        self.policy.on_new_terms_or_forecast()

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from itertools import pairwise
+from math import gcd
 from typing import Any
 
 import msgspec
@@ -84,19 +85,23 @@ def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
 
     grid, step, ending = terms.price_grid, terms.price_step, terms.price_ending
     rule = f"a multiple of price_step {money(step)}" if ending is None else f"one with price_ending {money(ending)}"
-    if terms.floor > max(terms.prices or possible_prices or [terms.max_price]) or terms.floor > terms.max_price:
-        if terms.floor > terms.min_price:
-            raise InvalidInput(f"unsold_value {money(terms.unsold_value)} is above every price that may be offered")
-        return  # the ladder's own check names this
-    if step and ending is not None and (ending % step or grid.step % step):
+    too_valuable = f"unsold_value {money(terms.unsold_value)} is above every price that may be offered"
+    if terms.floor > terms.max_price:
+        raise InvalidInput(too_valuable)
+    if step and ending is not None and ending % gcd(step, terms.ending_repeats_every):
         raise InvalidInput(f"prices with price_ending {money(ending)} are not multiples of price_step {money(step)}")
     if grid.is_empty:
         raise InvalidInput(f"no price from {money(terms.floor)} to max_price {money(terms.max_price)} is {rule}")
+    if terms.floor > max(terms.prices or possible_prices or [terms.max_price]):
+        if terms.floor > terms.min_price:
+            raise InvalidInput(too_valuable)
+        return  # the ladder's own check names this
     for price in (*terms.prices_in_bounds, *possible_prices):
         if not grid.allows(price):
             raise InvalidInput(f"the price {money(price)} is not {rule}")
     if terms.max_step is not None:
-        for lower, higher in pairwise(possible_prices or (max(grid.lowest, grid.highest - grid.step), grid.highest)):
+        start = min(grid.nearest(terms.usual_price or terms.max_price), max(grid.lowest, grid.highest - grid.step))
+        for lower, higher in pairwise(possible_prices or (start, min(start + grid.step, grid.highest))):
             if higher > lower * (1 + terms.max_step) + 1e-9:
                 raise InvalidInput(
                     f"max_step {terms.max_step:g} does not allow a move from {money(lower)} to {money(higher)}, "

@@ -1,6 +1,7 @@
 """The terms of a sale, once they have been read and checked. `term_rules` does that."""
 
 from dataclasses import dataclass
+from math import gcd
 from typing import Generic, TypeVar, cast
 
 import msgspec
@@ -72,7 +73,16 @@ class Terms(msgspec.Struct, frozen=True):
     def price_grid(self) -> PriceGrid:
         if self.price_ending is None:
             return PriceGrid.within(self.floor, self.max_price, self.price_step or 1)
-        return PriceGrid.within(self.floor, self.max_price, self.ending_repeats_every, self.price_ending)
+        # The multiples of the step that have the ending, by the Chinese remainder theorem.
+        step, every = self.price_step or 1, self.ending_repeats_every
+        common = gcd(step, every)
+        first = step * (self.price_ending // common * pow(step // common, -1, every // common))
+        return PriceGrid.within(self.floor, self.max_price, step * every // common, first)
+
+    @property
+    def usual_price_on_grid(self) -> int | None:
+        """The usual price, as near as `price_step` and `price_ending` allow. The seller's own prices do not move it."""
+        return self.price_grid.nearest(self.usual_price) if self.usual_price and not self.prices else self.usual_price
 
     @property
     def prices_in_bounds(self) -> tuple[int, ...]:

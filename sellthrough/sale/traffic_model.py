@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sellthrough.arrays import Floats
 
 SCENARIOS = 8  # equally likely counts that a forecast consists of
 _LAUNCHES, _OPENINGS_BEFORE_A_RUSH, _RUSH_SIZES, _RUSH_LENGTHS = 1_000, 64, 6, 4  # how many of each

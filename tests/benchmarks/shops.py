@@ -14,10 +14,10 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from sellthrough.analysis.simulation.demand import Floats
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.selling import Buyers, at_usual_price, sell
 from sellthrough.analysis.simulation.study import mean_and_margin
+from sellthrough.arrays import Floats
 from sellthrough.sale.term_rules import opening_terms
 
 POLICIES = ("adaptive", "capped-ucb")

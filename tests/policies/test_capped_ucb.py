@@ -58,7 +58,7 @@ def test_the_default_offers_the_highest_index_for_what_is_left_of_the_sale(seed)
     for number in range(1_000):
         now_ms = 60_000 * number
         price = int(100 * catalog.arrive(Arrival("p", str(number)), now_ms, now_ms).price)
-        ladder, outlook = catalog.sales["p"].policy.ladder, ledger.outlook
+        ladder, outlook = catalog.sales["p"].policy.ladder, ledger.index_plan
         counts = ([offers[rung] for rung in ladder], [sales[rung] / outlook.answered.get(rung, 1) for rung in ladder])
         best = by_the_formula(np.array(ladder), *map(np.array, counts), outlook.stock, outlook.buyers, outlook.alpha)
         assert ladder.index(price) in best

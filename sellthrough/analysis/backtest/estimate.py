@@ -15,9 +15,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from sellthrough.analysis.backtest.history import History
-from sellthrough.analysis.simulation.demand import Demand, Floats
+from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.arrays import Floats
 from sellthrough.policies.adaptive.free_curve import draw_curves
 from sellthrough.policies.adaptive.rungs import STEP, cell_of
 from sellthrough.sale.ledger import Ledger

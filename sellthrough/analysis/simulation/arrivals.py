@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sellthrough.analysis.simulation.demand import Floats
+from sellthrough.arrays import Floats
 
 _DAY_S = 86_400
 _POINTS = 20_001

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sellthrough.analysis.simulation.demand import Demand, Floats
+from sellthrough.analysis.simulation.demand import Demand
+from sellthrough.arrays import Floats
 from sellthrough.policies.frontier import frontier
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.terms import Terms

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sellthrough.arrays import Floats
 from sellthrough.sale import fields
 
-Floats = NDArray[np.float64]
 _POPULATION = 100_000
 
 # Each draws values as shares of max_price.

@@ -7,8 +7,8 @@ from heapq import heappop, heappush
 import numpy as np
 from msgspec.structs import replace
 
-from sellthrough.analysis.simulation.demand import Floats
 from sellthrough.analysis.simulation.habits import Orders
+from sellthrough.arrays import Floats
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.ledger import Ledger

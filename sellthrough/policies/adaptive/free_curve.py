@@ -12,8 +12,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sellthrough.arrays import Floats
 from sellthrough.policies.adaptive.rungs import STEP
 
 LEVEL_STEP = 0.1
@@ -31,7 +31,6 @@ SOME_AT_TOP, MEAN_AT_TOP, NONE_AT_TOP = 0.79, 1.1, (0.097, 0.44)
 MOST_INFORMATION = 110  # from one price; more would be finer than the levels
 
 
-Floats = NDArray[np.float64]
 Seen = tuple[tuple[int, float, float], ...]  # cell, offers, sales
 
 

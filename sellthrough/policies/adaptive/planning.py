@@ -16,6 +16,7 @@ from sellthrough.sale.terms import Terms
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
 LOOK_AHEAD = 36  # cells below the lowest price tried, about a factor of 2.5
 PROBING = 0.7  # how far to either side of the best price to offer, in spreads of what the best price may be
+SALES_BEFORE_RAISING = 3  # until then, the usual price is the most to ask
 SALES_BEFORE_PROBING = 5
 OWN_SALES_WEIGHT = 200  # the sales at one price from which its own rate counts as much as the smooth curve's
 
@@ -27,17 +28,24 @@ class Plan(NamedTuple):
     rates: Counts  # the sale rate and its spread, for each price whose answers are awaited
 
 
+def _lowest_within_reach(allowed: Sequence[int], evidence: Evidence) -> int:
+    """However far apart the allowed prices are, the next one down can be offered."""
+    return max((price for price in allowed if price <= evidence.lowest_price), default=0)
+
+
 def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visitors_at_price: float) -> Plan:
     """Charge what earns most, over all likely curves and crowds, beyond what the items sold would be worth later."""
     assert terms.usual_price is not None
     allowed = [price for price in rungs_for(terms).prices if price]
-    prices = [price for price in allowed if price >= evidence.lowest_price] or allowed[:1]
-    if not terms.prices and (usual := terms.price_grid.nearest(terms.usual_price)) not in prices:
-        prices = sorted([*prices, usual], reverse=True)
+    usual = terms.usual_price_on_grid or terms.usual_price
+    if not terms.prices and usual not in allowed:
+        allowed = sorted([*allowed, usual], reverse=True)
+    prices = [price for price in allowed if price >= _lowest_within_reach(allowed, evidence)]
     # Where most answers are still to come, the few that have come mean only as much as their delay is known.
-    ripe = {price: (1 + at.offers) / (1 + at.offers + at.pending) for price, at in evidence.prices.items()}
+    weights = {price: (1 + at.offers) / (1 + at.offers + at.pending) for price, at in evidence.prices.items()}
     counts = {
-        price: (ripe.get(price, 1) * offers, ripe.get(price, 1) * sales) for price, (offers, sales) in counts.items()
+        price: (weights.get(price, 1) * offers, weights.get(price, 1) * sales)
+        for price, (offers, sales) in counts.items()
     }
     orders = max(1, terms.stock) / evidence.order_size
     curves = likely_curves(
@@ -57,11 +65,11 @@ def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visi
         return gain
 
     mean_gains = gains(np.array(evidence.scenarios)[curves.scenario, None]).mean(0)
-    sales_seen = sum(sales for _, sales in counts.values()) + sum(at.sales for at in evidence.prices.values())
-    if sales_seen < SALES_BEFORE_PROBING:  # until buyers show otherwise, the seller's price is the most to ask
-        mean_gains[np.array(prices) > max(terms.usual_price, prices[-1])] = -np.inf
+    weighed_sales = sum(sales for _, sales in counts.values())  # with an earlier sale's
+    if max(weighed_sales, sum(at.sales for at in evidence.prices.values())) < SALES_BEFORE_RAISING:
+        mean_gains[np.array(prices) > max(usual, prices[-1])] = -np.inf
     high = low = int(mean_gains.argmax())
-    if sum(sales for _, sales in counts.values()) >= SALES_BEFORE_PROBING:
+    if weighed_sales >= SALES_BEFORE_PROBING:
         # One price shows nothing of the curve's slope. Where that leaves the best price in doubt, offer two.
         logs = np.log(prices)
         doubt = logs[gains(evidence.buyers_left).argmax(1)].std()
@@ -93,9 +101,7 @@ def plan_on_free_curve(terms: Terms, evidence: Evidence, counts: Counts) -> Plan
     means, spreads = infer(rungs.roundness[:width], seen, terms.stock / evidence.order_size / in_all)
     pending = {price: at.pending for price, at in sorted(evidence.prices.items()) if at.pending and price in cells}
     stock = max(0.0, evidence.stock - sum(offers * means[cells[price]] for price, offers in pending.items()))
-    # Of the seller's own prices, the next one down is always within reach.
-    lowest = max((price for price in rungs.prices if 0 < price <= evidence.lowest_price), default=0)
-    worth = terms.unsold_value or 0
+    lowest, worth = _lowest_within_reach(rungs.prices, evidence), terms.unsold_value or 0
     margins = [max(price - worth, 1e-6) if price and price >= lowest else 0 for price in rungs.prices[:width]]
     high, low, chance = best_mix(margins, means, spreads, stock, buyers, buyers / in_all)
     cells = {rungs.prices[high]: high, rungs.prices[low]: low} | {price: cells[price] for price in pending}

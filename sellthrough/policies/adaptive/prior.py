@@ -7,10 +7,10 @@ from sellthrough.sale import fields, limits
 from sellthrough.sale.term_kinds import Kind, read_price, write_price
 from sellthrough.sale.terms import Term
 
-Counts = tuple[tuple[int, int, int], ...]  # price, offers, sales
+PriorCounts = tuple[tuple[int, int, int], ...]  # price, offers, sales
 
 
-def _read(name: str, value: object, currency: str) -> Counts:
+def _read(name: str, value: object, currency: str) -> PriorCounts:
     if not isinstance(value, list | tuple) or not all(isinstance(row, Mapping) for row in value):
         raise InvalidInput(f"{name} must be a list of objects with price, offers and sales, as in a sale's status")
     if len(value) > limits.LADDER_RUNGS:
@@ -23,16 +23,16 @@ def _read(name: str, value: object, currency: str) -> Counts:
     return tuple(counts)
 
 
-def _write(counts: Counts, currency: str) -> object:
+def _write(counts: PriorCounts, currency: str) -> object:
     return [
         {"price": write_price(price, currency), "offers": offers, "sales": sales} for price, offers, sales in counts
     ]
 
 
 _SCHEMA = {"type": "array", "items": {"type": "object", "required": ["price", "offers", "sales"]}}
-PRIOR: Term[Counts] = Term(
+PRIOR: Term[PriorCounts] = Term(
     "prior",
-    Kind(Counts, _read, _write, metavar=None, schema=_SCHEMA),
+    Kind(PriorCounts, _read, _write, metavar=None, schema=_SCHEMA),
     "An earlier sale's prices, as its status lists them.",
     fixed_at_open=True,
     exclusive=True,

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sellthrough.arrays import Floats
+
 Indexes = NDArray[np.intp]
 
 _LOG_VALUES = np.linspace(-5, 5, 801)  # of a value over the median

@@ -55,14 +55,14 @@ class PaperCappedUCB(Policy):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        self.on_new_outlook()
+        self.on_new_terms_or_forecast()
 
     @classmethod
     def oldest_revision_alike(cls, terms: Terms) -> int:
         """Only the forecast of a sale with an end has changed."""
         return 1 if terms.ends_at_ms is None else cls.revision
 
-    def on_new_outlook(self) -> None:
+    def on_new_terms_or_forecast(self) -> None:
         ledger, terms = self.ledger, self.ledger.terms
         buyers, alpha = ledger.forecast or buyers_in_all(ledger), ALPHA.of(terms)
         log_buyers = log(max(2, buyers))
@@ -88,7 +88,7 @@ class PaperCappedUCB(Policy):
             self._queue.recount(offer.price)
 
 
-class Outlook(msgspec.Struct, array_like=True):
+class IndexPlan(msgspec.Struct, array_like=True):
     """What the index is worked out from until the next plan, beside the counts."""
 
     stock: float  # k: the orders that are left to sell
@@ -101,7 +101,7 @@ class Outlook(msgspec.Struct, array_like=True):
     answered: dict[int, float]  # the share of a price's offers that have had time to be answered, where it is not all
 
 
-OUTLOOK = SavedState("outlook", Outlook)
+INDEX_PLAN = SavedState("index_plan", IndexPlan)
 
 
 class CappedUCB(LearningPolicy):
@@ -110,7 +110,7 @@ class CappedUCB(LearningPolicy):
     name = "capped-ucb"
     revision = 2
     own_terms = (DELTA, ALPHA)
-    saved_states = (GRID, OBSERVATIONS, OUTLOOK)
+    saved_states = (GRID, OBSERVATIONS, INDEX_PLAN)
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
@@ -136,7 +136,7 @@ class CappedUCB(LearningPolicy):
             for price, at in sorted(evidence.prices.items())
             if at.pending and answered[price]
         )
-        outlook = Outlook(
+        plan = IndexPlan(
             round(max(1, evidence.stock - coming), 2),
             evidence.buyers_left,
             alpha if (given := ALPHA.of(terms)) is None else given,
@@ -146,14 +146,14 @@ class CappedUCB(LearningPolicy):
             evidence.cart_share,
             answered,
         )
-        OUTLOOK.put(self.ledger, outlook)
+        INDEX_PLAN.put(self.ledger, plan)
         self._queue = None
 
     def _highest_price(self, evidence: Evidence) -> float:
         """The top of the open ladder. A refusal also speaks for higher prices, and a sale for trying a little more."""
         terms, sales = self.ledger.terms, 0.0
         falling = sorted(evidence.prices.items(), reverse=True)
-        highest: float = terms.usual_price or terms.max_price
+        highest: float = terms.usual_price_on_grid or terms.max_price
         for price, at_price in falling if terms.usual_price else ():
             if (sales := sales + at_price.sales) >= SALES_TO_STEP_UP:
                 highest = max(highest, STEP_UP * price)
@@ -169,27 +169,27 @@ class CappedUCB(LearningPolicy):
         tally, counts = self.ledger.tallies.get(price), self.observations.prices.get(price)
         if tally is None or counts is None:
             return tally.offers if tally else 0, 0
-        sales = counts.sales + self._outlook.cart_share * counts.carts
+        sales = counts.sales + self._plan.cart_share * counts.carts
         return max(tally.offers - counts.discounted, counts.sales), sales / max(
-            0.001, self._outlook.answered.get(price, 1)
+            0.001, self._plan.answered.get(price, 1)
         )
 
     def choose_price(self) -> int:
         self.plan_if_due()
         if self._queue is None:
-            ledger, outlook = self.ledger, OUTLOOK.of(self.ledger)
-            assert outlook is not None
-            self._outlook, rungs = outlook, _ladder_for(ledger, outlook.delta, full=True)
-            first = max(0, bisect_right(rungs, outlook.lowest) - 1)
-            self.ladder = rungs[first : max(first, bisect_left(rungs, outlook.highest)) + 1]
+            ledger, plan = self.ledger, INDEX_PLAN.of(self.ledger)
+            assert plan is not None
+            self._plan, rungs = plan, _ladder_for(ledger, plan.delta, full=True)
+            first = max(0, bisect_right(rungs, plan.lowest) - 1)
+            self.ladder = rungs[first : max(first, bisect_left(rungs, plan.highest)) + 1]
             tried = [price for price in ledger.tallies if self._counts(price)[0]]
             self._queue = IndexQueue(
                 self.ladder,
                 tried,
                 self._counts,
-                outlook.stock,
-                outlook.buyers,
-                outlook.alpha,
+                plan.stock,
+                plan.buyers,
+                plan.alpha,
                 ledger.terms.unsold_value or 0,
             )
         return self._queue.best_price()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from heapq import heapify, heappop, heappush
 from math import sqrt
 
-Counts = Callable[[int], tuple[float, float]]  # of a price: its offers, and its sales
+CountsOfPrice = Callable[[int], tuple[float, float]]  # of a price: its offers, and its sales
 
 
 class IndexQueue:
@@ -20,7 +20,7 @@ class IndexQueue:
         self,
         ladder: Sequence[int],
         tried: Iterable[int],
-        counts: Counts,
+        counts: CountsOfPrice,
         stock: float,
         buyers: float,
         alpha: float,

@@ -34,7 +34,7 @@ class LearningPolicy(Policy):
             observations.next_plan_at = ledger.seen + evidence.visitors_until_next_plan
             observations.sales_until_next_plan = max(1, int(min(0.1 * evidence.stock, 2 + 0.3 * observations.orders)))
 
-    def on_new_outlook(self) -> None:
+    def on_new_terms_or_forecast(self) -> None:
         self.observations.next_plan_at = 0
 
     def before_update(self, terms: Terms) -> None:

@@ -8,11 +8,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sellthrough.arrays import Floats
 from sellthrough.policies.learning.observations import Observations
-
-Floats = NDArray[np.float64]
 
 _BIN = 0.35  # in the log of 1 + milliseconds
 _EDGES = _BIN * np.arange(72)

@@ -20,7 +20,7 @@ OPENING_SHARE = 0.38  # of max_price, a bound that sellers set generously: it st
 STEP_DOWN = 0.72  # the lowest price on offer, as a share of the lowest that buyers have had time to answer
 
 
-class AtPrice(NamedTuple):
+class PriceEvidence(NamedTuple):
     offers: float  # those that have had time to be answered; a young one counts in part
     sales: float  # with the open carts that will be paid
     pending: float  # the rest of the offers
@@ -28,7 +28,7 @@ class AtPrice(NamedTuple):
 
 @dataclass
 class Evidence:
-    prices: dict[int, AtPrice]
+    prices: dict[int, PriceEvidence]
     stock: float  # in orders of the usual size, less the open carts that will be paid
     order_size: float
     cart_share: float  # of the open carts, those that will be paid
@@ -61,17 +61,17 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
     if discount_bursts(ledger, observations, answered):
         answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
-    unripe: Counter[int] = Counter()
+    too_young: Counter[int] = Counter()
     for cohort, share in zip(observations.cohorts, answered, strict=True):
         for price, offers in cohort.offers.items() if share < 1 else ():
-            unripe[price] += offers * (1 - share)  # type: ignore[assignment]
+            too_young[price] += offers * (1 - share)  # type: ignore[assignment]
     cart_share = share_of_open_carts_to_be_paid(observations, terms.cart_lasts_ms, now_ms)
 
     prices = {}
     for price, counts in observations.prices.items():
         offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
-        pending = max(0, min(unripe[price], offers - counts.answered))
-        prices[price] = AtPrice(offers - pending, sales, pending)
+        pending = max(0, min(too_young[price], offers - counts.answered))
+        prices[price] = PriceEvidence(offers - pending, sales, pending)
     forecast = scenarios_of_buyers_left(ledger)
     scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
     stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
@@ -114,11 +114,11 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
             older.offers = dict(Counter(older.offers) + Counter(newer.offers))
 
 
-def _lowest_price(ledger: Ledger, prices: dict[int, AtPrice], needed_rate: float) -> float:
+def _lowest_price(ledger: Ledger, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
     """Silence alone takes the price no lower than the usual one, or than what stands in for it."""
     terms = ledger.terms
     middle_of_bounds = math.sqrt((terms.prices_in_bounds or [terms.floor])[0] * terms.max_price)
-    lowest, offers = terms.usual_price or max(OPENING_SHARE * terms.max_price, middle_of_bounds), 0.0
+    lowest, offers = terms.usual_price_on_grid or max(OPENING_SHARE * terms.max_price, middle_of_bounds), 0.0
     for price in sorted(prices):
         counts = prices[price]
         offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2

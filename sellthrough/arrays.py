@@ -1,0 +1,6 @@
+"""The type of numpy array that the statistics pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
