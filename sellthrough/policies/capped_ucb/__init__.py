@@ -15,12 +15,12 @@ to the higher price.
 """
 
 from bisect import bisect_left, bisect_right
-from itertools import takewhile
 from math import cbrt, log
 
 import msgspec
 
 from sellthrough.policies.base import CartStep, Policy, SavedState
+from sellthrough.policies.capped_ucb.ceiling import highest_open_price
 from sellthrough.policies.capped_ucb.index import IndexQueue
 from sellthrough.policies.capped_ucb.ladder import DELTA, GRID, grid_for, ladder
 from sellthrough.policies.learning import LearningPolicy
@@ -33,9 +33,7 @@ from sellthrough.sale.offers import OfferState
 from sellthrough.sale.terms import Term, Terms
 
 ALPHA = Term("alpha", term_kinds.real_number(0, 1_000), "CappedUCB's optimism.")
-STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed
-SALES_TO_STEP_UP = 3
-MISSED_SALES_TO_CLOSE = 8
+DELTA_OF_A_PUBLIC_PRICE = 0.1  # to try a rung takes a whole price_interval, so there are few
 
 
 def _ladder_for(ledger: Ledger, default_delta: float, full: bool) -> tuple[int, ...]:
@@ -121,6 +119,8 @@ class CappedUCB(LearningPolicy):
         fine_delta = max(0.015, 0.07 / cbrt(stock))
         # A usual price is outgrown one rung at a time, and each rung must earn its own sales, so its rungs are fewer.
         delta = max(fine_delta, min(0.08, 0.5 / cbrt(stock))) if terms.usual_price else fine_delta
+        if terms.price_interval_ms is not None:  # with room for rounding, so that max_step reaches the next rung
+            delta = max(delta, min(DELTA_OF_A_PUBLIC_PRICE, 0.95 * (terms.max_step or 1)))
         rungs = _ladder_for(self.ledger, delta, full=True)
         # Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism.
         top_step = log(rungs[-1] / rungs[-2]) if len(rungs) > 1 else 0
@@ -142,28 +142,12 @@ class CappedUCB(LearningPolicy):
             alpha if (given := ALPHA.of(terms)) is None else given,
             delta,
             evidence.lowest_price,
-            self._highest_price(evidence),
+            highest_open_price(terms, evidence),
             evidence.cart_share,
             answered,
         )
         INDEX_PLAN.put(self.ledger, plan)
         self._queue = None
-
-    def _highest_price(self, evidence: Evidence) -> float:
-        """The top of the open ladder. A refusal also speaks for higher prices, and a sale for trying a little more."""
-        terms, sales = self.ledger.terms, 0.0
-        falling = sorted(evidence.prices.items(), reverse=True)
-        highest: float = terms.usual_price_on_grid or terms.max_price
-        for price, at_price in falling if terms.usual_price else ():
-            if (sales := sales + at_price.sales) >= SALES_TO_STEP_UP:
-                highest = max(highest, STEP_UP * price)
-                break
-        missed_sales = 0.0  # that the pace would have needed
-        for price, at_price in reversed(list(takewhile(lambda row: not row[1].sales, falling))):
-            missed_sales += (at_price.offers + at_price.pending) * min(0.5, evidence.stock / evidence.buyers_left)
-            if missed_sales >= MISSED_SALES_TO_CLOSE:
-                return min(highest, price)
-        return highest
 
     def _counts(self, price: int) -> tuple[float, float]:
         tally, counts = self.ledger.tallies.get(price), self.observations.prices.get(price)

@@ -12,6 +12,7 @@ from sellthrough.policies.learning.crawlers import discount_bursts
 from sellthrough.policies.learning.observations import Cohort, Observations
 from sellthrough.sale.forecast import buyers_in_all, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.terms import Terms
 
 MOST_COHORTS = 24
 # How far each forecast is moved towards the lowest. By the time that a crowd proves small, its buyers have gone.
@@ -114,11 +115,15 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
             older.offers = dict(Counter(older.offers) + Counter(newer.offers))
 
 
-def _lowest_price(ledger: Ledger, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
-    """Silence alone takes the price no lower than the usual one, or than what stands in for it."""
-    terms = ledger.terms
+def opening_price(terms: Terms) -> float:
+    """The usual price, or what stands in for it."""
     middle_of_bounds = math.sqrt((terms.prices_in_bounds or [terms.floor])[0] * terms.max_price)
-    lowest, offers = terms.usual_price_on_grid or max(OPENING_SHARE * terms.max_price, middle_of_bounds), 0.0
+    return terms.usual_price_on_grid or max(OPENING_SHARE * terms.max_price, middle_of_bounds)
+
+
+def _lowest_price(ledger: Ledger, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
+    """Silence alone takes the price no lower than the opening one."""
+    lowest, offers = opening_price(ledger.terms), 0.0
     for price in sorted(prices):
         counts = prices[price]
         offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2

@@ -1,0 +1,57 @@
+"""How far up the ladder is open. An untried rung has the best index of all, so opening one means trying it."""
+
+from itertools import takewhile
+
+from sellthrough.policies.learning.evidence import Evidence, opening_price
+from sellthrough.sale.terms import Terms
+
+STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed
+SALES_TO_STEP_UP = 3
+MISSED_SALES_TO_CLOSE = 8
+MISSED_SALES_TO_SKIP_RUNGS = 3
+PRICE_PER_PACE = 0.2  # a public price that sells at x times the needed pace may move by a factor of x to this power
+
+
+def highest_open_price(terms: Terms, evidence: Evidence) -> float:
+    """The ladder is open up to the first rung at or above this."""
+    needed_rate = min(0.5, evidence.stock / evidence.buyers_left)  # to sell out
+    if terms.price_interval_ms is None:
+        return _for_a_price_per_visitor(terms, evidence, needed_rate)
+    return _for_a_public_price(terms, evidence, max(needed_rate, 1e-9))
+
+
+def _for_a_price_per_visitor(terms: Terms, evidence: Evidence, needed_rate: float) -> float:
+    """A refusal also speaks for higher prices, and a sale for trying a little more."""
+    falling, sales = sorted(evidence.prices.items(), reverse=True), 0.0
+    highest: float = terms.usual_price_on_grid or terms.max_price
+    for price, at_price in falling if terms.usual_price else ():
+        if (sales := sales + at_price.sales) >= SALES_TO_STEP_UP:
+            highest = max(highest, STEP_UP * price)
+            break
+    missed_sales = 0.0
+    for price, at_price in reversed(list(takewhile(lambda row: not row[1].sales, falling))):
+        missed_sales += (at_price.offers + at_price.pending) * needed_rate
+        if missed_sales >= MISSED_SALES_TO_CLOSE:
+            return min(highest, price)
+    return highest
+
+
+def _for_a_public_price(terms: Terms, evidence: Evidence, needed_rate: float) -> float:
+    """Each try takes a whole interval, so stay beside the price that has earned most, and stride where it is far off."""
+
+    def earnings(price: int) -> tuple[float, int]:
+        at_price = evidence.prices[price]
+        return (price - (terms.unsold_value or 0)) * min(needed_rate, at_price.sales / (at_price.offers + 1)), price
+
+    most_earned, best_price = max(map(earnings, evidence.prices), default=(0, 0))
+    if most_earned > 0:
+        at_best = evidence.prices[best_price]
+        if at_best.sales < SALES_TO_STEP_UP:
+            return best_price
+        pace = (at_best.sales - 1) / (at_best.offers + 1) / needed_rate
+        return max(best_price + 1, best_price * float(pace**PRICE_PER_PACE))
+    highest = opening_price(terms)
+    for price, at_price in evidence.prices.items():
+        if (missed_sales := at_price.offers * needed_rate) >= MISSED_SALES_TO_SKIP_RUNGS:
+            highest = min(highest, price / missed_sales**PRICE_PER_PACE)
+    return highest
