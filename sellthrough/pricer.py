@@ -36,7 +36,7 @@ class Pricer:
         self._product_id = fields.identifier("product_id", product_id)
         self._catalog = Catalog()
         self._given_ms: int | None = None
-        self.warnings = self._command("open", terms).warnings or []  # about the terms, as `open` gives them
+        self.warnings = self._command("open", terms).warnings or []  # about the terms that were last given
         self._ledger: Ledger = self._catalog.sales[self._product_id].ledger
         self._ledger.opened_ms = wall_ms()
 
@@ -94,7 +94,7 @@ class Pricer:
 
     def update(self, **terms: Unpack[UpdateKeywords]) -> None:
         """Change terms and keep what was learned. `stock` is the new total; `add_stock` adds to it."""
-        self._command("update", terms)
+        self.warnings = self._command("update", terms).warnings or []
 
     def pause(self) -> None:
         self._command("pause", {})

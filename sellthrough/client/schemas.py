@@ -42,7 +42,7 @@ _DESCRIPTIONS = {
         "available": "With sold_out and over_limit: the most that could have been asked for, where that is known.",
         "restock": "With cancelled: whether the items went back on sale.",
         "ignored": "A command's fields that had no effect.",
-        "warnings": "About the terms of an open that was applied.",
+        "warnings": "About the terms of an open or update that was applied.",
     },
 }
 _QUANTITY_AS_TEXT = {"type": "string", "pattern": "^[1-9][0-9]{0,11}$"}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sellthrough import Pricer
 from sellthrough.policies import POLICIES
-from tests.policies.shop import HOUR, LEARNERS, evenly, sell, visitors
+from tests.policies.shop import HOUR, LEARNERS, best_fixed_revenue, evenly, revenue, sell, visitors
 from tests.sale.sales import refusal
 
 TERMS = {"stock": 60, "buyers": 600, "usual_price": 100}
@@ -50,6 +50,30 @@ def test_one_public_price_still_finds_its_way(policy, median, low, high):
     pricer = Pricer(**TERMS, policy=policy, price_interval=HOUR, max_step=0.1, price_ending="0.99")
     shown = sell(pricer, visitors(evenly(600, 30 * HOUR), median=median))
     assert low < sorted(price for _, price in shown)[len(shown) // 2] < high
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.parametrize("start", [{"usual_price": 130}, {"usual_price": 190}, {"max_price": 300}])
+@pytest.mark.parametrize("rules", [{"price_interval": 1_800}, {"price_interval": 4_500, "max_step": 0.15}])
+def test_few_changes_of_price_are_not_spent_on_prices_that_nobody_pays(policy, start, rules):
+    crowds = [visitors(evenly(1_000, 10 * HOUR), seed=seed) for seed in range(3)]
+    earned = sum(revenue(crowd, stock=100, buyers=1_000, policy=policy, **start, **rules) for crowd in crowds)
+    assert earned > 0.8 * sum(best_fixed_revenue(crowd, 100) for crowd in crowds)
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.parametrize(
+    ("terms", "value"),
+    [
+        ({"usual_price": 50, "prices": [35, 50]}, 40),
+        ({"usual_price": 49, "prices": [19, 29, 49], "min_price": 19}, 22),
+        ({"usual_price": 29, "price_ending": 9}, 22),
+    ],
+)
+def test_the_next_price_down_is_reached_however_far_below_it_lies(policy, terms, value):
+    pricer = Pricer(stock=40, buyers=400, policy=policy, **terms)
+    sell(pricer, [(at, value) for at in evenly(400, 40 * HOUR)])
+    assert pricer.stock_remaining < 5
 
 
 @every_learner
@@ -94,12 +118,47 @@ def test_what_an_unsold_item_is_worth_raises_the_price_of_plentiful_stock(policy
         ({"price_ending": "0.99", "prices": [90, "99.99"]}, "the price 90.00 is not one with price_ending 0.99"),
         ({"max_step": 0.1, "prices": [80, 100]}, "does not allow a move from 80.00 to 100.00"),
         ({"max_step": 0.01, "price_step": 10}, "max_step 0.01 does not allow a move"),
+        ({"usual_price": "7.99", "price_ending": "0.99", "max_step": 0.1}, "a move from 7.99 to 8.99"),
+        ({"usual_price": 4, "price_ending": 9, "policy": "fixed"}, "no price from 2.00 to max_price 8.00"),
         ({"max_price": 90}, "usual_price 100.00 is outside"),
         ({"traffic": "bursty"}, "steady"),
     ],
 )
 def test_terms_that_cannot_all_hold_are_refused_with_the_reason(terms, message):
     assert message in refusal(Pricer, **TERMS | terms)
+
+
+def test_an_update_that_leaves_a_fixed_sale_no_price_is_refused():
+    pricer = Pricer(stock=5, policy="fixed", usual_price=20)
+    assert "no price from 10.00 to max_price 40.00" in refusal(pricer.update, price_ending=99)
+    assert pricer.offer("a").price == 20
+
+
+@every_learner
+def test_a_step_and_an_ending_hold_together(policy):
+    pricer = Pricer(**TERMS, policy=policy, price_step=2, price_ending=8)
+    prices = {price for _, price in sell(pricer, visitors(evenly(300, 12 * HOUR)))}
+    assert {price % 10 for price in prices} == {8}
+    pricer = Pricer(**TERMS, policy=policy, price_step=3, price_ending=9)
+    assert {price % 30 for _, price in sell(pricer, visitors(evenly(300, 12 * HOUR)))} == {9}
+
+
+@pytest.mark.parametrize(
+    ("terms", "warning"),
+    [
+        ({"price_ending": "0.99", "max_step": 0.05}, "prices will not fall below 20.99"),
+        ({"traffic": "launch"}, "only with ends_at"),
+    ],
+)
+def test_terms_that_do_less_than_they_seem_to_are_warned_of_when_they_are_given(terms, warning):
+    plain = {"stock": 5, "buyers": 50, "usual_price": "24.99"}
+    pricer = Pricer(**plain)
+    assert pricer.warnings == []
+    pricer.update(**terms)
+    for warnings in pricer.warnings, Pricer(**plain, **terms).warnings:
+        assert [warning in text for text in warnings] == [True]
+    pricer.update(add_stock=1)
+    assert pricer.warnings == []
 
 
 @pytest.mark.parametrize("floor", [{"usual_price": 50}, {"min_price": 5}, {"unsold_value": 5}, {"prices": [5, 9]}])

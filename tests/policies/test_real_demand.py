@@ -64,6 +64,26 @@ def test_a_buyer_who_declines_and_asks_again_keeps_the_price_and_counts_once(pol
     assert (len(prices), sum(row["offers"] for row in pricer.summary()["prices"])) == (1, 1)
 
 
+def test_asking_again_does_not_keep_a_price_beyond_the_first_offers_expiry(policy):
+    pricer, shown = Pricer(**TERMS, policy=policy, offer_ttl=600), []
+    for number, (at, value) in enumerate(CROWDS[0][:200]):
+        shown.append((at, pricer.offer(f"ann{number}", now=at, buyer_id="ann").price))
+        pricer.decline(f"ann{number}")
+        if value >= pricer.offer(number, now=at).price:
+            pricer.buy(number)
+    assert len({price for at, price in shown if at <= 600}) == 1
+    assert len({price for _, price in shown}) > 2
+
+
+def test_a_buyer_who_declines_and_then_buys_counts_as_one_offer_that_sold(policy):
+    pricer = Pricer(**TERMS, policy=policy)
+    pricer.offer("first", now=0, buyer_id="ann")
+    pricer.decline("first")
+    pricer.offer("second", now=5, buyer_id="ann")
+    pricer.buy("second")
+    assert [(row["offers"], row["sales"]) for row in pricer.summary()["prices"]] == [(1, 1)]
+
+
 @pytest.mark.parametrize("rules", [{}, {"price_interval": 300, "max_step": 0.1}])
 def test_everything_learned_survives_restarts(policy, rules):
     def answers(restart):

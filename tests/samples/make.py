@@ -30,6 +30,7 @@ LONG_WINDOW_WORKER = [
 ]
 WINDOWS = dict.fromkeys(("offer_ttl", "cart_ttl", "max_cart_time", "cancel_window", "repeat_window"), CENTURY_S)
 TERMS = WINDOWS | {"stock": 200, "buyers": 600, "max_per_buyer": 6, "price_step": "0.05", "starts_at": 1_000_000_000}
+TERMS |= {"usual_price": 45, "unsold_value": 25, "max_step": 0.2, "traffic": "launch"}
 
 
 def check_out(rig, product, arrival, action, attempt, status, **more):
