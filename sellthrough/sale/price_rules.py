@@ -2,6 +2,8 @@
 
 import math
 
+from sellthrough.errors import InvalidInput
+from sellthrough.sale.money import to_decimal
 from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.terms import Terms
 
@@ -22,8 +24,6 @@ def nearest_allowed(terms: Terms, wanted: int, last_price: int | None) -> int:
         reachable = [price for price in terms.prices_in_bounds if low <= price <= high] or terms.prices_in_bounds
         return min(reachable, key=lambda price: (abs(price - wanted), -price))
     grid = terms.price_grid
-    if terms.max_step is not None and last_price is not None:
-        low = max(low, min(lowest_within_max_step(terms), last_price))
     reachable_grid = grid.between(low, high)
     if reachable_grid.is_empty:
         return grid.nearest(wanted)
@@ -35,6 +35,17 @@ def lowest_within_max_step(terms: Terms) -> int:
     """From any lower price, `max_step` would not allow even the smallest move up."""
     grid = terms.price_grid
     return min(grid.highest, grid.between(grid.step / (terms.max_step or math.inf) - 1e-9, math.inf).lowest)
+
+
+def check_price_can_move(terms: Terms, present_price: int) -> None:
+    """Refuse terms under which `max_step` would hold the price where it is for good."""
+    lowest = lowest_within_max_step(terms)
+    if terms.max_step and not terms.prices and terms.price_grid.lowest <= present_price < lowest:
+        present, needed = (to_decimal(price, terms.currency) for price in (present_price, lowest))
+        raise InvalidInput(
+            f"max_step {terms.max_step:g} does not allow a move from the present price {present} to the next allowed "
+            f"one; raise max_step, or raise min_price to {needed}"
+        )
 
 
 def _round_price_short_of(furthest: int, last_price: int, grid: PriceGrid) -> int:

@@ -6,7 +6,7 @@ from sellthrough.errors import SellthroughError, shown
 from sellthrough.policies import Policy
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
-from sellthrough.sale.price_rules import allows, nearest_allowed
+from sellthrough.sale.price_rules import allows, lowest_within_max_step, nearest_allowed
 
 
 class Pricing:
@@ -34,7 +34,7 @@ class Pricing:
             if self._counted_other_prices:
                 policy.on_other_prices()
             wanted = self._checked(policy)
-            price = nearest_allowed(ledger.terms, wanted, ledger.last_price if policy.learns else None)
+            price = self._within_rules(policy, wanted, ledger.last_price)
             probability, self._counted_other_prices = policy.probability, price != wanted
             ledger.priced_ms = now_ms
         ledger.last_price = price
@@ -48,10 +48,18 @@ class Pricing:
         if policy.learns and ledger.last_price and allows(terms, ledger.last_price):
             return ledger.last_price
         untouched = type(policy)(deepcopy(ledger)) if policy.learns else policy
-        price = nearest_allowed(terms, self._checked(untouched), None)
+        price = self._within_rules(policy, self._checked(untouched), None)
         if terms.price_interval_ms is not None:  # everyone is to see this price
             ledger.last_price, ledger.priced_ms = price, now_ms
         return price
+
+    def _within_rules(self, policy: Policy, wanted: int, last_price: int | None) -> int:
+        terms = self._ledger.terms
+        if not policy.learns:
+            return nearest_allowed(terms, wanted, None)
+        if terms.max_step is not None and not terms.prices:
+            wanted = max(wanted, lowest_within_max_step(terms))
+        return nearest_allowed(terms, wanted, last_price)
 
     def _public_price(self, policy: Policy, now_ms: int) -> int | None:
         """The price that must stay, if there is one."""

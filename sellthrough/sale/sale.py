@@ -28,6 +28,7 @@ from sellthrough.sale.events import Arrival, CommandAction, OfferStatus
 from sellthrough.sale.forecast import forecast, note_arrival
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.price_rules import check_price_can_move
 from sellthrough.sale.pricing import Pricing
 from sellthrough.sale.refund_window import raise_earlier_windows
 from sellthrough.sale.revisions import Revisions
@@ -35,9 +36,13 @@ from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
 
 
-def _was_counted_as_refusal(earlier: OfferState, price: int) -> bool:
-    """If so, the buyer who takes this price after all turns that count into a sale."""
-    return earlier.teaches and earlier.price == price and not (earlier.order and earlier.order.wanted)
+def _can_still_become_a_sale(earlier: OfferState, price: int) -> bool:
+    """Whether a buyer who asks again and takes this price turns the offer that was counted into a sale.
+
+    After a dropped cart or a failed charge they get one more try, so that nobody can teach with a run of carts.
+    """
+    has_had_second_try = earlier.price_kept_until_ms and earlier.order and earlier.order.wanted
+    return earlier.teaches and earlier.price == price and not has_had_second_try
 
 
 class Sale:
@@ -127,7 +132,7 @@ class Sale:
         if policy.reads_clock:
             state.asked_ms = ledger.clock_ms
         if not teaches:
-            state.teaches = bool(earlier and event.learn and _was_counted_as_refusal(earlier, price))
+            state.teaches = bool(earlier and event.learn and _can_still_become_a_sale(earlier, price))
             if earlier:
                 state.price_kept_until_ms = kept_until_ms if now_ms <= kept_until_ms else expires_ms
         if buyer_id is not None and event.learn:
@@ -229,6 +234,8 @@ class Sale:
             )
         if terms.ends_at_ms != ledger.terms.ends_at_ms:
             check_end(terms, now_ms)
+        if POLICIES[terms.policy].learns and ledger.last_price:
+            check_price_can_move(terms, ledger.last_price)
         self.policy.before_update(terms)
         ledger.terms, self._times = terms, (None, 0, 0)
         self.rebuild_policy()

@@ -92,7 +92,8 @@ def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
         raise InvalidInput(f"prices with price_ending {money(ending)} are not multiples of price_step {money(step)}")
     if grid.is_empty:
         raise InvalidInput(f"no price from {money(terms.floor)} to max_price {money(terms.max_price)} is {rule}")
-    if terms.floor > max(terms.prices or possible_prices or [terms.max_price]):
+    own_prices = [price for price in terms.prices or () if price <= terms.max_price]
+    if terms.floor > max(own_prices or possible_prices or [terms.max_price]):
         if terms.floor > terms.min_price:
             raise InvalidInput(too_valuable)
         return  # the ladder's own check names this

@@ -134,6 +134,38 @@ def test_an_update_that_leaves_a_fixed_sale_no_price_is_refused():
     assert pricer.offer("a").price == 20
 
 
+@pytest.mark.parametrize("policy", POLICIES)
+def test_an_update_that_leaves_only_prices_below_unsold_value_is_refused(policy):
+    pricer = Pricer(stock=10, buyers=500, prices=[20, 50], unsold_value=30, policy=policy)
+    assert "unsold_value 30.00 is above every price" in refusal(pricer.update, max_price=40)
+    assert pricer.offer("a").price == 50
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"usual_price": 35, "unsold_value": 35},
+        {"usual_price": 50, "unsold_value": 35},
+        {"max_price": 40, "price_ending": "0.99", "max_step": 0.05, "traffic": "launch"},
+    ],
+)
+def test_a_public_price_leaves_its_floor_when_everybody_buys(policy, terms):
+    pricer = Pricer(stock=400, buyers=4_000, price_interval=600, policy=policy, **terms)
+    crowd = [(at, 0) for at in evenly(300, 3_000)] + [(3_000 + at, 1_000) for at in evenly(300, 5 * HOUR)]
+    prices = [price for _, price in sell(pricer, crowd)]
+    assert prices[-1] > min(prices) * Decimal("1.3")
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+def test_a_max_step_that_would_hold_the_present_price_for_good_is_refused(policy):
+    pricer = Pricer(stock=400, buyers=4_000, usual_price=25, price_ending="0.99", price_interval=600, policy=policy)
+    assert sell(pricer, [(at, 0) for at in evenly(1_500, 10 * HOUR)])[-1][1] < 20
+    assert "raise max_step, or raise min_price to 20.99" in refusal(pricer.update, max_step=0.05)
+    pricer.update(max_step=0.05, min_price="20.99")
+    assert pricer.offer("later", now=11 * HOUR).price >= Decimal("20.99")
+
+
 @every_learner
 def test_a_step_and_an_ending_hold_together(policy):
     pricer = Pricer(**TERMS, policy=policy, price_step=2, price_ending=8)

@@ -84,6 +84,17 @@ def test_a_buyer_who_declines_and_then_buys_counts_as_one_offer_that_sold(policy
     assert [(row["offers"], row["sales"]) for row in pricer.summary()["prices"]] == [(1, 1)]
 
 
+@pytest.mark.parametrize("first_try", [("reserve", "decline"), ("buy", "cancel")])
+def test_a_second_try_that_is_paid_teaches_one_sale(policy, first_try):
+    stored = Stored()
+    command(stored.catalog, "open", **TERMS, policy=policy)
+    for arrival_id, actions in (("first", first_try), ("second", ["buy"])):
+        stored.catalog.arrive(Arrival("p", arrival_id, "ann"), 0, 0)
+        for action in actions:
+            answer(stored.catalog, arrival_id, 0, action)
+    assert [counts.sales for counts in stored.catalog.sales["p"].ledger.observations.prices.values()] == [1]
+
+
 @pytest.mark.parametrize("rules", [{}, {"price_interval": 300, "max_step": 0.1}])
 def test_everything_learned_survives_restarts(policy, rules):
     def answers(restart):

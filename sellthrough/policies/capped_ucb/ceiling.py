@@ -1,6 +1,7 @@
 """How far up the ladder is open. An untried rung has the best index of all, so opening one means trying it."""
 
 from itertools import takewhile
+from math import sqrt
 
 from sellthrough.policies.learning.evidence import Evidence, opening_price
 from sellthrough.sale.terms import Terms
@@ -37,20 +38,22 @@ def _for_a_price_per_visitor(terms: Terms, evidence: Evidence, needed_rate: floa
 
 
 def _for_a_public_price(terms: Terms, evidence: Evidence, needed_rate: float) -> float:
-    """Each try takes a whole interval, so stay beside the price that has earned most, and stride where it is far off."""
+    """Each try takes a whole interval. So stay beside the price that earns most, and skip rungs if it is far off."""
 
     def earnings(price: int) -> tuple[float, int]:
         at_price = evidence.prices[price]
         return (price - (terms.unsold_value or 0)) * min(needed_rate, at_price.sales / (at_price.offers + 1)), price
 
-    most_earned, best_price = max(map(earnings, evidence.prices), default=(0, 0))
-    if most_earned > 0:
+    if prices_that_sold := [price for price, at_price in evidence.prices.items() if at_price.sales]:
+        best_price = max(prices_that_sold, key=earnings)
         at_best = evidence.prices[best_price]
         if at_best.sales < SALES_TO_STEP_UP:
             return best_price
         pace = (at_best.sales - 1) / (at_best.offers + 1) / needed_rate
         return max(best_price + 1, best_price * float(pace**PRICE_PER_PACE))
     highest = opening_price(terms)
+    if not terms.usual_price and terms.traffic != "launch":  # too high a start loses time, but too low a one, stock
+        highest = sqrt(highest * terms.max_price)
     for price, at_price in evidence.prices.items():
         if (missed_sales := at_price.offers * needed_rate) >= MISSED_SALES_TO_SKIP_RUNGS:
             highest = min(highest, price / missed_sales**PRICE_PER_PACE)
