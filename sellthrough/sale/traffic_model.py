@@ -46,6 +46,7 @@ class _Shapes(NamedTuple):
     arrived: Floats  # time, shape: the share of all visitors who have come by then
     kinds: NDArray[np.int64]  # by shape, its place in `_CHANCES`
     weights: Floats  # by shape, its chance within its kind
+    has_last_rush: NDArray[np.bool_]  # by shape
 
 
 def _even_draws(count: int) -> Floats:
@@ -104,6 +105,7 @@ def _shapes() -> _Shapes:
         np.hstack([arrived for _, _, arrived in groups]),
         np.repeat([list(_CHANCES).index(kind) for kind, _, _ in groups], sizes),
         np.repeat(np.array([chance for _, chance, _ in groups]) / sizes, sizes),
+        np.arange(sum(sizes)) >= sum(sizes[:2]),
     )
 
 
@@ -154,17 +156,30 @@ def visitors_to_come(
         means.append(future + (1 - carried.sum()) * pull / certainty - own_variance / 2)
         spreads.append(math.sqrt(own_variance + (1 - carried.sum()) ** 2 / certainty))
 
-    chances = _mixture(np.array(log_weights), means, spreads)
-    if is_guessed:
-        off = np.log((marks[-1][1] + np.exp(_LOG_COUNTS)) / guess)
-        chances *= sum(chance / spread * np.exp(-((off / spread) ** 2) / 2) for spread, chance in _FAIR_OR_WILD) + 1e-30
-    return _scenarios(chances)
+    weights, has_rush = np.exp(np.array(log_weights) - np.max(log_weights)), _shapes().has_last_rush
+    calm, rushed = (_mixture(weights * wanted, means, spreads) for wanted in (~has_rush, has_rush))
+    if not is_guessed:
+        return _scenarios(calm + rushed)
+    off = np.log((marks[-1][1] + np.exp(_LOG_COUNTS)) / guess)
+    fit = 1e-30 + sum(chance / spread * np.exp(-((off / spread) ** 2) / 2) for spread, chance in _FAIR_OR_WILD)
+    if hint != "last-minute":
+        rushed *= _discount_of_unannounced_rush(calm, rushed, fit)
+    return _scenarios((calm + rushed) * fit)
 
 
-def _mixture(log_weights: Floats, means: list[Floats], spreads: list[float]) -> Floats:
+def _discount_of_unannounced_rush(calm: Floats, rushed: Floats, fit: Floats) -> float:
+    """Keeps the guess from making a last rush likelier than the traffic does.
+
+    A guess that is too high looks just like a rush to come, and stock kept for one that never comes is lost.
+    """
+    calm_fit, rushed_fit = ((chances @ fit + 1e-300) / (chances.sum() + 1e-300) for chances in (calm, rushed))
+    return float(min(1, calm_fit / rushed_fit))
+
+
+def _mixture(shape_weights: Floats, means: list[Floats], spreads: list[float]) -> Floats:
     """The chance of each of `_LOG_COUNTS`. A kind of noise has one spread, and a weight and a mean for each shape."""
     chances, size = np.zeros(len(_LOG_COUNTS)), len(_LOG_COUNTS)
-    for weights, noise_means, spread in zip(np.exp(log_weights - log_weights.max()), means, spreads, strict=True):
+    for weights, noise_means, spread in zip(shape_weights, means, spreads, strict=True):
         places = np.clip((noise_means - _LOG_COUNTS[0]) / _COUNT_STEP + 0.5, 0, size - 1).astype(int)
         reach = min(size // 2 - 1, math.ceil(4 * spread / _COUNT_STEP))
         bell = np.exp(-((np.arange(-reach, reach + 1) * _COUNT_STEP / spread) ** 2) / 2)
