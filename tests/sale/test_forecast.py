@@ -68,3 +68,12 @@ def test_a_quiet_start_leaves_room_for_a_last_rush_only_where_one_is_expected():
         for hint in ("steady", "last-minute")
     }
     assert left["steady"] < 700 < 1_000 < left["last-minute"]
+
+
+def test_a_guess_far_too_high_does_not_promise_a_last_rush_after_a_launch():
+    times = [*(tenth / 10 for tenth in range(1_000)), *range(100, 1_000, 2)]  # and 500 are to come
+    after_launch, before_rush = (
+        buyers_left(ledger_after(times, buyers=6_000, ends_at=2_000, traffic=traffic))
+        for traffic in ("launch", "last-minute")
+    )
+    assert after_launch < 1_000 < 2_500 < before_rush
