@@ -161,7 +161,7 @@ def visitors_to_come(
     if not is_guessed:
         return _scenarios(calm + rushed)
     off = np.log((marks[-1][1] + np.exp(_LOG_COUNTS)) / guess)
-    fit = 1e-30 + sum(chance / spread * np.exp(-((off / spread) ** 2) / 2) for spread, chance in _FAIR_OR_WILD)
+    fit = 1e-30 + np.sum([chance / spread * np.exp(-((off / spread) ** 2) / 2) for spread, chance in _FAIR_OR_WILD], 0)
     if hint != "last-minute":
         rushed *= _discount_of_unannounced_rush(calm, rushed, fit)
     return _scenarios((calm + rushed) * fit)
