@@ -28,6 +28,7 @@ from sellthrough.agent.process_setup import tune_process
 from sellthrough.agent.progress_monitor import ProgressMonitor
 from sellthrough.agent.service import has_known_cause
 from sellthrough.agent.settings import WorkerSettings, settings_from_environment
+from sellthrough.agent.topic_monitor import TopicMonitor
 from sellthrough.agent.watchdog import Watchdog
 from sellthrough.errors import InvalidInput
 from sellthrough.monitoring.stats import WorkerStats
@@ -54,7 +55,7 @@ class PricingApp(faust.App):
         super().__init__(cluster.prefix, env={}, broker=brokers, store=STORE_URL, Table=JournaledTable)
         self._http_address = settings.http
         stats, watchdog = WorkerStats(), Watchdog(settings.patience_s)
-        connections = Connections(settings.servers, watchdog)
+        connections = Connections(settings, watchdog)
         self.pricing_tables = define_tables(self, connections.database)
         self.jobs = JobChannel(self)
 
@@ -72,6 +73,7 @@ class PricingApp(faust.App):
             self.agents,
             member,
             ProgressMonitor(member),
+            TopicMonitor(member.context),
         ]
 
     async def run_until_signal(self) -> None:

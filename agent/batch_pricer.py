@@ -15,17 +15,18 @@ from sellthrough.state.saving import CatalogRows
 from sellthrough.state.tables import PricingTables
 from sellthrough.streams.entries import Bundle, Entry, load_bundle
 from sellthrough.streams.inbox import Batch
+from sellthrough.streams.marks import mark_of
 from sellthrough.streams.routing import bundles, dead_letter
 from sellthrough.streams.shortcuts import Record
-
-# A purchase reaches the broker a little after it is stamped, by a clock that may differ from the worker's.
-GRACE_MS = 1_000
 
 
 class BatchPricer:
     """One partition's sales, loaded from the tables and written back to them after each batch."""
 
-    def __init__(self, cluster: Cluster, partition: int, tables: PricingTables) -> None:
+    def __init__(self, cluster: Cluster, partition: int, tables: PricingTables, grace_ms: int) -> None:
+        """`grace_ms`: how long after its timestamp a purchase may still be on its way to Kafka."""
+        self._grace_ms = grace_ms
+        self._read_to_ms = 0
         self.progress = tables.progress[partition, PROGRESS]
         self.catalog = Catalog(self.progress.watermark_ms)
         self._partition = partition
@@ -45,14 +46,14 @@ class BatchPricer:
         return (
             batch.offsets != self.progress.offsets
             or self._early.is_due(read_to_ms)
-            or self.catalog.is_due(read_to_ms - GRACE_MS)
+            or self.catalog.is_due(read_to_ms - self._grace_ms)
         )
 
     def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
         """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
         catalog, progress = self.catalog, self.progress
         entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=catalog.revisions)
-        self._seq = seq
+        self._seq, self._read_to_ms = seq, read_to_ms
         inputs = [event for source, records in batch.records.items() for event in self._read(source, records)]
         timestamps = batch.timestamps
         if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
@@ -62,14 +63,16 @@ class BatchPricer:
             self._decide(early.event, early.at_ms)
         entry.answers = encode_answers(self._answers)
         self._answers.clear()
-        if catalog.is_due(read_to_ms - GRACE_MS) and read_to_ms - GRACE_MS > progress.watermark_ms:
-            entry.watermark_ms = progress.watermark_ms = read_to_ms - GRACE_MS
-            catalog.advance(entry.watermark_ms)
+        watermark_ms = read_to_ms - self._grace_ms
+        if catalog.is_due(watermark_ms) and watermark_ms > progress.watermark_ms:
+            entry.watermark_ms = progress.watermark_ms = watermark_ms
+            catalog.advance(watermark_ms)
 
         entry.forwards = bundles(self._partition, seq, self._misrouted, entry.now_ms)
         self._misrouted.clear()
         progress.dead_letters += len(entry.dead_letters)
         progress.offsets = batch.offsets
+        progress.marks.update((source, mark_of(records[-1])) for source, records in batch.records.items() if records)
         self._rows.save(catalog, seq, entry.now_ms)
         self._progress_table[self._partition, PROGRESS] = progress
         return entry
@@ -141,6 +144,8 @@ class BatchPricer:
 
     def _decide(self, event: Event, at_ms: int) -> None:
         entry = self._entry
+        if at_ms > entry.now_ms and type(event) is Purchase:
+            at_ms = self._time_sent(event)
         answer: Offer | Result = self.catalog.apply(event, at_ms, entry.now_ms)
         entry.events.append(event)
         entry.timestamps.append(at_ms)
@@ -150,6 +155,14 @@ class BatchPricer:
             self.progress.unknown_offers += answer.status == "unknown_offer"
         if self._early.events and isinstance(event, Arrival):
             self._release(event)
+
+    def _time_sent(self, purchase: Purchase) -> int:
+        """For one stamped by a clock that is ahead. It was sent by now, and in time unless shown otherwise."""
+        offer, now_ms = self.catalog.offer_named_by(purchase), self._entry.now_ms
+        reached_kafka_after_ms = max(self._read_to_ms, self.progress.watermark_ms)
+        if offer and reached_kafka_after_ms <= offer.price_lasts_until_ms:
+            return min(now_ms, offer.price_lasts_until_ms)
+        return now_ms
 
     def _release(self, event: Arrival) -> None:
         for early in self._early.take_for(event.product_id, event.arrival_id):

@@ -8,11 +8,13 @@ from itertools import compress
 from operator import not_
 from typing import Any
 
+from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Claim, Head
 from sellthrough.state.tables import CachedRows
 from sellthrough.streams.entries import Entry, dump_entry
 from sellthrough.streams.journal import JournalWriter
 from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.routing import dead_letter_record
 
 Outputs = dict[tuple[str, int], list[Any]]  # Kafka batches, by topic and partition
 
@@ -24,11 +26,13 @@ def outputs_of(publisher: Publisher, partition: int, entry: Entry) -> Outputs:
     outputs: Outputs = {}
     for name, chosen in (("offers", are_offers), ("results", list(map(not_, are_offers)))):
         if answers := list(compress(entry.answers, chosen)):
-            outputs[name, partition] = publisher.pack(list(compress(keys, chosen)), answers, entry.now_ms)
-    if letters := entry.dead_letters:
-        outputs["dead-letters", partition] = publisher.pack([None] * len(letters), letters, entry.now_ms)
+            outputs[name, partition] = publisher.pack(name, list(compress(keys, chosen)), answers, entry.now_ms)
+    if entry.dead_letters:
+        most_bytes = publisher.value_bytes("dead-letters")
+        places, letters = zip(*(dead_letter_record(letter, most_bytes) for letter in entry.dead_letters), strict=True)
+        outputs["dead-letters", partition] = publisher.pack("dead-letters", places, letters, entry.now_ms)
     for home, at_ms, bundle in entry.forwards:
-        outputs.setdefault(("forwarded", home), []).extend(publisher.pack([None], [bundle], at_ms))
+        outputs.setdefault(("forwarded", home), []).extend(publisher.pack("forwarded", [None], [bundle], at_ms))
     return outputs
 
 
@@ -49,6 +53,7 @@ class Committer:
     seq: int
     token: str
     sealed: bool = False
+    snapshot_ms: int = 0  # when this committer last wrote one
 
     async def commit(self, entry: Entry) -> None:
         """Make a batch's decisions durable, and publish them. This empties the entry."""
@@ -70,14 +75,19 @@ class Committer:
         # 3. Answers, dead letters and misrouted events. The next commit replaces the outbox, so it waits for this.
         await publish(self.publisher, outputs)
 
-    def wants_snapshot(self, least_bytes: int) -> bool:
-        """Waiting for twice the state's size keeps snapshots to a third of the journal."""
+    def wants_snapshot(self, least_bytes: int, retention_ms: int | None) -> bool:
+        """Waiting for twice the state's size keeps snapshots to a third of the journal.
+
+        A journal that Kafka expires gets one long before that can take the last, however little has happened.
+        """
+        if retention_ms is not None and wall_ms() - self.snapshot_ms > retention_ms / 3:
+            return True
         return self.journal.bytes_since_base > max(least_bytes, 2 * sum(rows.size for rows in self.rows.values()))
 
     async def snapshot(self, now_ms: int) -> None:
         entry = Entry(now_ms, changes={name: dict(rows.committed) for name, rows in self.rows.items()})
         await self.journal.append(self.seq, self.token, dump_entry(entry), snapshot=True)
-        self.sealed = False
+        self.sealed, self.snapshot_ms = False, now_ms
 
     async def seal(self) -> None:
         if not self.sealed:

@@ -1,15 +1,22 @@
-"""The service that connects to Redis and Kafka, and makes sure of the topics."""
+"""The service that connects to Redis and Kafka, makes sure of the topics, and checks how all are set up."""
 
 import logging
+from collections.abc import Iterable
 from contextlib import AsyncExitStack
 
+from sellthrough.agent.homes import homes_in_journal
 from sellthrough.agent.service import OUTAGES, WorkerService
-from sellthrough.agent.settings import Servers
+from sellthrough.agent.settings import WorkerSettings
 from sellthrough.agent.watchdog import Watchdog
 from sellthrough.errors import SellthroughError
+from sellthrough.monitoring.checks import check_database, check_kafka
+from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics
+from sellthrough.state.workers import is_full
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.topics import REPARTITION_REMEDY, ensure_topics, warn_of_lossy_topics
+from sellthrough.streams.topic_settings import TopicSettings, describe_topics
+from sellthrough.streams.topics import ensure_topics
 
 log = logging.getLogger("sellthrough")
 
@@ -41,27 +48,49 @@ class ConnectingService(WorkerService):
 
 
 class Connections(ConnectingService):
-    """The connections that all of a worker's partitions share."""
+    """The connections that all of a worker's partitions share, and what is known of the servers behind them."""
 
-    def __init__(self, servers: Servers, watchdog: Watchdog) -> None:
+    def __init__(self, settings: WorkerSettings, watchdog: Watchdog) -> None:
         super().__init__(watchdog)
-        self._servers = servers
-        self.database = servers.database()
-        self.publisher = Publisher(servers.cluster)
-        self.reader = Reader(servers.cluster)
-        self.partition_count = 0  # known once started
+        self._settings, self._cluster = settings, settings.servers.cluster
+        self.database = settings.servers.database()
+        self.publisher = Publisher(self._cluster)
+        self.reader = Reader(self._cluster)
+        self._warned: set[Finding] = set()
+        # Known once started:
+        self.homes = 0  # how many partitions the products have their homes on
+        self.partition_count = 0  # how many the topics have, which is no fewer
+        self.journal_retention_ms: int | None = None
+        self.redis_is_full = False
 
     async def connect(self, stack: AsyncExitStack) -> None:
-        cluster = self._servers.cluster
         await stack.enter_async_context(self.database)
-        count = await ensure_topics(cluster, self._servers.partitions)
-        if (stored_count := await self.database.partitions()) not in (0, count):
-            raise SellthroughError(
-                f"the topics have {count} partitions, but the state was written with {stored_count}. "
-                + REPARTITION_REMEDY
-            )
-        await self.database.warn_of_lossy_settings()
-        await warn_of_lossy_topics(cluster)
         await stack.enter_async_context(self.publisher)
         await stack.enter_async_context(self.reader)
-        self.partition_count = count
+        stored_homes, wanted = await self.database.partitions(), self._settings.servers.partitions
+        count = await ensure_topics(self._cluster, wanted or stored_homes, self._settings.replicas)
+        topics = await self.check_topics()
+        self._act_on(await check_kafka(self._cluster, topics, self._settings.session_timeout_s))
+        self._act_on(await check_database(self.database))
+        self.homes = stored_homes or await homes_in_journal(self.reader, count) or count
+        self._act_on(check_partition_counts(count, self.homes, wanted))
+        self.partition_count, self.redis_is_full = count, await is_full(self.database)
+
+    async def check_topics(self) -> TopicSettings:
+        """Keep to their limits, and refuse settings that are unsafe."""
+        topics = await describe_topics(self._cluster)
+        self._act_on(check_topics(self._cluster, topics, self._settings.snapshot_bytes))
+        self.publisher.keep_within(topics.limits("max.message.bytes"))
+        self.journal_retention_ms = topics.limits("retention.ms").get("journal")
+        return topics
+
+    def _act_on(self, findings: Iterable[Finding]) -> None:
+        unsafe = []
+        for finding in findings:
+            if finding.severity == "error":
+                unsafe.append(str(finding))
+            elif finding not in self._warned:
+                self._warned.add(finding)
+                log.warning("%s", finding)
+        if unsafe:
+            raise SellthroughError("\n".join(unsafe))

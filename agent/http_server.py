@@ -28,10 +28,11 @@ class HttpServer(WorkerService):
         log.info("serving metrics on http://%s/metrics", address)
 
     def unready(self) -> str | None:
-        return self._context.watchdog.trouble or self._member.why_not_serving()
+        stuck = self._member.why_not_serving() | self._context.stats.stuck
+        return self._context.watchdog.trouble or next(iter(stuck.values()), None)
 
     def unhealthy(self) -> str | None:
-        return self._context.watchdog.stall()
+        return self._context.watchdog.stall() or self._context.stats.stuck.get("redis_full")
 
     async def ledgers(self, product_id: str | None) -> dict[str, Ledger]:
         database = self._context.connections.database
@@ -56,4 +57,5 @@ class HttpServer(WorkerService):
                     progress.forwarded,
                     progress.unknown_products,
                     progress.unknown_offers,
+                    partition.loaded_ms,
                 )

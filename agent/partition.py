@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 from sellthrough.agent.batch_pricer import BatchPricer
 from sellthrough.agent.commit import Committer
 from sellthrough.agent.connections import Connections
+from sellthrough.agent.data_loss import DataLost, LossPolicy
 from sellthrough.agent.pricing import Job, JobChannel
 from sellthrough.agent.recovery import Recovery
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
@@ -18,14 +19,17 @@ from sellthrough.monitoring.stats import WorkerStats
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Fenced
 from sellthrough.state.tables import PricingTables
-from sellthrough.streams.group_consumer import GroupConsumer
+from sellthrough.streams.fetcher import Fetcher
 from sellthrough.streams.journal import Overtaken, trim
+from sellthrough.streams.publisher import RecordTooLarge
 from sellthrough.streams.reader import Reader
 
 log = logging.getLogger("sellthrough")
 
 SEAL_AFTER_S = 0.5
 HAND_OVER_S = 5
+LOAD_SLICE_S = 0.005  # the other partitions wait for one at each step of their commits
+LOOK_AGAIN_AFTER_S = 1
 
 
 @dataclass
@@ -38,20 +42,27 @@ class Context:
     jobs: JobChannel
     stats: WorkerStats
     watchdog: Watchdog
+    loading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 class Partition(WorkerService):
-    def __init__(self, number: int, context: Context, consumer: GroupConsumer) -> None:
+    def __init__(self, number: int, context: Context, fetcher: Fetcher, group_settled: asyncio.Event) -> None:
         super().__init__()
         self.number = number
         self.committer: Committer | None = None  # None while recovering
         self.published: dict[str, int] = {}  # the input offsets up to which every answer is out
         self.read_to_ms = 0
+        self.loaded_ms = 0
         self.busy = False
         self.is_handing_over = False
-        self._context, self._consumer = context, consumer
+        self.last_failure: str | None = None  # while recovering from it
+        self._context, self._fetcher, self._group_settled = context, fetcher, group_settled
         self._woken = asyncio.Event()
         self._reason_to_recover: str | None = None
+
+    @property
+    def is_recovering(self) -> bool:
+        return self.committer is None and not self.is_handing_over
 
     def wake(self) -> None:
         self._woken.set()
@@ -73,49 +84,68 @@ class Partition(WorkerService):
     async def _run(self) -> None:
         pause_s = 0.0
         while not self.should_stop:
+            await self._group_settled.wait()  # during a rebalance, a claim could fence the rightful owner
             started = time.monotonic()
             try:
-                await self._serve(*await self._recover())
-            except (Fenced, Overtaken, *OUTAGES) as error:
-                pause_s = 0.1 if time.monotonic() - started > 10 else min(3.0, max(0.1, 2 * pause_s))
-                log.warning("partition %d: %s; recovering in %.1f s", self.number, describe(error), pause_s)
+                await self._serve(*await self._load(await self._recover()))
+            except (Fenced, Overtaken, RecordTooLarge, *OUTAGES) as error:
+                # Longer than a heartbeat, by which a worker that was fenced learns whether it still has the partition.
+                pause_s = 0.4 if time.monotonic() - started > 10 else min(3.0, max(0.4, 2 * pause_s))
+                self.last_failure = describe(error)
+                log.warning("partition %d: %s; recovering in %.1f s", self.number, self.last_failure, pause_s)
             finally:
                 self.committer, self.busy = None, False
-                self._consumer.close(self.number)
+                self._fetcher.close(self.number)
                 self._context.tables.unload(self.number)
             await self.sleep(pause_s)
 
-    async def _recover(self) -> tuple[BatchPricer, Committer]:
-        context = self._context
-        cluster = context.settings.servers.cluster
-        async with Reader(cluster) as reader:
-            recovery = Recovery(
-                context.settings, self.number, context.connections, context.tables, reader, context.watchdog.beat
-            )
+    async def _recover(self) -> Committer:
+        """A loss is believed only at the second look, since a broker that has just woken can give an old end."""
+        try:
+            return await self._try_to_recover(accept_loss=False)
+        except DataLost:
+            await asyncio.sleep(LOOK_AGAIN_AFTER_S)
+        return await self._try_to_recover(self._context.settings.accept_loss)
+
+    async def _try_to_recover(self, accept_loss: bool) -> Committer:
+        context, losses = self._context, LossPolicy(self.number, accept_loss)
+        async with Reader(context.settings.servers.cluster) as reader:
+            recovery = Recovery(self.number, context.connections, context.tables, reader, losses, context.watchdog.beat)
             committer = await recovery.run()
-        pricer = BatchPricer(cluster, self.number, context.tables)
-        yielded = time.monotonic()
-        for _ in pricer.load():
-            if time.monotonic() - yielded > 0.02:
-                context.watchdog.beat()
-                await asyncio.sleep(0)
-                yielded = time.monotonic()
-        context.stats.recoveries["journal" if recovery.rebuilt else "redis"] += 1
+        self._loaded_from = "journal" if recovery.rebuilt else "redis"
+        return committer
+
+    async def _load(self, committer: Committer) -> tuple[BatchPricer, Committer]:
+        context = self._context
+        grace_ms = round(context.settings.grace_s * 1_000)
+        pricer = BatchPricer(context.settings.servers.cluster, self.number, context.tables, grace_ms)
+        async with context.loading:
+            yielded = time.monotonic()
+            for _ in pricer.load():
+                if time.monotonic() - yielded > LOAD_SLICE_S:
+                    context.watchdog.beat()
+                    await asyncio.sleep(0)
+                    yielded = time.monotonic()
+        context.stats.recoveries[self._loaded_from] += 1
         return pricer, committer
 
     async def _serve(self, pricer: BatchPricer, committer: Committer) -> None:
-        inbox = self._consumer.open(self.number, pricer.progress.offsets, self.wake)
-        self.committer, self.published, self._reason_to_recover = committer, pricer.progress.offsets, None
+        inbox = self._fetcher.open(self.number, pricer.progress.offsets, self.wake)
+        self.committer, self.published, self.loaded_ms = committer, pricer.progress.offsets, wall_ms()
+        self._reason_to_recover = self.last_failure = None
         worked = time.monotonic()
         while not self.should_stop:
             if self._reason_to_recover:
                 raise Fenced(self._reason_to_recover)
+            inbox.hold_back_arrivals(self._context.connections.redis_is_full)
             inbox.size_for(len(pricer.catalog.sales))
             batch = inbox.take_batch(wall_ms())
             if pricer.has_work(batch, self.read_to_ms):
-                self._consumer.batch_taken.set()
+                self._fetcher.batch_taken.set()
                 await self._hand_to_agent(Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future()))
                 worked = time.monotonic()
+            elif self._wants_snapshot(committer):
+                await self._snapshot(committer)
             elif not committer.sealed and time.monotonic() - worked > SEAL_AFTER_S:
                 await committer.seal()
             else:
@@ -129,10 +159,18 @@ class Partition(WorkerService):
         if failure := await job.done:
             raise failure
         self.published = job.batch.offsets
-        if job.committer.wants_snapshot(self._context.settings.snapshot_bytes):
-            await job.committer.snapshot(wall_ms())
-            await self._trim_journal()
+        if self._wants_snapshot(job.committer):
+            await self._snapshot(job.committer)
         self.busy = False
+
+    def _wants_snapshot(self, committer: Committer) -> bool:
+        return committer.wants_snapshot(
+            self._context.settings.snapshot_bytes, self._context.connections.journal_retention_ms
+        )
+
+    async def _snapshot(self, committer: Committer) -> None:
+        await committer.snapshot(wall_ms())
+        await self._trim_journal()
 
     async def _trim_journal(self) -> None:
         settings = self._context.settings

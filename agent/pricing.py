@@ -11,6 +11,7 @@ from sellthrough.agent.batch_pricer import BatchPricer
 from sellthrough.agent.commit import Committer
 from sellthrough.client.cluster import INPUTS
 from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.times import wall_ms
 from sellthrough.streams.inbox import Batch
 
@@ -50,6 +51,8 @@ async def price_batches(jobs: faust.StreamT[Job], stats: WorkerStats) -> None:
 async def _price(job: Job, stats: WorkerStats) -> None:
     entry = job.pricer.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
     job.batch.records.clear()
+    if max(job.batch.timestamps, default=0) > (latest_ms := entry.now_ms + CLOCK_SLACK_MS):
+        stats.future_timestamps += sum(at_ms > latest_ms for at_ms in job.batch.timestamps)
     arrival_timestamps = list(compress(entry.timestamps, entry.are_arrivals()))
     started = time.perf_counter()
     await job.committer.commit(entry)

@@ -11,20 +11,28 @@ any partition. The time up to which that is so, the watermark, is worked out in 
 
 import asyncio
 import logging
-import time
+import os
+import secrets
+import socket
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.partition import Partition
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
+from sellthrough.agent.stalls import REDIS_FULL, InputEnds, Stalls
+from sellthrough.monitoring.stats import StuckCause
 from sellthrough.sale.times import wall_ms
+from sellthrough.state.workers import WorkerReport, is_full, share_progress, sign_off
 from sellthrough.streams.inbox import SOURCES
 
 log = logging.getLogger("sellthrough")
 
 INTERVAL_S = 0.5
 TIMEOUT_S = 5
-STUCK_AFTER_S = 10
+CARRY_PURCHASES = ("purchases", "forwarded")
+# A restart may help with these, so the watchdog counts them. The rest are waited out, with purchases still answered.
+WORTH_A_RESTART: tuple[StuckCause, ...] = ("redis", "kafka", "not_moving", "joining", "recovering")
 
 
 @dataclass
@@ -35,81 +43,117 @@ class _PartitionProgress:
     ends_noted_ms: int = 0
     all_forwarded_to_ms: int = 0  # by every partition, when the ends were noted
     forwarded_to_ms: int = 0  # by this one
-    published: dict[str, int] = field(default_factory=dict)
-    last_moved: float = field(default_factory=time.monotonic)
+    first_seen_ms: int = field(default_factory=wall_ms)
 
 
 class ProgressMonitor(WorkerService):
     def __init__(self, member: GroupMember) -> None:
         super().__init__()
         self._member, self._context = member, member.context
+        self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
         self._progress: dict[Partition, _PartitionProgress] = {}
+        self._stalls = Stalls(self._context.settings)
 
     async def on_start(self) -> None:
-        self.add_future(self._run())
+        self._running = self.add_future(self._run())
+
+    async def on_stop(self) -> None:
+        self._running.cancel()
+        with suppress(*OUTAGES):
+            async with asyncio.timeout(1):
+                await sign_off(self._context.connections.database, self._name)
 
     async def _run(self) -> None:
-        watchdog = self._context.watchdog
         while not self.should_stop:
-            server = "Redis"
+            stuck: dict[StuckCause, str] = {}
+            server: StuckCause = "redis"
             try:
                 async with asyncio.timeout(TIMEOUT_S):
-                    all_forwarded_to_ms = await self._ask_redis()
-                    server = "Kafka"
-                    trouble = await self._ask_kafka(all_forwarded_to_ms)
+                    all_forwarded_to_ms = await self._ask_redis(stuck)
+                    server = "kafka"
+                    await self._ask_kafka(all_forwarded_to_ms, stuck)
             except OUTAGES as error:
-                trouble = f"{server} does not answer ({describe(error)})"
-            if trouble and watchdog.trouble is None:
-                log.warning("%s", trouble)
-            watchdog.report(trouble or self._member.why_not_serving())
+                self._context.settings.servers.cluster.raise_if_refused(error)
+                stuck[server] = f"{server.title()} does not answer ({describe(error)})"
+            self._report(stuck)
             await asyncio.sleep(INTERVAL_S)
 
-    async def _ask_redis(self) -> int:
+    def _report(self, stuck: dict[StuckCause, str]) -> None:
+        known = self._context.stats.stuck
+        for cause in stuck.keys() - known.keys():
+            log.warning("%s", stuck[cause])
+        stuck |= self._member.why_not_serving()
+        for cause in known.keys() - stuck.keys() - {"partitions"}:  # that one is the topic monitor's
+            del known[cause]
+        known.update(stuck)
+        self._context.watchdog.report(next((stuck[cause] for cause in WORTH_A_RESTART if cause in stuck), None))
+
+    async def _ask_redis(self, stuck: dict[StuckCause, str]) -> int:
         """Share this worker's progress, and check its claims. Returns the time up to which all have forwarded."""
         connections = self._context.connections
+        connections.redis_is_full = await is_full(connections.database)
+        if connections.redis_is_full:
+            stuck["redis_full"] = REDIS_FULL
+        await self._check_claims()
+        forwarded = {partition.number: progress.forwarded_to_ms for partition, progress in self._progress.items()}
+        trouble = next(iter(self._context.stats.stuck.values()), None)
+        all_forwarded, workers = await share_progress(
+            connections.database,
+            WorkerReport(self._name, sorted(self._member.owned), trouble, wall_ms()),
+            {number: ms for number, ms in forwarded.items() if ms},
+        )
+        forwarded_to_ms = [all_forwarded.get(number, 0) for number in range(connections.partition_count)]
+        stuck |= self._stalls.among_workers(forwarded_to_ms, workers)
+        return min(forwarded_to_ms)
+
+    async def _check_claims(self) -> None:
         serving = {partition: partition.committer for partition in self._member.owned.values() if partition.committer}
         self._progress = {partition: self._progress.get(partition) or _PartitionProgress() for partition in serving}
         idle_tokens = {partition: committer.token for partition, committer in serving.items() if not partition.busy}
         for partition in serving:
             self._advance(partition)
-        forwarded = {partition.number: progress.forwarded_to_ms for partition, progress in self._progress.items()}
-        all_forwarded, heads = await connections.database.share_progress(
-            {number: ms for number, ms in forwarded.items() if ms}, list(forwarded)
-        )
+        heads = await self._context.connections.database.owners(partition.number for partition in serving)
         for (partition, committer), head in zip(serving.items(), heads, strict=True):
             # A busy partition finds out for itself, at its next commit.
             still_idle = partition.committer is committer and idle_tokens.get(partition) == committer.token
             if still_idle and not partition.busy and head != (committer.claim.owner, committer.token):
                 partition.recover_again("Redis holds another owner's or an older state")
-        return min(all_forwarded.get(number, 0) for number in range(connections.partition_count))
 
-    async def _ask_kafka(self, all_forwarded_to_ms: int) -> str | None:
-        """Note where the inputs end, and measure the lag. Returns what is wrong, if a partition is stuck."""
-        reader, stats = self._context.connections.reader, self._context.stats
-        noted_ms, trouble = wall_ms(), None
+    async def _ask_kafka(self, all_forwarded_to_ms: int, stuck: dict[StuckCause, str]) -> None:
+        """Note where the inputs end, and measure the lag."""
+        reader, stats, noted_ms = self._context.connections.reader, self._context.stats, wall_ms()
         numbers = [partition.number for partition in self._progress] or [0]  # one that stands by checks Kafka too
-        ends = await reader.ends(reader.tp(name, number) for number in numbers for name in SOURCES)
-        stats.lag = {}
+        readable = await reader.ends(reader.tp(name, number) for number in numbers for name in SOURCES)
+        stats.lag, stats.read_to_ms, inputs = {}, {}, []
         for partition, progress in self._progress.items():
             if self._member.owned.get(partition.number) is not partition or partition.committer is None:
                 continue
-            tps = {name: reader.tp(name, partition.number) for name in SOURCES}
+            ends = {}
+            for name in SOURCES:
+                tp = reader.tp(name, partition.number)
+                written = max(readable[tp], self._member.fetcher.highwater(tp))
+                ends[name] = InputEnds(tp, partition.published[name], readable[tp], written)
             if not progress.ends:
-                # The high-water mark counts purchases that an open transaction is still hiding.
-                progress.ends = {name: max(ends[tp], self._member.consumer.highwater(tp)) for name, tp in tps.items()}
+                # A hold has to wait for purchases that an open transaction hides, but for nothing else that it hides.
+                progress.ends = {
+                    name: it.written if name in CARRY_PURCHASES else it.readable for name, it in ends.items()
+                }
                 progress.ends_noted_ms, progress.all_forwarded_to_ms = noted_ms, all_forwarded_to_ms
                 self._advance(partition)
-            lag = sum(max(0, ends[tp] - partition.published[name]) for name, tp in tps.items())
-            stats.lag[partition.number] = lag
-            if not lag or progress.published != partition.published:
-                progress.published, progress.last_moved = partition.published, time.monotonic()
-            elif time.monotonic() - progress.last_moved > STUCK_AFTER_S:
-                trouble = f"partition {partition.number} has {lag} unread records and is not moving"
-        return trouble
+            stats.lag[partition.number] = sum(max(0, it.written - it.answered) for it in ends.values())
+            stats.read_to_ms[partition.number] = partition.read_to_ms or progress.first_seen_ms
+            inputs.append([it for name, it in ends.items() if not self._is_held_back(name)])
+        stuck |= self._stalls.among_inputs(inputs)
+
+    def _is_held_back(self, source: str) -> bool:
+        return source == "arrivals" and self._context.connections.redis_is_full
 
     def _advance(self, partition: Partition) -> None:
         progress = self._progress[partition]
-        if progress.ends and all(partition.published[name] >= end for name, end in progress.ends.items()):
+        has_reached = (
+            partition.published[name] >= end or self._is_held_back(name) for name, end in progress.ends.items()
+        )
+        if progress.ends and all(has_reached):
             progress.ends, progress.forwarded_to_ms = {}, progress.ends_noted_ms
             partition.read_to_ms = max(partition.read_to_ms, progress.all_forwarded_to_ms)
             partition.wake()

@@ -6,8 +6,11 @@
 | one commit ahead                        | a crash between steps 1 and 2          | journal it, then resend |
 | empty, behind or on another branch      | wiped, rolled back or failed over      | rebuild it              |
 | further ahead                           | the journal lost entries               | stop                    |
+
+It also stops if the journal or an input is a copy with other offsets, or an answer was given that neither knows.
 """
 
+import asyncio
 import logging
 import secrets
 from collections.abc import Callable
@@ -15,83 +18,87 @@ from dataclasses import dataclass
 
 from sellthrough.agent.commit import Committer, outputs_of, publish
 from sellthrough.agent.connections import Connections
-from sellthrough.agent.settings import WorkerSettings
-from sellthrough.errors import SellthroughError
+from sellthrough.agent.data_loss import DataLost, LossPolicy
+from sellthrough.agent.input_positions import InputPositions
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Claim, Head
 from sellthrough.state.formats import PROGRESS, Progress, dump_json
 from sellthrough.state.tables import PricingTables
 from sellthrough.streams.entries import Entry, JournalHeader, Tables, apply_changes, load_entry
-from sellthrough.streams.inbox import SOURCES
-from sellthrough.streams.journal import JournalWriter, entries, last_entry_header
+from sellthrough.streams.journal import JournalWriter, entries, entry_at, read_end
+from sellthrough.streams.last_answers import Answers, last_answers, missing_from_journal
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.topics import REPARTITION_REMEDY
 
 log = logging.getLogger("sellthrough")
 
 
-class DataLost(SellthroughError):
-    """Carrying on would mean guessing, so the worker stops."""
+def seq_after_a_gap() -> int:
+    """Homes drop bundles whose seq they have passed, so a count that starts again must begin above any old one."""
+    return wall_ms() * 1_000
 
 
 @dataclass
 class Recovery:
-    settings: WorkerSettings
     partition: int
     connections: Connections
     tables: PricingTables
     reader: Reader
+    losses: LossPolicy
     on_step: Callable[[], None]  # called while a long rebuild makes progress
     rebuilt: bool = False
+    _has_forgotten: bool = False  # answers, by leave of --accept-loss
 
     async def run(self) -> Committer:
         """Leaves the partition loaded in the tables."""
-        publisher, partitions = self.connections.publisher, self.connections.partition_count
+        publisher = self.connections.publisher
         claim = Claim(self.connections.database, self.partition)
-        head = await claim.take(partitions)
+        head = await claim.take(self.connections.homes)
+        # Before the journal's end is looked up, so that an honest journal holds them whoever else is writing.
+        answers = await last_answers(self.reader, self.partition)
         tp = self.reader.tp("journal", self.partition)
-        span = (await self.reader.spans([tp]))[tp]
-        last_entry = await last_entry_header(self.reader, tp, span)
+        spans, inputs = await asyncio.gather(self.reader.spans([tp]), InputPositions.look_up(self.reader, self.losses))
+        span = spans[tp]
+        journal_end = await read_end(self.reader, tp, span)
+        if sign := journal_end.sign_of_copying(span):
+            raise self.losses.copied(tp.topic, sign)
+        last_entry = journal_end.last_entry
         journal = JournalWriter(publisher, self.partition, span.stop, last_entry)
-        needs_snapshot = last_entry is None or last_entry.base < span.start
+        needs_snapshot, has_lost_journal = last_entry is None or last_entry.base < span.start, False
 
-        if head and self._agrees(head, last_entry, span):
-            pass
-        elif head and last_entry and head.previous == last_entry.token and head.outbox:
+        if head and last_entry and head.previous == last_entry.token and head.outbox:
+            await self._check_answers(answers, last_entry, span, load_entry(head.outbox))
             await journal.append(head.seq, head.token, head.outbox)
+        elif head and self._agrees(head, last_entry, span):
+            await self._check_answers(answers, last_entry, span)
         elif last_entry and not needs_snapshot and not (head and self._has_seen_more(head, last_entry, span)):
+            await self._check_answers(answers, last_entry, span)
             head = await self._rebuild(claim, last_entry, span)
-        elif last_entry is None and span.start == 0 and (head is None or head.seq == 0):
-            head = await self._begin(claim, seq=0)
+        elif last_entry is None and span.start == 0 and (head is None or head.seq == 0) and not answers:
+            head = await self._begin(claim, 0, inputs.first_offsets(was_answered=False))
         else:
-            in_redis = f"commit {head.seq}" if head else "nothing"
-            in_journal = f"ends at commit {last_entry.seq}" if last_entry else "holds no commit"
-            self._lost(
-                f"the journal cannot vouch for the state. Redis holds {in_redis}; {tp.topic} {in_journal} and "
-                f"starts at offset {span.start}. Sales made in the gap would be forgotten. Restore the missing data"
-            )
-            # Homes drop bundles whose seq they have passed, so a restarted count must begin above any old one.
-            seq = wall_ms() * 1_000
-            head = Head(seq, head.token, "", head.outbox, None) if head else await self._begin(claim, seq)
-            needs_snapshot = True
+            self._report_gap(head, last_entry, span)
+            needs_snapshot, has_lost_journal = True, head is not None
+            head = await self._carry_on(claim, head, inputs, was_answered=bool(answers))
 
         rows = await self.tables.load(self.partition)
         await claim.check(head.token)  # the rows were read in many calls
         committer = Committer(self.partition, claim, journal, publisher, rows, head.seq, head.token)
         progress = self.tables.progress[self.partition, PROGRESS]
-        if progress.partitions != partitions:
-            raise SellthroughError(
-                f"the topics have {partitions} partitions, but the state was written with {progress.partitions}. "
-                + REPARTITION_REMEDY
+        if progress.partitions != self.connections.homes:
+            raise DataLost(
+                f"partition {self.partition} was written with {progress.partitions} partitions, and the rest of the "
+                f"state with {self.connections.homes}; check that --redis and --kafka belong together"
             )
+        if has_lost_journal:
+            await inputs.find_again(progress, has_answers=bool(answers))
+        await inputs.check(progress)
         if head.outbox:
             await publish(publisher, outputs_of(publisher, self.partition, load_entry(head.outbox)))
         if needs_snapshot:
             await committer.snapshot(wall_ms())
-        await self._check_inputs(progress)
-        if progress != self.tables.progress[self.partition, PROGRESS]:  # a loss is accepted once
+        if progress != self.tables.progress[self.partition, PROGRESS] or self._has_forgotten:  # accepted once
             self.tables.progress[self.partition, PROGRESS] = progress
-            await committer.commit(Entry(wall_ms()))
+            await committer.commit(Entry(max([wall_ms(), *(answer.timestamp for answer in answers)])))
         await committer.seal()
         return committer
 
@@ -104,6 +111,37 @@ class Recovery:
     def _has_seen_more(head: Head, last_entry: JournalHeader, span: range) -> bool:
         """Whether Redis knows of journal records that the journal no longer has."""
         return head.seq > last_entry.seq + 1 or (head.sealed or 0) > span.stop
+
+    async def _check_answers(
+        self, answers: Answers, last_entry: JournalHeader | None, span: range, outbox: Entry | None = None
+    ) -> None:
+        tp = self.reader.tp("journal", self.partition)
+        if outbox:
+            answers = [answer for answer in answers if answer.value not in outbox.answers]
+        entry = await entry_at(self.reader, tp, last_entry) if answers and last_entry else None
+        if entry and (unknown := await missing_from_journal(self.reader, tp, span, answers, entry.now_ms)):
+            self.losses.lost(
+                f"{unknown[0].topic} holds an answer, at offset {unknown[0].offset}, from after the last commit in "
+                f"{tp.topic}. Sales made since would be forgotten. If the topics are copies, run `sellthrough adopt`; "
+                "otherwise restore the journal's end"
+            )
+            self._has_forgotten = True
+
+    def _report_gap(self, head: Head | None, last_entry: JournalHeader | None, span: range) -> None:
+        in_redis = f"commit {head.seq}" if head else "nothing"
+        in_journal = f"ends at commit {last_entry.seq}" if last_entry else "holds no commit"
+        self.losses.lost(
+            f"the journal cannot vouch for the state. Redis holds {in_redis}; {self.reader.cluster.topic('journal')} "
+            f"{in_journal} and starts at offset {span.start}, but commits were made that it lacks. Sales made in the "
+            "gap would be forgotten. If the topics are copies, run `sellthrough adopt`; "
+            "otherwise restore the missing data"
+        )
+
+    async def _carry_on(self, claim: Claim, head: Head | None, inputs: InputPositions, was_answered: bool) -> Head:
+        """With what Redis has, or else with nothing."""
+        if head:
+            return Head(seq_after_a_gap(), head.token, "", head.outbox, None)
+        return await self._begin(claim, seq_after_a_gap(), inputs.first_offsets(was_answered))
 
     async def _rebuild(self, claim: Claim, last_entry: JournalHeader, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""
@@ -128,37 +166,7 @@ class Recovery:
         )
         return head
 
-    async def _begin(self, claim: Claim, seq: int) -> Head:
-        """A new partition reads its inputs from the start. One that lost everything must not answer them again."""
-        spans = await self._input_spans()
-        offsets = {name: span.stop if seq else span.start for name, span in spans.items()}
-        progress = Progress(self.connections.partition_count, offsets)
+    async def _begin(self, claim: Claim, seq: int, offsets: dict[str, int]) -> Head:
         head = Head(seq, secrets.token_hex(8), "", b"", None)
-        await claim.replace(head, {"progress": {PROGRESS: dump_json(progress)}})
+        await claim.replace(head, {"progress": {PROGRESS: dump_json(Progress(self.connections.homes, offsets))}})
         return head
-
-    async def _input_spans(self) -> dict[str, range]:
-        tps = {name: self.reader.tp(name, self.partition) for name in SOURCES}
-        spans = await self.reader.spans(tps.values())
-        return {name: spans[tp] for name, tp in tps.items()}
-
-    async def _check_inputs(self, progress: Progress) -> None:
-        for name, span in (await self._input_spans()).items():
-            offset, topic = progress.offsets[name], self.reader.cluster.topic(name)
-            if offset < span.start:
-                self._lost(
-                    f"{span.start - offset} records of {topic} (offsets {offset} to {span.start - 1}) were deleted "
-                    "before they were read, and will never be answered. Raise the topic's retention"
-                )
-            elif offset > span.stop:
-                self._lost(f"{topic} ends at offset {span.stop}, but was read up to {offset}. Restore the topic")
-            else:
-                continue
-            progress.offsets[name] = span.start
-
-    def _lost(self, what: str) -> None:
-        if not self.settings.accept_loss:
-            raise DataLost(
-                f"partition {self.partition}: {what}, or start once with --accept-loss to carry on without it"
-            )
-        log.warning("partition %d: carrying on as --accept-loss asks: %s", self.partition, what)

@@ -35,6 +35,9 @@ class WorkerSettings:
     journal_keep_s: float = 7 * 86_400
     accept_loss: bool = False
     max_series: int = 10_000
+    grace_s: float = 45  # a Java producer waits 30 s for a broker that does not answer, and then tries again
+    session_timeout_s: float = 8  # how long a dead worker's products wait; brokers refuse less than 6 by default
+    replicas: int | None = None
 
 
 def http_address(text: str) -> tuple[str, int]:
@@ -61,8 +64,8 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
     def whole(name: str, default: int, least: int, most: int = 2**63) -> int:
         return fields.whole(f"SELLTHROUGH_{name}", text(name) or default, least, most)
 
-    def seconds(name: str, default: float, least: float) -> float:
-        return fields.real(f"SELLTHROUGH_{name}", text(name) or default, least, 10**12)
+    def seconds(name: str, default: float, least: float, most: float = 10**12) -> float:
+        return fields.real(f"SELLTHROUGH_{name}", text(name) or default, least, most)
 
     security = Security(
         is_on("KAFKA_TLS"),
@@ -87,4 +90,7 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
         seconds("JOURNAL_KEEP", WorkerSettings.journal_keep_s, 0),
         is_on("ACCEPT_LOSS"),
         whole("MAX_SERIES", WorkerSettings.max_series, 100),
+        seconds("GRACE", WorkerSettings.grace_s, 0, 86_400),
+        seconds("SESSION_TIMEOUT", WorkerSettings.session_timeout_s, 1, 3_600),
+        whole("REPLICAS", 1, 1, 100) if text("REPLICAS") else None,
     )

@@ -93,7 +93,9 @@ async def audit(
     cluster: Cluster, database: Database, workers: Sequence[str], wait_s: float, partitions: int | None = None
 ) -> Report:
     """What is unanswered or unequal is looked at again for `wait_s`, because it may only be on its way."""
-    count = await partition_count(cluster, partitions)
+    count = await partition_count(cluster)
+    if partitions and partitions > count:
+        raise SellthroughError(f"--partitions is {partitions}, but the topics have {count}; leave the setting out")
     async with Reader(cluster) as reader, database:
         feed = _Feed(reader, count)
         auditor = await feed.start()

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sellthrough.monitoring.sales import FAMILIES, samples
-from sellthrough.monitoring.stats import BOUNDS_S, WorkerStats
+from sellthrough.monitoring.sales import FAMILIES
+from sellthrough.monitoring.series_cap import SeriesCap
+from sellthrough.monitoring.stats import BOUNDS_S, StuckCause, WorkerStats
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.times import wall_ms
@@ -32,9 +34,10 @@ class PartitionFigures:
     forwarded: int
     unknown_products: int
     unknown_offers: int
+    loaded_ms: int = 0  # when this worker loaded the partition
 
 
-def _sale_metrics(partitions: list[PartitionFigures], most: int) -> Iterable[Metric]:
+def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap) -> Iterable[Metric]:
     families = {
         name: (CounterMetricFamily if family.counter else GaugeMetricFamily)(
             f"sellthrough_{name}", family.help, labels=["product", *family.labels]
@@ -42,13 +45,30 @@ def _sale_metrics(partitions: list[PartitionFigures], most: int) -> Iterable[Met
         for name, family in FAMILIES.items()
     }
     ledgers = {product: ledger for figures in partitions for product, ledger in figures.ledgers.items()}
-    for product, own in samples(ledgers, most, wall_ms()):
+    loaded_ms = {product: figures.loaded_ms for figures in partitions for product in figures.ledgers}
+    for product, own in cap.samples(ledgers, loaded_ms, wall_ms()):
         for name, labels, value in own:
             is_money = "currency" in FAMILIES[name].labels
             families[name].add_metric(
                 [product, *labels], float(to_decimal(int(value), labels[0])) if is_money else value
             )
     return families.values()
+
+
+def _stuck_metrics(stats: WorkerStats, partitions: list[int]) -> Iterator[Metric]:
+    stuck = GaugeMetricFamily("sellthrough_stuck", "1 while this keeps prices or holds waiting.", labels=["cause"])
+    for cause in get_args(StuckCause):
+        stuck.add_metric([cause], cause in stats.stuck)
+    yield stuck
+    delay = GaugeMetricFamily(
+        "sellthrough_hold_delay_seconds",
+        "How much later than due, with the grace, a hold lapses.",
+        labels=["partition"],
+    )
+    for partition in partitions:
+        if partition in stats.read_to_ms:
+            delay.add_metric([str(partition)], max(0, wall_ms() - stats.read_to_ms[partition]) / 1_000)
+    yield delay
 
 
 @dataclass(eq=False)
@@ -58,11 +78,11 @@ class _Collector(Collector):
     stats: WorkerStats
     figures: Callable[[], Iterable[PartitionFigures]]
     ready: Callable[[], bool]
-    max_series: int
+    cap: SeriesCap
 
     def collect(self) -> Iterator[Metric]:
         partitions, stats = list(self.figures()), self.stats
-        yield from _sale_metrics(partitions, self.max_series)
+        yield from _sale_metrics(partitions, self.cap)
         for name, help in _PARTITION_COUNTS.items():
             counter = CounterMetricFamily(f"sellthrough_{name}", help, labels=["partition"])
             for figures in partitions:
@@ -72,6 +92,10 @@ class _Collector(Collector):
         for figures in partitions:
             lag.add_metric([str(figures.partition)], stats.lag.get(figures.partition, 0))
         yield lag
+        yield from _stuck_metrics(stats, [figures.partition for figures in partitions])
+        yield CounterMetricFamily(
+            "sellthrough_future_timestamps", "Input records stamped by a clock that is ahead.", stats.future_timestamps
+        )
         yield GaugeMetricFamily("sellthrough_ready", "1 while /readyz is 200.", self.ready())
         recoveries = CounterMetricFamily("sellthrough_recoveries", "Partitions loaded, by source.", labels=["source"])
         for source, count in stats.recoveries.items():
@@ -89,6 +113,6 @@ def build_registry(
     stats: WorkerStats, figures: Callable[[], Iterable[PartitionFigures]], ready: Callable[[], bool], max_series: int
 ) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Collector(stats, figures, ready, max_series))
+    registry.register(_Collector(stats, figures, ready, SeriesCap(max_series)))
     ProcessCollector(registry=registry)
     return registry

@@ -1,8 +1,7 @@
 """A sale's metrics. They are read from its committed ledger at each scrape, so a restart loses and repeats nothing."""
 
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from heapq import nlargest
 from itertools import accumulate
 from typing import NamedTuple, get_args
@@ -36,6 +35,8 @@ FAMILIES = {
     "charged": Family("Money charged.", ("currency",), counter=True),
     "refunded": Family("Money refunded on this sale's orders.", ("currency",), counter=True),
     "earlier_sales_refunded": Family("All money refunded on the earlier sales that are still kept.", ("currency",)),
+    "summed_refunded": Family("Money refunded in the sales that are past the series cap.", ("currency",)),
+    "summed_stock_returned": Family("Items that came back to the sales that are past the series cap."),
     "offers": Family("Arrivals answered, without repeats.", ("status",), counter=True),
     "purchases": Family(
         "Attempts decided in this sale, without repeats. A renewal counts as reserved.", ("status",), counter=True
@@ -56,7 +57,7 @@ FAMILIES = {
 Sample = tuple[str, tuple[str, ...], float]  # family, labels, value; money is in minor units
 
 
-def _earlier_refunds(ledger: Ledger) -> dict[str, int]:
+def earlier_refunds(ledger: Ledger) -> dict[str, int]:
     """By currency, which can differ from sale to sale. The current one is always there."""
     refunds = {ledger.terms.currency: 0}
     for sale in ledger.earlier_sales:
@@ -76,7 +77,7 @@ def totals(ledger: Ledger) -> Iterator[Sample]:
     yield "open_offers", (), ledger.open_offers
     for name, minor in (("revenue", ledger.revenue), ("charged", ledger.charged), ("refunded", ledger.refunded)):
         yield name, (ledger.terms.currency,), minor
-    for currency, minor in _earlier_refunds(ledger).items():
+    for currency, minor in earlier_refunds(ledger).items():
         yield "earlier_sales_refunded", (currency,), minor
     # Counters start at zero, so that `rate` sees their first step.
     for status in get_args(OfferStatus):
@@ -116,24 +117,3 @@ def details(ledger: Ledger, now_ms: int) -> Iterator[Sample]:
         label = (str(to_decimal(price, currency)),)
         yield "price_offers", label, tally.offers
         yield "price_sales", label, tally.sales
-
-
-def _summed(ledgers: Iterable[Ledger]) -> list[Sample]:
-    sums = Counter[tuple[str, tuple[str, ...]]]()
-    for ledger in ledgers:
-        for name, labels, value in totals(ledger):
-            sums[name, labels] += int(value)
-    return [(*key, value) for key, value in sums.items()]
-
-
-def samples(ledgers: Mapping[str, Ledger], most: int, now_ms: int) -> Iterator[tuple[str, list[Sample]]]:
-    """At most `most` samples, by product. Closed sales, and then the oldest, give way to one sum with no product."""
-    one_of_each = {tuple(_earlier_refunds(ledger)): ledger for ledger in ledgers.values()}
-    room = most - len(_summed(one_of_each.values()))
-    order = sorted(ledgers, key=lambda id: (ledgers[id].status == "closed", -ledgers[id].opened_ms, id))
-    for index, product in enumerate(order):
-        own = [*totals(ledgers[product]), *details(ledgers[product], now_ms)]
-        if (room := room - len(own)) < 0:
-            yield "", _summed(ledgers[product] for product in order[index:])
-            return
-        yield product, own

@@ -2,7 +2,11 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from typing import Literal
 
+StuckCause = Literal[
+    "kafka", "redis", "joining", "recovering", "not_moving", "redis_full", "open_transaction", "no_owner", "partitions"
+]
 BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0)
 
 
@@ -32,10 +36,13 @@ class Durations:
 
 
 class WorkerStats:
-    """One worker's figures about itself: partitions loaded, consumer lag, offer latency and commit times."""
+    """One worker's figures about itself: partitions loaded, lag, latency, commit times, and what it is stuck on."""
 
     def __init__(self) -> None:
         self.recoveries: Counter[str] = Counter(redis=0, journal=0)
         self.lag: dict[int, int] = {}
+        self.read_to_ms: dict[int, int] = {}  # by partition, or since when it has waited to learn that
+        self.stuck: dict[StuckCause, str] = {}  # with the words that /readyz gives
+        self.future_timestamps = 0
         self.latency = Durations()
         self.commits = Durations()

@@ -37,6 +37,25 @@ def _flatten(changes: Mapping[str, Mapping[str, bytes | None]]) -> list[object]:
     return arguments
 
 
+def _whole_head(head: Mapping[bytes, bytes], sizes: bytes) -> Head | None:
+    if (version := int(head.get(b"version", VERSION))) > VERSION:
+        raise SellthroughError(
+            f"the state in Redis has format {version}, and this release reads up to {VERSION}; upgrade sellthrough"
+        )
+    if b"token" not in head or head[b"sizes"] != sizes:
+        return None
+    sealed = int(head[b"sealed"]) if head[b"sealed"] else None
+    return Head(int(head[b"seq"]), head[b"token"].decode(), head[b"previous"].decode(), head[b"outbox"], sealed)
+
+
+async def read_head(database: Database, partition: int) -> Head | None:
+    """As `Claim.take` gives it, without fencing anyone."""
+    sizes = [await database.redis.hlen(database.key(partition, name)) for name in STORED_NAMES]
+    return _whole_head(
+        await database.redis.hgetall(database.key(partition, "head")), b" ".join(b"%d" % n for n in sizes)
+    )
+
+
 class Claim:
     def __init__(self, database: Database, partition: int) -> None:
         self.owner = secrets.token_hex(8)
@@ -47,17 +66,9 @@ class Claim:
     async def take(self, partitions: int) -> Head | None:
         """Fence every earlier owner. Returns the head, or None if the state is missing or has lost a table."""
         redis = self._database.redis
-        await redis.set(self._database.key("partitions"), partitions, nx=True)
+        await redis.eval(scripts.SET_ONCE, 1, self._database.key("partitions"), partitions)
         sizes, flat = await redis.eval(scripts.CLAIM, len(self._keys), *self._keys, self.owner)
-        head = dict(zip(flat[::2], flat[1::2], strict=True))
-        if (version := int(head.get(b"version", VERSION))) > VERSION:
-            raise SellthroughError(
-                f"the state in Redis has format {version}, and this release reads up to {VERSION}; upgrade sellthrough"
-            )
-        if b"token" not in head or head[b"sizes"] != sizes:
-            return None
-        sealed = int(head[b"sealed"]) if head[b"sealed"] else None
-        return Head(int(head[b"seq"]), head[b"token"].decode(), head[b"previous"].decode(), head[b"outbox"], sealed)
+        return _whole_head(dict(zip(flat[::2], flat[1::2], strict=True)), sizes)
 
     async def commit(self, head: Head, changes: Mapping[str, Mapping[str, bytes | None]]) -> None:
         arguments = [self.owner, head.previous, head.token, head.seq, head.outbox, VERSION, *_flatten(changes)]

@@ -1,7 +1,7 @@
 """The connection to Redis, the names of its keys, and the reads that need no claim on a partition."""
 
 import logging
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -80,7 +80,7 @@ class Database:
             yield {key.decode(): value for key, value in rows.items()}
 
     async def partitions(self) -> int:
-        """The partition count that the state was written with, or 0 if there is none."""
+        """How many partitions the products have their homes on, or 0 if there is no state."""
         return int(await self.redis.get(self.key("partitions")) or 0)
 
     async def ledgers(self) -> dict[str, Ledger]:
@@ -96,32 +96,32 @@ class Database:
         row = await self.redis.hget(key, product_id)
         return load_ledger(row) if row else None
 
-    async def share_progress(
-        self, read_to_ms: Mapping[int, int], partitions: Iterable[int]
-    ) -> tuple[dict[int, int], list[tuple[str, str]]]:
-        """Share how far this worker's partitions have read. Returns everyone's, and each head's owner and token."""
+    async def owners(self, partitions: Iterable[int]) -> list[tuple[str, str]]:
+        """Each head's owner and token."""
         pipeline = self.redis.pipeline(transaction=False)
         for partition in partitions:
             pipeline.hmget(self.key(partition, "head"), "owner", "token")
-        heads = len(pipeline)
-        if read_to_ms:
-            pipeline.hset(self.key("read-to"), mapping=read_to_ms)
-        pipeline.hgetall(self.key("read-to"))
-        replies = await pipeline.execute()
-        return (
-            {int(partition): int(ms) for partition, ms in replies[-1].items()},
-            [((owner or b"").decode(), (token or b"").decode()) for owner, token in replies[:heads]],
-        )
+        return [((owner or b"").decode(), (token or b"").decode()) for owner, token in await pipeline.execute()]
 
-    async def warn_of_lossy_settings(self) -> None:
-        """INFO is used because hosted servers often forbid CONFIG."""
+    async def prefixes(self) -> list[str]:
+        """All that have state here, as far as this user may look."""
         try:
-            info = await self.redis.info()
+            keys = {key async for key in self.redis.scan_iter("sellthrough:*:partitions", count=10_000)}
         except ResponseError:
-            return
-        if not info.get("aof_enabled"):
-            log.warning(
-                "Redis has no append-only file, so each restart costs a rebuild from the journal; set appendonly yes"
-            )
-        if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
-            log.warning("Redis has maxmemory-policy %s and may evict a sale's state; set noeviction", policy)
+            return []
+        return sorted(key.decode(errors="replace").split(":")[1] for key in keys)
+
+    async def clock_ms(self) -> int | None:
+        """None where TIME is forbidden."""
+        try:
+            seconds, microseconds = await self.redis.time()
+        except ResponseError:
+            return None
+        return int(seconds * 1_000 + microseconds // 1_000)
+
+    async def settings(self) -> dict[str, Any]:
+        """From INFO, because hosted servers often forbid CONFIG. Empty where they forbid that too."""
+        try:
+            return dict(await self.redis.info())
+        except ResponseError:
+            return {}

@@ -22,10 +22,18 @@ VERSION = 2  # `sale/migration.py` brings rows of format 1 up to date as they ar
 PROGRESS = "progress"
 
 
+class Mark(NamedTuple):
+    """The last record that was read from an input, by which it is known again in a copy of the topic."""
+
+    offset: int
+    at_ms: int
+    checksum: int  # CRC-32 of its key and value
+
+
 class Progress(msgspec.Struct):
     """How far a partition has read, and what it has counted beside its sales."""
 
-    partitions: int
+    partitions: int  # that products have their homes on; the topics may have been given more since
     offsets: dict[str, int]  # the next record to read from each source
     watermark_ms: int = msgspec.field(default=0, name="horizon_ms")
     bundles: dict[int, tuple[int, int]] = msgspec.field(default_factory=dict)  # the latest taken from each origin
@@ -33,6 +41,7 @@ class Progress(msgspec.Struct):
     forwarded: int = 0
     unknown_products: int = 0
     unknown_offers: int = 0
+    marks: dict[str, Mark] = msgspec.field(default_factory=dict)  # by source; earlier releases leave them out
 
 
 class EarlyEvent(msgspec.Struct):

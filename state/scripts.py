@@ -26,8 +26,11 @@ local function write(at)
 end
 """
 
-# The shebang makes a full Redis refuse the whole script before it starts.
-_START = "#!lua\n" + _SHARED
+# A full Redis refuses a script with the plain shebang before it starts. Most must run all the same, since only a commit
+# can delete the offers that are no longer needed. The worker itself stops taking arrivals while Redis is full.
+REFUSED_WHEN_FULL = "#!lua\nreturn 1"
+_EVEN_WHEN_FULL = "#!lua flags=allow-oom\n"
+_START = _EVEN_WHEN_FULL + _SHARED
 
 FENCE = "if redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then return 0 end\n"
 
@@ -74,8 +77,8 @@ return 1
 """
 )
 
-# ARGV: owner, changes.
-FILL = _START + FENCE + "write(2)\nreturn 1"
+# ARGV: owner, changes. A rebuild adds a whole partition, so it keeps to `maxmemory`.
+FILL = "#!lua\n" + _SHARED + FENCE + "write(2)\nreturn 1"
 
 # ARGV: owner, token, seq, outbox, format version, the sizes expected.
 FINISH = (
@@ -86,5 +89,24 @@ if sizes() ~= ARGV[6] then return 0 end
 redis.call('HSET', KEYS[1], 'previous', '', 'token', ARGV[2], 'seq', ARGV[3], 'outbox', ARGV[4],
            'sealed', '', 'version', ARGV[5], 'sizes', ARGV[6])
 return 1
+"""
+)
+
+# KEYS: a string. ARGV: its value, unless it has one.
+SET_ONCE = _EVEN_WHEN_FULL + "return redis.call('SETNX', KEYS[1], ARGV[1])"
+
+# KEYS: the workers' reports, and the partitions' times. ARGV: name, report, own time, then partitions and times.
+SHARE_PROGRESS = (
+    _EVEN_WHEN_FULL
+    + """
+local time = redis.pcall('TIME')
+local now = time.err and tonumber(ARGV[3]) or time[1] * 1000 + math.floor(time[2] / 1000)
+local reports = redis.call('HGETALL', KEYS[1])
+for i = 1, #reports, 2 do
+  if now - tonumber(string.match(reports[i + 1], '%d+')) > 60000 then redis.call('HDEL', KEYS[1], reports[i]) end
+end
+redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f ', now) .. ARGV[2])
+if #ARGV > 3 then redis.call('HSET', KEYS[2], unpack(ARGV, 4)) end
+return {now, redis.call('HGETALL', KEYS[1]), redis.call('HGETALL', KEYS[2])}
 """
 )

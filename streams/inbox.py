@@ -70,7 +70,11 @@ class Inbox:
 
     def __init__(self, offsets: Mapping[str, int]) -> None:
         self.sources = {name: Source(offsets[name]) for name in SOURCES}
+        self.wanted = self.sources  # those that batches are taken from
         self.most = BATCH_RECORDS
+
+    def hold_back_arrivals(self, hold_back: bool) -> None:
+        self.wanted = {name: source for name, source in self.sources.items() if name != "arrivals" or not hold_back}
 
     def size_for(self, products: int) -> None:
         """A batch writes the ledger of each product that it touches, so more products call for larger ones."""
@@ -79,11 +83,11 @@ class Inbox:
     @property
     def blocked(self) -> bool:
         """Whether a source has unread records that could be older than everything here."""
-        return any(source.behind and not source for source in self.sources.values())
+        return any(source.behind and not source for source in self.wanted.values())
 
     def take_batch(self, now_ms: int) -> Batch:
         """Take the records that nothing unread can precede. There may be none."""
-        heads = {name: head for name, source in self.sources.items() if (head := source.head())}
+        heads = {name: head for name, source in self.wanted.items() if (head := source.head())}
         if self.blocked:
             heads = {}
         timestamps = {name: [record.timestamp for record in head] for name, head in heads.items()}

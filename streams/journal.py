@@ -6,18 +6,17 @@ partition, one finds its record void and publishes nothing. A producer's repeats
 """
 
 from collections.abc import AsyncIterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from sellthrough.streams.entries import HEADER, VERSION, JournalHeader, check_version
+from sellthrough.streams.entries import HEADER, VERSION, Entry, JournalHeader, check_version, load_entry
 from sellthrough.streams.publisher import Publisher
-from sellthrough.streams.reader import Reader
+from sellthrough.streams.reader import Reader, windows_from_the_end
 from sellthrough.streams.topics import admin_client
 
-PART_BYTES = 900_000
 _read_header = msgspec.json.Decoder(JournalHeader).decode
 
 
@@ -39,12 +38,13 @@ class JournalWriter:
             self.base, self.bytes_since_base = self.end, 0
         else:
             self.bytes_since_base += len(blob)
-        parts = -(-len(blob) // PART_BYTES)
+        part_bytes = self._publisher.value_bytes("journal")
+        parts = -(-len(blob) // part_bytes)
         for part in range(parts):
             header = JournalHeader(
                 VERSION, self.end, seq, token, snapshot, self.base, self.bytes_since_base, part, parts
             )
-            value = blob[part * PART_BYTES : (part + 1) * PART_BYTES]
+            value = blob[part * part_bytes : (part + 1) * part_bytes]
             record_header = HEADER, msgspec.json.encode(header)
             self._landed(await self._publisher.send_one("journal", self._partition, value, record_header))
 
@@ -54,48 +54,80 @@ class JournalWriter:
         self.end += 1
 
 
-def _valid_header(record: ConsumerRecord[Any, Any]) -> JournalHeader | None:
-    """The record's header, unless the record is void or not a worker's."""
+def header_of(record: ConsumerRecord[Any, Any]) -> JournalHeader | None:
+    """None for a record that is not a worker's."""
     raw_header = dict(record.headers).get(HEADER)
     if raw_header is None:
         return None
     check_version("the journal", msgspec.json.decode(raw_header)["version"])
-    header = _read_header(raw_header)
-    return header if header.offset == record.offset else None
+    return _read_header(raw_header)
 
 
-async def last_entry_header(reader: Reader, tp: TopicPartition, span: range) -> JournalHeader | None:
-    """The last whole entry's header. A part is sent only once the one before has landed, so the last suffices."""
-    stop, width = span.stop, 2
-    while stop > span.start:
-        window = range(max(span.start, stop - width), stop)
-        headers = [_valid_header(record) async for records in reader.read({tp: window}) for record in records]
-        for header in reversed(headers):
-            if header and header.part == header.parts - 1:
-                return header
-        stop, width = window.start, width * 4
-    return None
+class JournalEnd(NamedTuple):
+    last_entry: JournalHeader | None  # of the last whole entry
+    void: dict[int, JournalHeader]  # the void records after it, by the offsets at which they stand
+
+    def sign_of_copying(self, span: range) -> str | None:
+        """A void record that no race between writers explains, in words.
+
+        A writer that lost a race aimed at a place that was already taken, with the commit after one that counted.
+        """
+        for offset, header in sorted(self.void.items()):
+            if self.last_entry:
+                skips_commits = header.seq > self.last_entry.seq + 1 and not header.snapshot
+            else:
+                skips_commits = header.seq > 0 and header.offset >= span.start
+            if header.offset > offset or skips_commits:
+                return f"commit {header.seq} was written at offset {header.offset}, and stands at {offset}"
+        return None
 
 
-async def entries(reader: Reader, tp: TopicPartition, span: range) -> AsyncIterator[tuple[JournalHeader, bytes]]:
-    """The whole entries in a stretch of the journal, still packed."""
+async def read_end(reader: Reader, tp: TopicPartition, span: range) -> JournalEnd:
+    """A part is sent only once the one before has landed, so an entry's last part stands for all of it."""
+    void: dict[int, JournalHeader] = {}
+    for window in windows_from_the_end(span):
+        headers = {record.offset: header_of(record) async for part in reader.read({tp: window}) for record in part}
+        for offset, header in reversed(headers.items()):
+            if header and header.offset != offset:
+                void[offset] = header
+            elif header and header.part == header.parts - 1:
+                return JournalEnd(header, void)
+        if any(header.offset > offset for offset, header in void.items()):  # a copy, which may be void to its start
+            break
+    return JournalEnd(None, void)
+
+
+async def entries(
+    reader: Reader, tp: TopicPartition, span: range, any_offset: bool = False
+) -> AsyncIterator[tuple[JournalHeader, bytes]]:
+    """The whole entries in a stretch of the journal, still packed. `any_offset` takes void ones too."""
     parts: list[bytes] = []
+    token = None
     async for records in reader.read({tp: span}):
         for record in records:
-            header = _valid_header(record)
-            if header is None or header.part == 0:
-                parts = []
-            if header is not None and header.part == len(parts):
+            header = header_of(record)
+            if header is None or not (any_offset or header.offset == record.offset):
+                continue
+            if header.part == 0:
+                parts, token = [], header.token
+            if (header.part, header.token) == (len(parts), token):
                 parts.append(record.value)
                 if len(parts) == header.parts:
                     yield header, b"".join(parts)
+
+
+async def entry_at(reader: Reader, tp: TopicPartition, header: JournalHeader) -> Entry | None:
+    """The entry that ends with this header, unless retention has cut it."""
+    span = range(max((await reader.starts([tp]))[tp], header.offset - header.part), header.offset + 1)
+    blobs = [blob async for _, blob in entries(reader, tp, span)]
+    return load_entry(blobs[0]) if blobs else None
 
 
 async def trim(reader: Reader, tp: TopicPartition, before_ms: int) -> None:
     """Delete what neither a rebuild nor a recording of the time since `before_ms` needs."""
     span = (await reader.spans([tp]))[tp]
     first_kept = await reader.offset_at(tp, before_ms)
-    last_old = await last_entry_header(reader, tp, range(span.start, span.stop if first_kept is None else first_kept))
+    last_old, _ = await read_end(reader, tp, range(span.start, span.stop if first_kept is None else first_kept))
     if last_old and last_old.base > span.start:
         async with admin_client(reader.cluster) as admin:
             await admin.delete_records({tp: RecordsToDelete(last_old.base)})

@@ -1,17 +1,25 @@
 """Sending records, a whole batch at a time, and knowing that they arrived."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import InvalidTimestampError, KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
 
 from sellthrough.client.cluster import Cluster
-from sellthrough.streams.shortcuts import fill_batch
+from sellthrough.client.refusals import KafkaRefused
+from sellthrough.streams.shortcuts import fill_batch, records_in
 
 BATCH_BYTES = 950_000  # under a broker's default limit of 1 MiB
+LEAST_BATCH_BYTES = 2**16
 RECORD_OVERHEAD = 21  # at most; a batch's own header is under three times that
+ROOM_FOR_HEADERS = 2_000
 SEND_TIMEOUT_S = 30
+
+
+class RecordTooLarge(Exception):
+    """A topic takes less than was thought. The limit is lowered, so what is made again will fit."""
 
 
 class Publisher:
@@ -23,6 +31,7 @@ class Publisher:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
+        self._batch_bytes: dict[str, int] = {}  # by topic
 
     async def __aenter__(self) -> "Publisher":
         self._producer = AIOKafkaProducer(**self._cluster.options(), acks="all", max_batch_size=BATCH_BYTES)
@@ -32,11 +41,20 @@ class Publisher:
     async def __aexit__(self, *_: object) -> None:
         await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=2)
 
-    def pack(self, keys: Sequence[bytes | None], values: Sequence[bytes], at_ms: int) -> list[Any]:
+    def keep_within(self, max_message_bytes: Mapping[str, int]) -> None:
+        """Take the topics' limits. Where one is not known, it is learned from Kafka's refusals."""
+        self._batch_bytes |= {name: min(BATCH_BYTES, most) for name, most in max_message_bytes.items()}
+
+    def value_bytes(self, name: str) -> int:
+        """The largest record that the topic takes."""
+        return self._batch_bytes.get(name, BATCH_BYTES) - ROOM_FOR_HEADERS
+
+    def pack(self, name: str, keys: Sequence[bytes | None], values: Sequence[bytes], at_ms: int) -> list[Any]:
         """The records as Kafka batches."""
         size = sum(map(len, values)) + sum(map(len, filter(None, keys))) + RECORD_OVERHEAD * (len(values) + 3)
-        if size > BATCH_BYTES and (half := len(values) // 2):
-            return self.pack(keys[:half], values[:half], at_ms) + self.pack(keys[half:], values[half:], at_ms)
+        if size > self._batch_bytes.get(name, BATCH_BYTES) and (half := len(values) // 2):
+            first_half = self.pack(name, keys[:half], values[:half], at_ms)
+            return first_half + self.pack(name, keys[half:], values[half:], at_ms)
         fill_batch(batch := self._producer.create_batch(), keys, values, at_ms)
         return [batch]
 
@@ -51,7 +69,37 @@ class Publisher:
         batch.append(timestamp=None, key=None, value=value, headers=[header])
         return await self._send(batch, name, partition)
 
-    async def _send(self, batch: Any, name: str, partition: int) -> int:
-        async with asyncio.timeout(SEND_TIMEOUT_S):
-            acknowledged = await self._producer.send_batch(batch, self._cluster.topic(name), partition=partition)
-            return int((await acknowledged).offset)
+    async def _send(self, batch: Any, name: str, partition: int, is_stamped_now: bool = False) -> int:
+        topic = self._cluster.topic(name)
+        try:
+            async with asyncio.timeout(SEND_TIMEOUT_S):
+                acknowledged = await self._producer.send_batch(batch, topic, partition=partition)
+                return int((await acknowledged).offset)
+        except (MessageSizeTooLargeError, RecordListTooLargeError):
+            raise self._too_large(name, batch) from None
+        except InvalidTimestampError:
+            if is_stamped_now:
+                raise KafkaRefused(
+                    f"{topic} refuses records stamped with this machine's time; set its clock and the brokers', or "
+                    "raise the topic's message.timestamp.before.max.ms and message.timestamp.after.max.ms"
+                ) from None
+            return await self._send(self._stamped_now(batch), name, partition, is_stamped_now=True)
+        except KafkaError as error:
+            self._cluster.raise_if_refused(error)
+            raise
+
+    def _too_large(self, name: str, batch: Any) -> Exception:
+        topic, size = self._cluster.topic(name), batch.size()
+        can_be_cut = batch.record_count() > 1 or name in ("journal", "dead-letters")
+        if size <= LEAST_BATCH_BYTES or not can_be_cut:
+            return KafkaRefused(f"{topic} refuses a record of {size:,} bytes; raise its max.message.bytes to 1048588")
+        self._batch_bytes[name] = min(self._batch_bytes.get(name, BATCH_BYTES), max(LEAST_BATCH_BYTES, size // 2))
+        return RecordTooLarge(f"{topic} refused {size:,} bytes at once, so it will be sent less")
+
+    def _stamped_now(self, batch: Any) -> Any:
+        """For a topic that limits the age of records. The times that decide anything are inside the values."""
+        fresh = self._producer.create_batch()
+        for record in records_in(batch):
+            fresh.append(timestamp=None, key=record.key, value=record.value, headers=record.headers)
+        assert fresh.record_count() == batch.record_count()
+        return fresh

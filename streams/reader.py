@@ -1,7 +1,7 @@
 """Reading known stretches of topics, outside any consumer group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
@@ -10,6 +10,14 @@ from sellthrough.client.cluster import Cluster, KafkaUnavailable
 from sellthrough.streams.shortcuts import ForgivingConsumer
 
 STALL_TIMEOUT_S = 30
+
+
+def windows_from_the_end(span: range) -> Iterator[range]:
+    """The span in pieces, the last first, each wider than the one before."""
+    stop, width = span.stop, 2
+    while stop > span.start:
+        yield range(max(span.start, stop - width), stop)
+        stop, width = stop - width, width * 4
 
 
 class Reader:
@@ -31,12 +39,24 @@ class Reader:
     def tp(self, name: str, partition: int) -> TopicPartition:
         return TopicPartition(self.cluster.topic(name), partition)
 
+    async def _with_leaders(self, tps: Iterable[TopicPartition]) -> list[TopicPartition]:
+        """Left to itself, aiokafka would look the topics up one by one, and back off after each."""
+        listed, network = list(tps), self._consumer._client
+        await asyncio.gather(*map(network.add_topic, {tp.topic for tp in listed}))
+        return listed
+
+    async def partition_counts(self, names: Iterable[str]) -> dict[str, int]:
+        """From metadata that is a few seconds old at most, without a request. A topic that is gone has none."""
+        tps = await self._with_leaders(self.tp(name, 0) for name in names)
+        metadata = self._consumer._client.cluster
+        return {tp.topic: len(metadata.partitions_for_topic(tp.topic) or ()) for tp in tps}
+
     async def starts(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-        return dict(await self._consumer.beginning_offsets(list(tps)))
+        return dict(await self._consumer.beginning_offsets(await self._with_leaders(tps)))
 
     async def ends(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         """Where each partition ends, or where its oldest open transaction starts."""
-        return dict(await self._consumer.end_offsets(list(tps)))
+        return dict(await self._consumer.end_offsets(await self._with_leaders(tps)))
 
     async def spans(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, range]:
         starts = await self.starts(tps)
@@ -47,19 +67,43 @@ class Reader:
         first = (await self._consumer.offsets_for_times({tp: at_ms}))[tp]
         return int(first.offset) if first else None
 
-    async def read(self, spans: Mapping[TopicPartition, range]) -> AsyncIterator[list[ConsumerRecord[Any, Any]]]:
+    async def records_at(self, offsets: Mapping[TopicPartition, int]) -> dict[TopicPartition, ConsumerRecord[Any, Any]]:
+        """One record from each partition. Offsets that hold a transaction's marker or an aborted record give none."""
+        spans = {tp: range(offset, offset + 1) for tp, offset in offsets.items()}
+        return {
+            TopicPartition(record.topic, record.partition): record async for (record,) in self.read(spans, at_once=1)
+        }
+
+    async def last_records(
+        self, spans: Mapping[TopicPartition, range]
+    ) -> dict[TopicPartition, ConsumerRecord[Any, Any]]:
+        """The last record of each span that has one."""
+        last = await self.records_at({tp: span[-1] for tp, span in spans.items() if span})
+        for tp, span in spans.items():
+            for window in windows_from_the_end(span[:-1]):
+                if tp in last:
+                    break
+                async for records in self.read({tp: window}):
+                    last[tp] = records[-1]
+        return last
+
+    async def read(
+        self, spans: Mapping[TopicPartition, range], at_once: int | None = None
+    ) -> AsyncIterator[list[ConsumerRecord[Any, Any]]]:
         """Yield lists of records, each from one partition.
 
         The end is found by position, not by the last record: a log can end in a transaction marker.
         """
         consumer = self._consumer
         left = {tp: span for tp, span in spans.items() if span}
+        if not left:
+            return
         consumer.assign(list(left))
         for tp, span in left.items():
             consumer.seek(tp, span.start)
         quiet = 0.0
         while left:
-            fetched = await consumer.getmany(timeout_ms=100)
+            fetched = await consumer.getmany(timeout_ms=100, max_records=at_once)
             quiet = 0 if fetched else quiet + 0.1
             if quiet > STALL_TIMEOUT_S:
                 raise KafkaUnavailable(f"Kafka stopped answering while {next(iter(left)).topic} was being read")

@@ -6,13 +6,14 @@ A misrouted event goes to its product's home partition, and an unreadable record
 from collections.abc import Iterator, Mapping
 
 import msgspec
+from msgspec.structs import replace
 
 from sellthrough.sale.events import DeadLetter, Event
 from sellthrough.streams.entries import VERSION, Bundle, dump_bundle
 from sellthrough.streams.shortcuts import Record
 
 DEAD_LETTER_BYTES = 700_000  # in base64 this still fits a broker's default limit
-BUNDLE_BYTES = 900_000
+BUNDLE_BYTES = 50_000  # small enough for any topic that a worker accepts
 
 
 def dead_letter(topic: str, partition: int, record: Record, reason: str) -> bytes:
@@ -20,6 +21,15 @@ def dead_letter(topic: str, partition: int, record: Record, reason: str) -> byte
     value = record.value and record.value[:DEAD_LETTER_BYTES]
     truncated = key != record.key or value != record.value
     return msgspec.json.encode(DeadLetter(topic, partition, record.offset, reason, key, value, truncated))
+
+
+def dead_letter_record(letter: bytes, most_bytes: int) -> tuple[bytes, bytes]:
+    """Its key and value. The key says where it came from, so a compacted topic takes it and keeps every letter."""
+    fields = msgspec.json.decode(letter, type=DeadLetter)
+    if len(letter) > most_bytes and fields.value:
+        bytes_too_many = (len(letter) - most_bytes) * 3 // 4 + 3  # before base64
+        letter = msgspec.json.encode(replace(fields, value=fields.value[:-bytes_too_many], truncated=True))
+    return f"{fields.topic}:{fields.partition}:{fields.offset}".encode(), letter
 
 
 def _split(origin: int, seq: int, part: int, events: list[Event], timestamps: list[int]) -> Iterator[tuple[int, bytes]]:

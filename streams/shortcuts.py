@@ -131,3 +131,8 @@ def fill_batch(batch: Any, keys: Sequence[bytes | None], values: Sequence[bytes]
     added = deque(map(batch._builder.append, count(), repeat(at_ms), keys, values, repeat([])), maxlen=1)
     assert added[0] is not None and added[0].offset == len(values) - 1
     batch._relative_offset = len(values)
+
+
+def records_in(batch: Any) -> list[Any]:
+    """The records of a batch that a producer was given."""
+    return list(MemoryRecords(bytes(batch._build())).next_batch())

@@ -1,26 +1,23 @@
-"""Creating the topics, and refusing a layout that would split a product between workers."""
+"""Creating the topics, and keeping their partition counts equal, so that partition n of each belongs to one worker."""
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 
 from sellthrough.client.cluster import INPUTS, OUTPUTS, OWN, Cluster, KafkaUnavailable
+from sellthrough.client.refusals import KafkaRefused
 from sellthrough.errors import SellthroughError
 
 log = logging.getLogger("sellthrough")
 
 DEFAULT_PARTITIONS = 8
+SAFE_REPLICAS = 3
 NAMES = (*INPUTS, *OUTPUTS, *OWN)
-REPARTITION_REMEDY = (
-    "A product's state lives with its partition, so the count is fixed for the life of a prefix. "
-    "Start new sales under another --prefix."
-)
 
 
 def topic_config(name: str) -> dict[str, str]:
@@ -39,78 +36,110 @@ async def admin_client(cluster: Cluster) -> AsyncIterator[Any]:
         await admin.close()
 
 
+async def partitions_by_topic(admin: Any) -> dict[str, list[dict[str, Any]]]:
+    """Of all topics, because asking for one by name makes many brokers create it."""
+    return {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics() if topic["partitions"]}
+
+
 async def _counts(admin: Any, cluster: Cluster) -> dict[str, int]:
-    # Asking for all topics, because asking for one by name makes many brokers create it with one partition.
-    counts = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
-    return {name: counts[cluster.topic(name)] for name in NAMES if counts.get(cluster.topic(name))}
+    topics = await partitions_by_topic(admin)
+    return {name: len(topics[cluster.topic(name)]) for name in NAMES if cluster.topic(name) in topics}
 
 
-def _agreed(cluster: Cluster, counts: dict[str, int], wanted: int | None) -> int:
-    if len(set(counts.values())) > 1:
-        listed = ", ".join(f"{cluster.topic(name)} has {count}" for name, count in counts.items())
-        raise SellthroughError(
-            f"the topics must have equal partition counts, but {listed}. If nothing was sold under this prefix yet, "
-            f"raise them all to {max(counts.values())} with `kafka-topics.sh --alter`. Otherwise use another --prefix."
-        )
-    count = next(iter(counts.values()), wanted or DEFAULT_PARTITIONS)
-    if wanted not in (None, count):
-        raise SellthroughError(
-            f"--partitions is {wanted}, but the topics have {count}; leave the setting out or set it to {count}. "
-            + REPARTITION_REMEDY
-        )
-    return count
+def prefixes_among(topics: Iterable[str]) -> list[str]:
+    """Those that a shop can send to and be answered from."""
+    names = set(topics)
+    candidates = (topic.removesuffix(".arrivals") for topic in names if topic.endswith(".arrivals"))
+    return sorted(prefix for prefix in candidates if {f"{prefix}.offers", f"{prefix}.results"} <= names)
 
 
-async def partition_count(cluster: Cluster, wanted: int | None = None) -> int:
-    """The partition count of topics that must exist already."""
+async def prefixes_in_use(cluster: Cluster) -> list[str]:
     async with admin_client(cluster) as admin:
-        counts = await _counts(admin, cluster)
-    if not counts:
-        raise SellthroughError(f"no topics start with {cluster.topic('')}; check --prefix, or start a worker")
-    return _agreed(cluster, counts, wanted)
+        return prefixes_among(await partitions_by_topic(admin))
 
 
-async def ensure_topics(cluster: Cluster, wanted: int | None) -> int:
-    """Create the missing topics, and return the partition count."""
+def no_topics_message(cluster: Cluster, prefixes: list[str]) -> str:
+    others = f" (this cluster has {', '.join(prefixes[:20])})" if prefixes else ""
+    return f"no topics start with {cluster.topic('')}; check --prefix{others}, or start a worker"
+
+
+async def partition_count(cluster: Cluster) -> int:
+    """How many partitions all the topics have. They must exist already."""
+    async with admin_client(cluster) as admin:
+        if counts := await _counts(admin, cluster):
+            return min(counts.values())
+    raise SellthroughError(no_topics_message(cluster, await prefixes_in_use(cluster)))
+
+
+def _count_to_reach(counts: Mapping[str, int], wanted: int | None) -> int:
+    most = max(counts.values(), default=1)
+    if "journal" in counts:
+        return most
+    # Nothing was sold yet. A lone partition is what a broker gives a topic that a producer made it create.
+    return max(most, wanted or (DEFAULT_PARTITIONS if most == 1 else most))
+
+
+async def ensure_topics(cluster: Cluster, wanted: int | None, replicas: int | None = None) -> int:
+    """Create the missing topics, raise all to one partition count, and return that. `wanted` is for a new prefix."""
     async with admin_client(cluster) as admin:
         for _ in range(100):
             counts = await _counts(admin, cluster)
-            count = _agreed(cluster, counts, wanted)
-            if len(counts) == len(NAMES):
+            count = _count_to_reach(counts, wanted)
+            if short := [name for name in counts if counts[name] < count]:
+                await _add_partitions(admin, cluster, short, count)
+            elif missing := [name for name in NAMES if name not in counts]:
+                await _create(admin, cluster, missing, count, replicas)
+            else:
                 return count
-            await _create(admin, cluster, [name for name in NAMES if name not in counts], count)
             await asyncio.sleep(0.1)
     raise KafkaUnavailable("the topics were created, but Kafka does not list them yet")
 
 
-async def _create(admin: Any, cluster: Cluster, names: list[str], count: int) -> None:
-    replicas = min(3, len((await admin.describe_cluster())["brokers"]))
-    safety = {"min.insync.replicas": "2"} if replicas == 3 else {}
-    topics = [
-        NewTopic(cluster.topic(name), count, replicas, topic_configs=topic_config(name) | safety) for name in names
-    ]
-    response = await admin.create_topics(topics)
-    errors = {for_code(code).__name__ for _, code, *_ in response.topic_errors if code}
-    if errors - {TopicAlreadyExistsError.__name__}:
+async def add_missing_partitions(cluster: Cluster) -> None:
+    async with admin_client(cluster) as admin:
+        counts = await _counts(admin, cluster)
+        most = max(counts.values(), default=0)
+        await _add_partitions(admin, cluster, [name for name in counts if counts[name] < most], most)
+
+
+async def _add_partitions(admin: Any, cluster: Cluster, names: list[str], count: int) -> None:
+    for topic in map(cluster.topic, names):
+        try:
+            await admin.create_partitions({topic: NewPartitions(count)})
+            log.info("raised %s to %d partitions", topic, count)
+        except errors.InvalidPartitionsError:
+            pass  # someone else was first
+        except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError) as error:
+            raise KafkaRefused(
+                f"the topics must have equal partition counts, and Kafka refused to add any ({type(error).__name__}). "
+                f"Raise these to {count} with `kafka-topics.sh --alter`: {', '.join(map(cluster.topic, names))}"
+            ) from None
+
+
+async def _create(admin: Any, cluster: Cluster, names: list[str], count: int, wanted_replicas: int | None) -> None:
+    """Kafka counts the brokers that are down as well as the live ones, so asking it finds the cluster's true size."""
+    for replicas in [wanted_replicas] if wanted_replicas else range(SAFE_REPLICAS, 0, -1):
+        safety = {"min.insync.replicas": "2"} if replicas >= SAFE_REPLICAS else {}
+        response = await admin.create_topics(
+            [
+                NewTopic(cluster.topic(name), count, replicas, topic_configs=topic_config(name) | safety)
+                for name in names
+            ]
+        )
+        refusals = {errors.for_code(code) for _, code, *_ in response.topic_errors if code}
+        refusals.discard(errors.TopicAlreadyExistsError)
+        if refusals != {errors.InvalidReplicationFactorError}:
+            break
+    if refusals == {errors.InvalidReplicationFactorError}:
+        raise KafkaRefused(
+            f"the cluster has too few brokers for {replicas} replicas; lower --replicas, or leave it out"
+        )
+    if any(refusal.retriable for refusal in refusals):
+        raise KafkaUnavailable("Kafka could not create the topics just now")
+    if refusals:
         settings = {name: ", ".join(map("=".join, topic_config(name).items())) for name in names}
-        raise SellthroughError(
-            f"Kafka refused to create topics ({', '.join(sorted(errors))}). Create these, with {count} partitions each:"
+        raise KafkaRefused(
+            f"Kafka refused to create topics ({', '.join(sorted(refusal.__name__ for refusal in refusals))}). "
+            f"Create these, with {count} partitions each:"
             + "".join(f"\n  {cluster.topic(name)}  ({settings[name]})" for name in names)
         )
-
-
-async def warn_of_lossy_topics(cluster: Cluster) -> None:
-    """For topics that someone else created. Silent where the worker may not read their settings."""
-    names = {cluster.topic(name): name for name in (*INPUTS, *OWN)}
-    async with admin_client(cluster) as admin:
-        responses = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic) for topic in names])
-    for response in responses:
-        for _, _, _, topic, entries in response.resources:
-            wanted = topic_config(names[topic])
-            if names[topic] != "journal":
-                del wanted["retention.ms"], wanted["retention.bytes"]
-            for key, value, *_ in entries:
-                if wanted.get(key, value) != value:
-                    log.warning(
-                        "%s has %s=%s, which can drop what a sale needs; set %s", topic, key, value, wanted[key]
-                    )

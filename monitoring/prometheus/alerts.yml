@@ -16,6 +16,68 @@ groups:
         annotations:
           summary: A worker runs but does not price.
           action: Ask its /readyz for the cause, and check Kafka and Redis.
+      - alert: SellthroughServerUnreachable
+        expr: sellthrough_stuck{cause=~"kafka|redis"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker gets no answer from Kafka or Redis.
+          action: Bring back the server that the label `cause` names; `sellthrough doctor` shows which part is away.
+      - alert: SellthroughPartitionsStuck
+        expr: sellthrough_stuck{cause=~"joining|recovering|not_moving"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker cannot get its partitions going.
+          action: Its /readyz and its log name the last failure. It exits by itself after --patience.
+      - alert: SellthroughRedisFull
+        # It empties a little and fills again, so the gauge comes and goes.
+        expr: max_over_time(sellthrough_stuck{cause="redis_full"}[2m]) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Redis is at its maxmemory, and arrivals wait.
+          action: Raise maxmemory, or shorten the sales' repeat_window.
+      - alert: SellthroughOpenTransaction
+        expr: sellthrough_stuck{cause="open_transaction"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: A producer's open transaction hides input from the workers.
+          action: The worker's /readyz names the topic and partition. Have that producer commit or abort.
+      - alert: SellthroughPartitionsWithoutOwner
+        expr: sellthrough_stuck{cause="no_owner"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Some partitions have no worker that uses this Redis, so no hold or cart can lapse.
+          action: Give every worker of the prefix the same --redis.
+      - alert: SellthroughUnequalPartitions
+        expr: sellthrough_stuck{cause="partitions"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Some topics were given more partitions, and the workers may not raise the others.
+          action: Raise the topics that the worker's /readyz names.
+      - alert: SellthroughHoldsLate
+        expr: max(sellthrough_hold_delay_seconds) > 60
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Expired holds and carts are not being freed, because some purchases may be unread.
+          action: Look for a worker that is stuck or lags, or whose clock is behind, with `sellthrough doctor`.
+      - alert: SellthroughProducerClockAhead
+        expr: increase(sellthrough_future_timestamps_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A producer stamps its records in the future.
+          action: Set its clock; `sellthrough doctor` names the topic.
+      - alert: SellthroughStaleArrivals
+        expr: sum(increase((max by (product) (sellthrough_offers_total{status="stale"}))[2m:15s])) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: Arrivals keep being older than offer_ttl when they are read, and get no price.
+          action: If there is no lag, a producer's clock is behind.
       - alert: SellthroughLag
         expr: max by (partition) (sellthrough_consumer_lag) > 10000
         for: 2m

@@ -8,6 +8,8 @@ from typing import Any
 from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 
+from sellthrough.client.brokers import use_failover
+from sellthrough.client.refusals import refusal_of
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, SellthroughError, shown
 
@@ -47,6 +49,16 @@ class Cluster:
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
 
+    @property
+    def group(self) -> str:
+        """The workers' consumer group."""
+        return f"{self.prefix}.workers"
+
+    def raise_if_refused(self, error: BaseException) -> None:
+        """Returns if trying again may help."""
+        if refusal := refusal_of(error, self.group):
+            raise refusal from None
+
     def options(self) -> dict[str, Any]:
         """Keyword arguments for any aiokafka client."""
         servers = [server.strip() for server in self.servers.split(",")]
@@ -59,10 +71,12 @@ class Cluster:
 
     async def connect(self, client: Any) -> None:
         """Start an aiokafka client, or close it and say why not."""
+        use_failover(client, self.options())
         try:
             await client.start()
         except BaseException as error:
             await (client.stop() if hasattr(client, "stop") else client.close())
+            self.raise_if_refused(error)
             if isinstance(error, KafkaError | OSError):
                 if refusal := await self.security.refusal(self.options()["bootstrap_servers"]):
                     raise SellthroughError(refusal) from None

@@ -120,6 +120,10 @@ class Catalog:
         sale.ledger.keep_until_ms = max(sale.ledger.keep_until_ms, until_ms)
         self.changed.add(sale.product_id)
 
+    def offer_named_by(self, purchase: Purchase) -> OfferState | None:
+        named = self.offers.find(purchase.product_id, purchase.arrival_id)
+        return self._original(named) if named else None
+
     def _original(self, state: OfferState) -> OfferState | None:
         """The offer itself, where `state` is a buyer's reload of it."""
         return state if state.first_id is None else self.offers.find(state.product_id, state.first_id)

@@ -132,7 +132,7 @@ class Rehearsal:
             products, values = batches[name, home_partition(event.product_id, self._partitions)]
             products.append(event.product_id.encode())
             values.append(value)
-        packed = {place: self._publisher.pack(*records, wall_ms()) for place, records in batches.items()}
+        packed = {place: self._publisher.pack(place[0], *records, wall_ms()) for place, records in batches.items()}
         await asyncio.gather(*(self._publisher.send(*place, it) for place, it in packed.items()))
 
         keys, deadline = list(map(answer_key, events)), time.monotonic() + ANSWER_TIMEOUT_S

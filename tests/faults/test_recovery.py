@@ -3,45 +3,17 @@
 import asyncio
 import signal
 import sys
-import urllib.error
 
 import pytest
-from confluent_kafka import TopicPartition
-from confluent_kafka.admin import NewPartitions, NewTopic
 
 from sellthrough.local.processes import free_port
-from sellthrough.monitoring import scrape
 from sellthrough.state.claim import Claim, Fenced, Head
 from sellthrough.state.database import Database
 from sellthrough.streams import journal
-from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.publisher import BATCH_BYTES, Publisher
 from sellthrough.streams.reader import Reader
-from tests.support.rig import Rig, ids, until
-
-
-def sell_some(rig, *flags):
-    worker = rig.worker(*flags)
-    rig.open("hat", stock=5)
-    offers = rig.crowd("hat", ids(8))
-    rig.buy_all("hat", ids(3))
-    return worker, offers
-
-
-def assert_intact(rig, offers):
-    assert [rig.offer("hat", id) for id in ids(8)] == offers
-    assert [rig.buy("hat", id)["status"] for id in ids(6)] == ["confirmed"] * 5 + ["sold_out"]
-    rig.cli("audit")
-
-
-def empty(rig, name):
-    tp = TopicPartition(rig.cluster.topic(name), rig.home("hat"), -1)
-    next(iter(rig.admin.delete_records([tp]).values())).result()
-
-
-def exit_message(worker):
-    assert worker.process.wait(40) == 1
-    assert "Traceback" not in worker.said()
-    return worker.said()
+from tests.support.rig import ids, until
+from tests.support.selling import assert_intact, empty, exit_message, sell_some
 
 
 def test_an_idle_worker_notices_a_wiped_redis_and_rebuilds_it_from_a_trimmed_journal(rig):
@@ -96,17 +68,11 @@ def test_input_deleted_unread_stops_the_worker_until_the_loss_is_accepted_once(r
 
 def test_a_frozen_redis_makes_the_worker_unready_then_unhealthy_then_exit(rig):
     worker = rig.worker("--patience", "12")
-
-    def refusal(path):
-        try:
-            scrape.get(worker.http, path)
-        except urllib.error.HTTPError as error:
-            return error.read().decode()
-
     rig.servers.redis.process.send_signal(signal.SIGSTOP)
     try:
-        assert "Redis does not answer" in until(lambda: refusal("/readyz"))
-        assert "no progress" in until(lambda: refusal("/healthz"))
+        assert "Redis does not answer" in until(lambda: worker.refusal("/readyz"))
+        assert "no progress" in until(lambda: worker.refusal("/healthz"))
+        assert worker.metric("sellthrough_stuck", cause="redis") == 1
         assert "exiting after no progress" in exit_message(worker)
     finally:
         rig.servers.redis.process.send_signal(signal.SIGCONT)
@@ -115,23 +81,6 @@ def test_a_frozen_redis_makes_the_worker_unready_then_unhealthy_then_exit(rig):
 def test_a_worker_that_never_reaches_kafka_exits(rig):
     worker = rig.worker("--kafka", f"127.0.0.1:{free_port()}", "--patience", "2", ready=False)
     assert "cannot reach Kafka" in exit_message(worker)
-
-
-def test_unequal_partition_counts_are_refused_with_the_remedy(servers, tmp_path):
-    with Rig(servers, tmp_path, create=False) as rig:
-        topics = [NewTopic(rig.cluster.topic("arrivals"), 3), NewTopic(rig.cluster.topic("purchases"), 1)]
-        for created in rig.admin.create_topics(topics).values():
-            created.result()
-        assert "raise them all to 3" in exit_message(rig.worker(ready=False))
-
-
-def test_partitions_added_to_a_running_sale_are_refused(rig):
-    worker, _ = sell_some(rig)
-    topics = [name for name in rig.admin.list_topics().topics if name.startswith(rig.cluster.prefix)]
-    for changed in rig.admin.create_partitions([NewPartitions(name, 3) for name in topics]).values():
-        changed.result()
-    assert "another --prefix" in exit_message(worker)
-    assert "the state was written with 2" in exit_message(rig.worker(ready=False))
 
 
 def test_lossy_redis_settings_get_a_warning(rig):
@@ -156,7 +105,7 @@ async def test_redis_takes_a_retry_once_and_refuses_an_earlier_owner(servers):
 
 
 def test_the_journal_voids_a_second_writer_and_joins_a_split_entry(rig):
-    large = bytes(2 * journal.PART_BYTES + 1)
+    large = bytes(2 * BATCH_BYTES + 1)
 
     async def race():
         async with Publisher(rig.cluster) as publisher, Reader(rig.cluster) as reader:
@@ -164,7 +113,7 @@ def test_the_journal_voids_a_second_writer_and_joins_a_split_entry(rig):
             with pytest.raises(journal.Overtaken):
                 await journal.JournalWriter(publisher, 0, 0, None).append(1, "loser", b"x")
             tp = reader.tp("journal", 0)
-            assert (await journal.last_entry_header(reader, tp, range(4))).token == "winner"
+            assert (await journal.read_end(reader, tp, range(4))).last_entry.token == "winner"
             return [blob async for _, blob in journal.entries(reader, tp, range(4))]
 
     assert asyncio.run(race()) == [large]

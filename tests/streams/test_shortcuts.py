@@ -40,7 +40,7 @@ def test_raw_batches_hold_the_plain_records_from_any_offset(rig):
 
     async def there_and_back():
         async with Publisher(rig.cluster) as publisher, AIOKafkaConsumer(**rig.cluster.options()) as consumer:
-            batches = publisher.pack(keys, values, 1_000)
+            batches = publisher.pack("offers", keys, values, 1_000)
             assert len(batches) > 1
             await publisher.send("commands", 0, batches)
             tp, raw = TopicPartition(rig.cluster.topic("commands"), 0), []

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.error
 import uuid
 from collections import defaultdict
 from contextlib import contextmanager
@@ -65,6 +66,13 @@ class Worker(Child):
         self.wait_until(lambda: scrape.is_ready(self.http), 60)
         return self
 
+    def refusal(self, path="/readyz"):
+        """What a failing probe says, or None."""
+        try:
+            scrape.get(self.http, path)
+        except urllib.error.HTTPError as error:
+            return error.read().decode()
+
     def said(self):
         return self.log.read_text()
 
@@ -82,13 +90,14 @@ class Worker(Child):
 class Rig:
     """A test's own topics and Redis keys on the test servers. It starts workers, sends events and keeps the answers."""
 
-    def __init__(self, servers, folder, partitions=2, create=True):
+    def __init__(self, servers, folder, partitions=2, create=True, prefix=None):
         self.servers, self.folder, self.partitions = servers, folder, partitions
-        self.cluster = Cluster(servers.kafka_address, f"t{uuid.uuid4().hex[:8]}")
+        self.cluster = Cluster(servers.kafka_address, prefix or f"t{uuid.uuid4().hex[:8]}")
         self.env = clean_env() | {
             "SELLTHROUGH_KAFKA": servers.kafka_address,
             "SELLTHROUGH_REDIS": servers.redis_url,
             "SELLTHROUGH_PREFIX": self.cluster.prefix,
+            "SELLTHROUGH_GRACE": "1",
             "PYTHONPATH": str(ROOT),
         }
         self.config = {"bootstrap.servers": servers.kafka_address, "log_level": 0, "reconnect.backoff.max.ms": 500}

@@ -1,8 +1,10 @@
 import subprocess
+from typing import get_args
 
 import pytest
 import yaml
 
+from sellthrough.monitoring.stats import StuckCause
 from tests.support.rig import ROOT
 
 FOLDER = ROOT / "monitoring/prometheus"
@@ -16,10 +18,26 @@ def sale(sold, progress, is_open=1):
 
 UP, LAG = 'up{job="sellthrough"}', 'sellthrough_consumer_lag{partition="0"}'
 FIRST, SECOND = (f'sellthrough_dead_letters_total{{partition="0",instance="{name}"}}' for name in "ab")
+DELAY, FUTURE = 'sellthrough_hold_delay_seconds{partition="0"}', "sellthrough_future_timestamps_total"
+STALE = 'sellthrough_offers_total{product="hat",status="stale"}'
+STUCK_ALERTS = {
+    "kafka": "SellthroughServerUnreachable",
+    "redis": "SellthroughServerUnreachable",
+    "joining": "SellthroughPartitionsStuck",
+    "recovering": "SellthroughPartitionsStuck",
+    "not_moving": "SellthroughPartitionsStuck",
+    "redis_full": "SellthroughRedisFull",
+    "open_transaction": "SellthroughOpenTransaction",
+    "no_owner": "SellthroughPartitionsWithoutOwner",
+    "partitions": "SellthroughUnequalPartitions",
+}
 # By alert: its labels, the series on which it fires, and those on which it stays quiet. One value a minute.
 CASES = {
     "SellthroughWorkerDown": ({"job": "sellthrough"}, [{UP: "1 1 0 0 0 0"}, {"other": "1+0x5"}], [{UP: "1 0 1 1 1 1"}]),
     "SellthroughWorkerStalled": ({}, [{"sellthrough_ready": "1 1 0 0 0 0"}], [{"sellthrough_ready": "1 1 1 1 1 0"}]),
+    "SellthroughHoldsLate": ({}, [{DELAY: "1 1 30 90 150 210"}], [{DELAY: "1 1 1 1 70 1"}]),
+    "SellthroughProducerClockAhead": ({}, [{FUTURE: "0 0 0 4 4 4"}], [{FUTURE: "4+0x5"}]),
+    "SellthroughStaleArrivals": ({}, [{STALE: "0+9x5"}], [{STALE: "0 0 0 0 500 500"}]),
     "SellthroughLag": ({"partition": "0"}, [{LAG: "20000+0x5"}], [{LAG: "0 0 0 0 50000 20"}]),
     "SellthroughDeadLetters": (
         {"partition": "0"},
@@ -36,9 +54,21 @@ def test_the_configuration_is_sound():
 
 
 @pytest.mark.parametrize("fires", [True, False], ids=["fires", "stays quiet"])
-@pytest.mark.parametrize("alert", RULES)
+@pytest.mark.parametrize("cause", get_args(StuckCause))
+def test_every_way_of_being_stuck_has_its_alert(tmp_path, cause, fires):
+    series = f'sellthrough_stuck{{cause="{cause}"}}'
+    case = {"cause": cause}, [{series: "0 0 0 1 1 1"}], [{series: "0 1 0 0 0 0"}]
+    check_alert(tmp_path, STUCK_ALERTS[cause], case, fires)
+
+
+@pytest.mark.parametrize("fires", [True, False], ids=["fires", "stays quiet"])
+@pytest.mark.parametrize("alert", [alert for alert in RULES if alert not in STUCK_ALERTS.values()])
 def test_alert(tmp_path, alert, fires):
-    (labels, firing, quiet), rule = CASES[alert], RULES[alert]
+    check_alert(tmp_path, alert, CASES[alert], fires)
+
+
+def check_alert(tmp_path, alert, case, fires):
+    (labels, firing, quiet), rule = case, RULES[alert]
     assert rule["annotations"]["action"]
     expected = [{"exp_labels": labels | rule["labels"], "exp_annotations": rule["annotations"]}] if fires else []
     tests = [

@@ -163,6 +163,7 @@ def demo(
             "--http",
             http,
             f"--partitions={PARTITIONS}",
+            "--grace=1",  # its buyers are on this machine
         ]
         # The user's own settings may point at a live sale.
         env = {name: value for name, value in os.environ.items() if not name.startswith("SELLTHROUGH_")}

@@ -1,5 +1,7 @@
 """open, update, pause, resume and close: send one command and wait for its result."""
 
+import asyncio
+import time
 import uuid
 from typing import Annotated, Any
 
@@ -16,7 +18,7 @@ from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Result
 from sellthrough.sale.summary import summary
 from sellthrough.sale.term_rules import opening_terms
-from sellthrough.streams.topics import ensure_topics
+from sellthrough.streams.topics import ensure_topics, no_topics_message, prefixes_in_use
 
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a worker's answer.")]
 
@@ -28,10 +30,28 @@ async def instruct(connection: Connection, product: str, action: str, terms: dic
     return result
 
 
+async def _wait_for_topics(servers: Servers, timeout: float) -> None:
+    """Beside other prefixes, an unknown one is more likely mistyped than new, so it is left to a worker to create."""
+    cluster, deadline = servers.cluster, time.monotonic() + timeout
+    prefixes = await prefixes_in_use(cluster)
+    if cluster.prefix in prefixes:
+        return
+    if not prefixes or servers.partitions:
+        await ensure_topics(cluster, servers.partitions)
+        return
+    message = no_topics_message(cluster, prefixes)
+    terminal.warn(f"{message}. Waiting {timeout:g} s for one")
+    while cluster.prefix not in await prefixes_in_use(cluster):
+        if time.monotonic() > deadline:
+            raise SellthroughError(f"{message}. To create them without a worker, give --partitions")
+        await asyncio.sleep(0.5)
+    await ensure_topics(cluster, None)  # the worker may not have made them all yet
+
+
 def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], timeout: float, as_json: bool) -> None:
     async def send() -> Result:
         if action == "open":
-            await ensure_topics(servers.cluster, servers.partitions)
+            await _wait_for_topics(servers, timeout)
         async with Connection(servers.cluster) as connection:
             return await instruct(connection, product, action, terms, timeout)
 

@@ -17,6 +17,12 @@ from sellthrough.cli import options
 from sellthrough.cli.options import FAILURES, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.local.servers import LocalServers
+from sellthrough.sale import fields
+
+SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
+SessionTimeout = Annotated[
+    float, setting("session-timeout", "Seconds until a dead worker's partitions go to the others.", min=1, max=3_600)
+]
 
 
 @contextmanager
@@ -62,9 +68,7 @@ def worker(
     patience: Annotated[
         float, setting("patience", "Exit after this many seconds without progress.", min=1)
     ] = WorkerSettings.patience_s,
-    snapshot_bytes: Annotated[
-        int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)
-    ] = WorkerSettings.snapshot_bytes,
+    snapshot_bytes: SnapshotBytes = WorkerSettings.snapshot_bytes,
     journal_keep: Annotated[
         float, setting("journal-keep", "Seconds of journal to keep for recordings.", min=0)
     ] = WorkerSettings.journal_keep_s,
@@ -74,14 +78,33 @@ def worker(
     max_series: Annotated[
         int, setting("max-series", "Metric series about sales; further products are summed.", min=100)
     ] = WorkerSettings.max_series,
+    grace: Annotated[
+        float,
+        setting("grace", "Seconds that a hold outlasts its expiry, for purchases on their way.", min=0, max=86_400),
+    ] = WorkerSettings.grace_s,
+    session_timeout: SessionTimeout = WorkerSettings.session_timeout_s,
+    replicas: Annotated[
+        int | None, setting("replicas", "For new topics. [default: 3, or as many as the cluster has]", min=1, max=100)
+    ] = None,
     log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
     from sellthrough.agent.app import PricingApp
 
     settings = WorkerSettings(
-        servers, http_address(http), patience, snapshot_bytes, journal_keep, accept_loss, max_series
+        servers,
+        http_address(http),
+        patience,
+        snapshot_bytes,
+        journal_keep,
+        accept_loss,
+        max_series,
+        grace,
+        session_timeout,
+        replicas,
     )
+    for flag, seconds in (("--grace", grace), ("--session-timeout", session_timeout)):
+        fields.real(flag, seconds, 0, 86_400)  # a range lets "nan" through
 
     async def work() -> None:
         await PricingApp(settings).run_until_signal()

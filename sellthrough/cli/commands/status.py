@@ -9,16 +9,31 @@ from sellthrough.agent.settings import Servers
 from sellthrough.cli import options, outlook_text, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.errors import SellthroughError, printable, shown
+from sellthrough.monitoring.checks.workers import check_workers
 from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.times import wall_ms
+from sellthrough.state.database import Database
+from sellthrough.state.workers import running_workers
+
+
+async def _warn_of_prefix_and_workers(database: Database, prefix: str) -> None:
+    """On standard error, so that JSON stays clean."""
+    if not await database.partitions():
+        others = await database.prefixes()
+        hint = f"check --prefix (it has {', '.join(others[:20])})" if others else "check --redis and --prefix"
+        terminal.warn(f"Redis at {database.address} holds nothing under the prefix {prefix}; {hint}")
+    for finding in check_workers(prefix, await running_workers(database, wall_ms())):
+        terminal.warn(str(finding))
 
 
 async def find_ledger(servers: Servers, product: str) -> Ledger:
+    product = fields.identifier("the product id", product)
     async with servers.database() as database:
-        ledger = await database.ledger(fields.identifier("the product id", product))
+        await _warn_of_prefix_and_workers(database, servers.cluster.prefix)
+        ledger = await database.ledger(product)
     if ledger is None:
         raise SellthroughError(f"no sale of {shown(product)} under the prefix {servers.cluster.prefix}; open one first")
     return ledger
@@ -26,6 +41,7 @@ async def find_ledger(servers: Servers, product: str) -> Ledger:
 
 async def _all_ledgers(servers: Servers) -> dict[str, Ledger]:
     async with servers.database() as database:
+        await _warn_of_prefix_and_workers(database, servers.cluster.prefix)
         return await database.ledgers()
 
 

@@ -1,0 +1,51 @@
+"""The service that follows changes to the topics: added partitions, and changed settings."""
+
+import asyncio
+import logging
+import time
+
+from sellthrough.agent.partition import Context
+from sellthrough.agent.service import OUTAGES, WorkerService
+from sellthrough.client.refusals import KafkaRefused
+from sellthrough.streams.topics import NAMES, add_missing_partitions
+
+log = logging.getLogger("sellthrough")
+
+COUNT_EVERY_S = 2
+READ_SETTINGS_EVERY_S = 30
+
+
+class TopicMonitor(WorkerService):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+
+    async def on_start(self) -> None:
+        self.add_future(self._run())
+
+    async def _run(self) -> None:
+        settings_read = time.monotonic()
+        while not self.should_stop:
+            await asyncio.sleep(COUNT_EVERY_S)
+            try:
+                await self._follow_partition_count()
+                if time.monotonic() - settings_read > READ_SETTINGS_EVERY_S:
+                    await self._context.connections.check_topics()
+                    settings_read = time.monotonic()
+            except OUTAGES:
+                pass  # the progress monitor reports them
+
+    async def _follow_partition_count(self) -> None:
+        connections, stuck = self._context.connections, self._context.stats.stuck
+        counts = set((await connections.reader.partition_counts(NAMES)).values()) - {0}
+        if max(counts, default=0) > connections.partition_count:
+            connections.partition_count = max(counts)
+            log.info("the topics have grown to %d partitions; the new ones forward what they get", max(counts))
+        try:
+            if len(counts) > 1:
+                await add_missing_partitions(self._context.settings.servers.cluster)
+            stuck.pop("partitions", None)
+        except KafkaRefused as refusal:
+            if "partitions" not in stuck:
+                log.warning("%s", refusal)
+            stuck["partitions"] = str(refusal)

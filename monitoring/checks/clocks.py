@@ -1,0 +1,44 @@
+"""Checks that the clocks agree: this machine's, Redis's, the workers' and the producers'. Brokers tell none."""
+
+from sellthrough.client.cluster import INPUTS, Cluster
+from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.sale.limits import CLOCK_SLACK_MS
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.database import Database
+from sellthrough.state.workers import running_workers
+from sellthrough.streams.reader import Reader
+from sellthrough.streams.topic_settings import TopicSettings
+
+TOLERANCE_MS = 2_000
+
+
+def _off_by(whose: str, ahead_ms: int, of_whom: str) -> Finding:
+    problem = f"{whose} is {abs(ahead_ms) / 1_000:,.0f} s {'ahead of' if ahead_ms > 0 else 'behind'} {of_whom}"
+    return Finding("warning", "clocks", problem, "run NTP on both, since offers expire by these clocks")
+
+
+async def check_server_clocks(database: Database) -> list[Finding]:
+    findings, asked_ms, redis_ms, answered_ms = [], wall_ms(), await database.clock_ms(), wall_ms()
+    if redis_ms is not None and not asked_ms - TOLERANCE_MS <= redis_ms <= answered_ms + TOLERANCE_MS:
+        findings.append(_off_by("this machine's clock", answered_ms - redis_ms, "Redis's"))
+    for worker in await running_workers(database, answered_ms):
+        if abs(worker.clock_ms - worker.heard_ms) > TOLERANCE_MS:
+            findings.append(_off_by(f"the clock of worker {worker.name}", worker.clock_ms - worker.heard_ms, "Redis's"))
+    return findings
+
+
+async def check_producer_clocks(cluster: Cluster, settings: TopicSettings) -> list[Finding]:
+    """By each input partition's last record. A clock that is behind shows only as `stale` offers."""
+    async with Reader(cluster) as reader:
+        inputs = {name: topic for name, topic in settings.topics.items() if name in INPUTS}
+        tps = [reader.tp(name, number) for name, topic in inputs.items() for number in range(len(topic.partitions))]
+        last_records = await reader.last_records(await reader.spans(tps))
+    ahead_ms = {
+        record.topic: record.timestamp - wall_ms()
+        for record in sorted(last_records.values(), key=lambda it: it.timestamp)
+    }
+    return [
+        _off_by(f"the clock of a producer to {topic}", ms, "this machine's")
+        for topic, ms in ahead_ms.items()
+        if ms > CLOCK_SLACK_MS
+    ]

@@ -1,0 +1,28 @@
+"""adopt: go on with the sales in topics that were copied from another cluster."""
+
+from typing import Annotated
+
+import typer
+
+from sellthrough.agent import adoption
+from sellthrough.agent.settings import Servers
+from sellthrough.cli import options, terminal
+from sellthrough.cli.options import flags_of
+
+
+@flags_of(options.servers)
+def adopt(
+    servers: Servers,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and change nothing.")] = False,
+    accept_loss: Annotated[
+        bool, typer.Option("--accept-loss", help="Go on although the copy is not whole. This can oversell.")
+    ] = False,
+) -> None:
+    """Make mirrored or restored topics fit for workers. Stop the workers and the copying first."""
+    plans = options.run(adoption.adopt(servers, accept_loss, dry_run))
+    for plan in plans:
+        sales = f"{len(plan.state.tables.get('sales', ())):,} sales, from {plan.source}" if plan.state else "no state"
+        print(f"partition {plan.partition}: {sales}", *plan.notes, sep="\n  ")
+        for loss in plan.losses:
+            terminal.warn(f"partition {plan.partition}: {loss}")
+    print("nothing was changed" if dry_run else "adopted; check `sellthrough status`, and then start the workers")

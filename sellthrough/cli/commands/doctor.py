@@ -1,0 +1,102 @@
+"""doctor: check the servers, the topics and the workers, and say how to mend what is wrong."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import get_args
+
+import typer
+
+from sellthrough.agent.settings import Servers, WorkerSettings
+from sellthrough.cli import options
+from sellthrough.cli.commands.serve import SessionTimeout, SnapshotBytes
+from sellthrough.cli.options import FAILURES, Json, flags_of
+from sellthrough.errors import InvalidInput, printable
+from sellthrough.monitoring.checks import check_database, check_kafka
+from sellthrough.monitoring.checks.findings import Finding, Subject
+from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics, check_topics_are_complete
+from sellthrough.monitoring.checks.workers import check_workers
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.workers import WorkerReport, running_workers
+from sellthrough.streams.rights import describe_group
+from sellthrough.streams.topic_settings import describe_topics
+from sellthrough.streams.topics import admin_client
+
+
+@dataclass
+class Examination:
+    """One server that does not answer leaves the other to be checked."""
+
+    servers: Servers
+    snapshot_bytes: int
+    session_timeout_s: float
+    findings: list[Finding] = field(default_factory=list)
+    not_checked: set[Subject] = field(default_factory=set)
+    _homes: int = 0
+    _reports: list[WorkerReport] = field(default_factory=list)
+    _member_hosts: list[str] = field(default_factory=list)
+
+    async def run(self) -> None:
+        try:
+            await self._examine_redis()
+        except FAILURES as error:
+            self._could_not_ask("redis", error, "clocks", "workers")
+        try:
+            await self._examine_kafka()
+        except FAILURES as error:
+            self._could_not_ask("brokers", error, "topics", "access", "clocks")
+        if "workers" not in self.not_checked:
+            self.findings += check_workers(self.servers.cluster.prefix, self._reports, self._member_hosts)
+
+    def _could_not_ask(self, subject: Subject, error: Exception, *also_missed: Subject) -> None:
+        if isinstance(error, InvalidInput):
+            raise error
+        problem, _, remedy = (str(error) or type(error).__name__).partition("; ")
+        self.findings.append(Finding("error", subject, problem, remedy or "check that the server is well"))
+        self.not_checked.update(also_missed)
+
+    async def _examine_redis(self) -> None:
+        async with self.servers.database() as database:
+            self.findings += await check_database(database)
+            self._homes, self._reports = await database.partitions(), await running_workers(database, wall_ms())
+
+    async def _examine_kafka(self) -> None:
+        cluster = self.servers.cluster
+        settings = await describe_topics(cluster)
+        self.findings += check_topics_are_complete(cluster, settings)
+        self.findings += check_topics(cluster, settings, self.snapshot_bytes)
+        if "journal" in settings.topics:
+            count = max(len(topic.partitions) for topic in settings.topics.values())
+            self.findings += check_partition_counts(count, self._homes or count, self.servers.partitions)
+        self.findings += await check_kafka(cluster, settings, self.session_timeout_s)
+        async with admin_client(cluster) as admin:
+            self._member_hosts = (await describe_group(admin, cluster)).member_hosts
+
+
+@flags_of(options.servers)
+def doctor(
+    servers: Servers,
+    snapshot_bytes: SnapshotBytes = WorkerSettings.snapshot_bytes,
+    session_timeout: SessionTimeout = WorkerSettings.session_timeout_s,
+    as_json: Json = False,
+) -> None:
+    """Check brokers, topics, ACLs, Redis, clocks and workers. Give it a worker's settings. Exits 1 on an error."""
+    examination = Examination(servers, snapshot_bytes, session_timeout)
+    options.run(examination.run())
+    findings = examination.findings
+    passed = all(finding.severity != "error" for finding in findings)
+    if as_json:
+        report = {
+            "passed": passed,
+            "findings": list(map(asdict, findings)),
+            "not_checked": sorted(examination.not_checked),
+        }
+        print(json.dumps(report, indent=2))
+    else:
+        for subject in get_args(Subject):
+            own = [finding for finding in findings if finding.subject == subject]
+            if not own:
+                print(f"{subject}: {'not checked' if subject in examination.not_checked else 'ok'}")
+            for finding in own:
+                print(f"{subject}: {finding.severity}: {printable(finding.problem)}\n    {printable(finding.remedy)}")
+        print("passed" if passed else "failed")
+    raise typer.Exit(not passed)

@@ -1,0 +1,99 @@
+"""A worker's place in the consumer group. This consumer fetches nothing, so a rebalance interrupts no reading."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Protocol
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import KafkaError
+
+from sellthrough.client.cluster import Cluster
+from sellthrough.streams.assignment import CooperativeAssignor
+from sellthrough.streams.inbox import SOURCES
+
+log = logging.getLogger("sellthrough")
+
+HEARTBEAT_MS = 200  # a member learns of a rebalance by its next heartbeat, and a moving partition waits for that
+
+
+class Owner(Protocol):
+    async def run_only(self, partitions: set[int]) -> None:
+        """Hand over every other partition, and start these."""
+
+
+class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, cluster: Cluster, homes: int, session_timeout_s: float, owner: Owner) -> None:
+        self._cluster, self._owner = cluster, owner
+        self._assignor = CooperativeAssignor(homes)
+        self._has_share = False
+        self._rebalancing_since: float | None = None
+        self._rebalance_timeout_s = session_timeout_s + 4
+        self.settled = asyncio.Event()  # while no rebalance is under way
+        self._consumer = AIOKafkaConsumer(
+            **cluster.options() | {"request_timeout_ms": round(1000 * max(15, self._rebalance_timeout_s + 3))},
+            group_id=cluster.group,
+            partition_assignment_strategy=[self._assignor],
+            enable_auto_commit=False,
+            session_timeout_ms=round(1000 * session_timeout_s),
+            heartbeat_interval_ms=HEARTBEAT_MS,
+            rebalance_timeout_ms=round(1000 * self._rebalance_timeout_s),
+        )
+        self._consumer.subscribe([cluster.topic(name) for name in SOURCES], listener=self)
+
+    async def join(self) -> None:
+        await self._cluster.connect(self._consumer)
+
+    async def leave(self) -> None:
+        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=3)
+
+    @property
+    def is_joining(self) -> bool:
+        """Until it has its whole share, and again if a rebalance takes longer than any should."""
+        since = self._rebalancing_since
+        return not self._has_share or (since is not None and time.monotonic() - since > self._rebalance_timeout_s)
+
+    async def run(self) -> None:
+        """aiokafka reports the group's errors to whoever polls, and leaves the group if nobody does."""
+        while True:
+            try:
+                await self._consumer.getmany(timeout_ms=500)
+            except KafkaError as error:
+                self._cluster.raise_if_refused(error)
+                if self._consumer._coordinator._coordination_task.done():
+                    raise
+                log.warning("the consumer group: %s", error)
+                await asyncio.sleep(0.5)
+
+    async def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        self.settled.clear()
+        self._rebalancing_since = time.monotonic()
+        if self._consumer._coordinator.generation < 0:  # the group has gone on without this member
+            self._has_share, self._assignor.running = False, set()
+            await self._owner.run_only(set())
+
+    async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        for tp in assigned:
+            self._consumer.seek(tp, 0)  # or aiokafka would look its offset up
+            self._consumer.pause(tp)
+        before, share = self._assignor.running, {tp.partition for tp in assigned}
+        self._assignor.running = share
+        await self._owner.run_only(share)
+        self._rebalancing_since = None
+        self.settled.set()
+        if before - share:
+            self._consumer._coordinator.request_rejoin()
+        if share != before or not (self._has_share or self._assignor.promised):
+            log.info("pricing partitions %s", sorted(share) or "none: standing by")
+        self._has_share = self._has_share or not self._assignor.promised
+
+    async def report_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
+        """For lag tools alone: a worker never reads the group's offsets back."""
+        if self.settled.is_set():
+            with suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(2):
+                    await self._consumer.commit(offsets)
+                    return True
+        return False
