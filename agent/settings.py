@@ -72,6 +72,11 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
         text("KAFKA_SASL"),
         text("KAFKA_USER"),
         text("KAFKA_PASSWORD"),
+        token_url=text("KAFKA_TOKEN_URL"),
+        token_scope=text("KAFKA_TOKEN_SCOPE"),
+        token_ca=path("KAFKA_TOKEN_CA"),
+        token_file=path("KAFKA_TOKEN_FILE"),
+        sasl_extensions=text("KAFKA_SASL_EXTENSIONS"),
     )
     servers = Servers(
         Cluster(text("KAFKA") or DEFAULT_SERVERS, text("PREFIX") or DEFAULT_PREFIX, security),

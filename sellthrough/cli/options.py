@@ -73,12 +73,38 @@ def servers(
     kafka_ca: Annotated[Path | None, setting("kafka-ca", "Use TLS, trusting this PEM file.")] = None,
     kafka_cert: Annotated[Path | None, setting("kafka-cert", "A client certificate, as PEM.")] = None,
     kafka_key: Annotated[Path | None, setting("kafka-key", "Its key, if that is in another file.")] = None,
-    kafka_sasl: Annotated[str | None, setting("kafka-sasl", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")] = None,
-    kafka_user: Annotated[str | None, setting("kafka-user", "The SASL user.")] = None,
-    kafka_password: Annotated[str | None, setting("kafka-password", "The SASL password; prefer the variable.")] = None,
+    kafka_sasl: Annotated[
+        str | None, setting("kafka-sasl", "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.")
+    ] = None,
+    kafka_user: Annotated[str | None, setting("kafka-user", "The SASL user, or the OAuth client's id.")] = None,
+    kafka_password: Annotated[
+        str | None, setting("kafka-password", "Its password or secret; prefer the variable.")
+    ] = None,
     redis_ca: Annotated[Path | None, setting("redis-ca", "A PEM file to trust for rediss://.", exists=True)] = None,
+    kafka_token_url: Annotated[str | None, setting("kafka-token-url", "For OAUTHBEARER: the token endpoint.")] = None,
+    kafka_token_scope: Annotated[str | None, setting("kafka-token-scope", "The scope to ask it for.")] = None,
+    kafka_token_ca: Annotated[Path | None, setting("kafka-token-ca", "A PEM file to trust for it.")] = None,
+    kafka_token_file: Annotated[
+        Path | None, setting("kafka-token-file", "For OAUTHBEARER: a token that something else renews.")
+    ] = None,
+    kafka_sasl_extensions: Annotated[
+        str | None, setting("kafka-sasl-extensions", "For OAUTHBEARER: name=value,name=value.")
+    ] = None,
 ) -> Servers:
-    security = Security(kafka_tls, kafka_ca, kafka_cert, kafka_key, kafka_sasl, kafka_user, kafka_password)
+    security = Security(
+        kafka_tls,
+        kafka_ca,
+        kafka_cert,
+        kafka_key,
+        kafka_sasl,
+        kafka_user,
+        kafka_password,
+        token_url=kafka_token_url,
+        token_scope=kafka_token_scope,
+        token_ca=kafka_token_ca,
+        token_file=kafka_token_file,
+        sasl_extensions=kafka_sasl_extensions,
+    )
     return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
 
 

@@ -39,10 +39,17 @@ class Client:
         kafka_sasl: str | None = None,
         kafka_user: str | None = None,
         kafka_password: str | None = None,
+        kafka_token_url: str | None = None,
+        kafka_token_scope: str | None = None,
+        kafka_token_ca: str | None = None,
+        kafka_token_file: str | None = None,
+        kafka_sasl_extensions: str | None = None,
     ) -> None:
         tls = str(_setting("kafka_tls", kafka_tls) or False).lower() not in ("0", "false", "f", "no", "n", "off")
         given = {"ca": kafka_ca, "cert": kafka_cert, "key": kafka_key}
         given |= {"sasl": kafka_sasl, "user": kafka_user, "password": kafka_password}
+        given |= {"token_url": kafka_token_url, "token_scope": kafka_token_scope, "token_ca": kafka_token_ca}
+        given |= {"token_file": kafka_token_file, "sasl_extensions": kafka_sasl_extensions}
         security = Security(tls, **{name: _setting(f"kafka_{name}", value) for name, value in given.items()})
         servers, prefix = _setting("kafka", kafka) or DEFAULT_SERVERS, _setting("prefix", prefix) or DEFAULT_PREFIX
         self._connection = Connection(Cluster(servers, prefix, security))

@@ -93,9 +93,9 @@ def allow(rig, user, rights=RIGHTS):
 
 
 @contextmanager
-def secured_rig(folder):
+def secured_rig(folder, kind=SecuredServers):
     """A rig on secured servers of its own. Its `env` logs in as `shop`; its own clients use the plain ports."""
-    with SecuredServers(folder) as servers, Rig(servers, servers.folder) as rig:
+    with kind(folder) as servers, Rig(servers, servers.folder) as rig:
         threading.Thread(target=asyncio.run, args=[tls_in_front(servers)], daemon=True).start()
         add_user(rig, "shop")
         allow(rig, "shop")

@@ -1,0 +1,51 @@
+"""Two repairs to aiokafka's SASL login, which has no setting for either."""
+
+import logging
+from functools import cache
+from typing import Any
+
+from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
+from aiokafka.errors import SaslAuthenticationFailed
+
+from sellthrough.client.tokens import Tokens
+
+
+class _TokenLogin:
+    """A broker rejects a token with a challenge and no error code (RFC 7628), which aiokafka takes for success."""
+
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens = tokens
+        self._first_step = OAuthAuthenticator(sasl_oauth_token_provider=self)
+        self._sent = ""
+        self.extensions = tokens.extensions
+
+    async def token(self) -> str:
+        self._sent = await self._tokens.token()
+        return self._sent
+
+    async def step(self, challenge: bytes | None) -> Any:
+        if challenge:
+            self._tokens.rejected(self._sent)
+            raise SaslAuthenticationFailed("the broker rejected the token")
+        return await self._first_step.step(challenge)
+
+
+@cache
+def notice_rejected_tokens() -> None:
+    """Make a connection fail if its token is rejected. Those with another program's token provider stay as they are."""
+    usual = AIOKafkaConnection.authenticator_oauth
+
+    def authenticator(connection: Any) -> Any:
+        tokens = connection._sasl_oauth_token_provider
+        return _TokenLogin(tokens) if isinstance(tokens, Tokens) else usual(connection)
+
+    AIOKafkaConnection.authenticator_oauth = authenticator
+
+
+def _holds_no_login(record: logging.LogRecord) -> bool:
+    return not any(type(value).__name__.startswith("SaslAuthenticate") for value in record.args or ())
+
+
+def keep_logins_out_of_logs() -> None:
+    """At the debug level aiokafka logs every request, with the password or token in it."""
+    logging.getLogger("aiokafka.conn").addFilter(_holds_no_login)
