@@ -112,3 +112,30 @@ def test_an_awkward_product_id_stays_text_everywhere(shared, tmp_path):
     for said in (shared.cli("status"), shared.cli("backtest", "kafka", "--draws", 20, "--report", report)):
         assert "%2F\\n<script>[bold]\\x1b[2J" in said
     assert ("&lt;script&gt;" in report.read_text(), "<script" in report.read_text()) == (True, False)
+
+
+def test_summed_counters_count_what_their_sales_add_and_never_fall():
+    ledgers = {f"p{number}": ledger(number) for number in range(20)}
+    sample = registry(ledgers, most=100).get_sample_value
+
+    def charged():
+        return sample("sellthrough_charged_total", {"product": "", "currency": "USD"})
+
+    start = charged()
+    assert start == pytest.approx(19 * 36.01)
+    del ledgers["p0"]  # forgotten, or moved to another worker
+    assert charged() == start
+    del ledgers["p19"]  # which makes room for p18 to leave the sum
+    assert charged() == start
+    ledgers["p1"] = ledger(99)  # a new sale, which pushes p18 back in
+    assert charged() == start
+    ledgers["p18"].charged += 500
+    ledgers["p2"].refunded = 200
+    assert charged() == pytest.approx(start + 5)
+    assert sample("sellthrough_summed_refunded", {"product": "", "currency": "USD"}) == 2
+
+
+def test_what_summed_sales_counted_before_they_were_loaded_is_no_increase():
+    figures = PartitionFigures(0, {f"p{number}": ledger(number) for number in range(20)}, 0, 0, 0, 0, loaded_ms=1_000)
+    sample = build_registry(WorkerStats(), lambda: [figures], lambda: True, 100).get_sample_value
+    assert sample("sellthrough_charged_total", {"product": "", "currency": "USD"}) == 0

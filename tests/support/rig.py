@@ -90,9 +90,9 @@ class Worker(Child):
 class Rig:
     """A test's own topics and Redis keys on the test servers. It starts workers, sends events and keeps the answers."""
 
-    def __init__(self, servers, folder, partitions=2, create=True, prefix=None):
+    def __init__(self, servers, folder, partitions=2, create=True):
         self.servers, self.folder, self.partitions = servers, folder, partitions
-        self.cluster = Cluster(servers.kafka_address, prefix or f"t{uuid.uuid4().hex[:8]}")
+        self.cluster = Cluster(servers.kafka_address, f"t{uuid.uuid4().hex[:8]}")
         self.env = clean_env() | {
             "SELLTHROUGH_KAFKA": servers.kafka_address,
             "SELLTHROUGH_REDIS": servers.redis_url,
@@ -140,6 +140,12 @@ class Rig:
 
     def cli(self, *arguments, status=0):
         return run_cli(*arguments, status=status, env=self.env)
+
+    def warnings(self, *arguments):
+        """What a command that succeeds writes to standard error."""
+        return subprocess.run(
+            [*SELLTHROUGH, *arguments], capture_output=True, text=True, env=self.env, check=True
+        ).stderr
 
     def status(self, product):
         return json.loads(self.cli("status", "--json", "--", product))
