@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -72,6 +73,13 @@ class Worker(Child):
             scrape.get(self.http, path)
         except urllib.error.HTTPError as error:
             return error.read().decode()
+
+    def partitions(self):
+        """Those that it has loaded."""
+        labels = re.findall(
+            r'^sellthrough_consumer_lag{partition="(\d+)"', scrape.get(self.http, "/metrics"), re.MULTILINE
+        )
+        return set(map(int, labels))
 
     def said(self):
         return self.log.read_text()
