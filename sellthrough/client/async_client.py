@@ -1,5 +1,6 @@
 """The shop's side: ask for a price and answer it, over the topics."""
 
+import asyncio
 import os
 import uuid
 from typing import Any, Self, cast
@@ -59,7 +60,12 @@ class Client:
         await self._connection.__aenter__()
 
     async def close(self) -> None:
-        await self._connection.__aexit__()
+        try:
+            await self._connection.__aexit__()
+        except asyncio.CancelledError:
+            # aiokafka lets a cancellation of its own escape just after a failed fetch, as when a token expires.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
 
     async def __aenter__(self) -> Self:
         await self.start()

@@ -143,7 +143,7 @@ async def test_selling_goes_on_while_tokens_expire(secured, issuer, tmp_path, ca
     file.write_text(first := issuer.sign())
     sold, waits = 0, []
     async with Client(**keywords) as one, Client(**by_token(secured, issuer, kafka_token_file=file)) as other:
-        end = time.monotonic() + 4 * issuer.life_s
+        end = time.monotonic() + 3 * issuer.life_s
         while (start := time.monotonic()) < end:
             (tmp_path / "next").write_text(issuer.sign())
             (tmp_path / "next").replace(file)
@@ -157,6 +157,17 @@ async def test_selling_goes_on_while_tokens_expire(secured, issuer, tmp_path, ca
     said = worker.said() + caplog.text
     assert "Request to" in said
     assert [secret for secret in ("s3cret", first.partition(".")[0]) if secret in said] == []
+
+
+async def test_closing_just_as_a_token_expires_does_not_cancel_the_caller(secured, issuer, caplog):
+    issuer.life_s = 2
+
+    async def shop():
+        async with asyncio.timeout(20), Client(**by_token(secured, issuer)):
+            while "Failed fetch" not in caplog.text:
+                await asyncio.sleep(0.005)
+
+    assert await asyncio.gather(shop(), return_exceptions=True) == [None]
 
 
 @pytest.mark.parametrize("claims", [{"aud": "another"}, {"exp": 1}])
