@@ -4,66 +4,34 @@ import logging
 from collections.abc import AsyncIterator, Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import ConstantBackoff
-from redis.exceptions import AuthenticationError, RedisError, ResponseError
+from redis.exceptions import ResponseError
 
 from sellthrough.client.cluster import home_partition
-from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.ledger import Ledger
+from sellthrough.state.connecting import Pool
 from sellthrough.state.formats import load_ledger
+from sellthrough.state.redis_address import DEFAULT_URL as DEFAULT_URL
+from sellthrough.state.redis_address import parse_address
+from sellthrough.state.redis_client import RedisClient
+from sellthrough.state.refusals import RedisUnavailable as RedisUnavailable
 
 log = logging.getLogger("sellthrough")
 
-DEFAULT_URL = "redis://127.0.0.1:6379/0"
-
-
-class RedisUnavailable(SellthroughError):
-    """Redis did not answer. Trying again later may work."""
-
 
 class Database:
-    def __init__(self, url: str, prefix: str, ca: Path | None = None) -> None:
+    def __init__(self, url: str, prefix: str, ca: Path | None = None, connections: int = 100) -> None:
         self._prefix = f"sellthrough:{prefix}"
-        try:
-            parts = urlsplit(url)
-            if "@" in parts.path + parts.query + parts.fragment or (ca and parts.scheme != "rediss"):
-                raise ValueError
-            trust: dict[str, Any] = {"ssl_ca_certs": str(ca)} if ca else {}
-            self.address = f"{parts.hostname}:{parts.port or 6379}" if parts.hostname else parts.path
-            self.redis: Any = Redis.from_url(
-                url,
-                protocol=2,
-                socket_timeout=10,
-                socket_connect_timeout=3,
-                retry=Retry(ConstantBackoff(0.1), 1),
-                **trust,
-            )
-        except ValueError:  # its message can quote the password
-            raise InvalidInput(
-                f"redis must be a URL such as {DEFAULT_URL}, with any password percent-encoded; "
-                "--redis-ca needs rediss://"
-            ) from None
+        self._pool = Pool(parse_address(url, ca), connections)
+        self.address = self._pool.address.shown
+        self.redis: Any = RedisClient.from_pool(self._pool)
 
     async def __aenter__(self) -> "Database":
         try:
-            await self.redis.ping()
-        except (RedisError, OSError) as error:
+            await self._pool.check_server()
+        except BaseException:
             await self.redis.aclose()
-            if isinstance(error, AuthenticationError):
-                raise SellthroughError(
-                    f"Redis at {self.address} refused the password, or needs one; check --redis"
-                ) from None
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                raise SellthroughError(
-                    f"the certificate of Redis at {self.address} is not trusted; check --redis-ca"
-                ) from None
-            raise RedisUnavailable(
-                f"cannot reach Redis at {self.address}; check --redis, or start one with `sellthrough up`"
-            ) from error
+            raise
         return self
 
     async def __aexit__(self, *_: object) -> None:

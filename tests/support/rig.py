@@ -92,7 +92,7 @@ class Rig:
             "PYTHONPATH": str(ROOT),
         }
         self.config = {"bootstrap.servers": servers.kafka_address, "log_level": 0, "reconnect.backoff.max.ms": 500}
-        self.redis = redis.Redis.from_url(servers.redis_url)
+        self.redis = servers.redis_client() if hasattr(servers, "redis_client") else redis.from_url(servers.redis_url)
         self.admin = AdminClient(self.config)
         self.producer = Producer(self.config | {"linger.ms": 1})
         self.workers = []
