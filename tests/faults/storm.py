@@ -25,6 +25,7 @@ class Storm:
         self.rig, self.servers, self.without = rig, rig.servers, without
         self.random, self.load = random.Random(seed), Load(rig, seed, rate)
         self.workers, self.probes, self.journal_keep_s = [], 0, journal_keep_s
+        self.remark = ""
         self.faults = {f"kill {step}": partial(self.kill_at, step) for step in STEPS} | {
             "freeze": self.freeze,
             "join and leave": self.join_and_leave,
@@ -63,6 +64,12 @@ class Storm:
             self.load.send("arrivals", product, arrival_id=f"a{self.probes}")
         for product in products:
             self.load.answer(product, f"a{self.probes}")
+
+    def time_prices(self):
+        """Wait until every partition prices, and note how long that took for the fault's line."""
+        started = time.monotonic()
+        self.wait_for_prices()
+        self.remark = f" (prices after {time.monotonic() - started:.1f} s)"
 
     def spring(self, step, name):
         """Set the trap in both workers, since one may own nothing that sells. Returns the one that it caught."""
@@ -139,17 +146,24 @@ class Storm:
         self.load.start()
         try:
             self.settle()
-            for fault in faults:
+            for number, fault in enumerate(faults, 1):
                 time.sleep(self.random.uniform(0.2, 1))
-                started = time.monotonic()
+                started, self.remark = time.monotonic(), ""
                 self.faults.get(fault, fault)()
                 self.settle()
-                print(f"{fault}: {time.monotonic() - started:.1f} s, {self.load.sent:,} events", flush=True)
+                took_s = time.monotonic() - started
+                print(f"{number}. {fault}: {took_s:.1f} s{self.remark}, {self.load.sent:,} events", flush=True)
             until(lambda: self.load.sent >= events, 3_600)
         finally:
             self.load.finish()
         servers = Servers(self.rig.cluster, self.servers.redis_url)
         return asyncio.run(audit(servers.cluster, servers.database(), [worker.http for worker in self.workers], wait_s))
+
+
+def conclude(load, faults, report):
+    print(Counter(faults), report, load.features, sep="\n")
+    print(f"results of held offers: {load.hold_results}\nresults of reserved orders: {load.cart_results}")
+    sys.exit(not report.passed or load.broken_reservations() > 0)
 
 
 def main():
@@ -162,10 +176,7 @@ def main():
         faults = (list(storm.faults) * given.faults)[: given.faults]
         storm.random.shuffle(faults)
         report = storm.run(faults, given.events)
-    load = storm.load
-    print(Counter(faults), report, load.features, sep="\n")
-    print(f"results of held offers: {load.hold_results}\nresults of reserved orders: {load.cart_results}")
-    sys.exit(not report.passed or load.broken_reservations() > 0)
+    conclude(storm.load, faults, report)
 
 
 if __name__ == "__main__":
