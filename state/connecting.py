@@ -168,9 +168,10 @@ class Pool(BlockingConnectionPool):
         finally:
             await connection.disconnect(nowait=True)
 
-    async def aclose(self) -> None:
+    async def disconnect(self, inuse_connections: bool = True) -> None:
+        """Closing the client ends here. The pool can be used again."""
         try:
-            await super().aclose()
+            await super().disconnect(inuse_connections)
         finally:
-            if self.sentinels:
+            if self.sentinels and inuse_connections:
                 await self.sentinels.close()

@@ -131,7 +131,7 @@ class SentinelRedis:
 
     def primary(self):
         """As the last Sentinel has it. A test that harms a Sentinel picks another."""
-        _, port = self.sentinels[-1].client.sentinel_get_master_addr_by_name(SERVICE)
+        _, port = self.sentinels[-1].client.execute_command("SENTINEL GET-MASTER-ADDR-BY-NAME", SERVICE)
         return next(node for node in self.nodes if node.port == port)
 
     def fail_over(self, how, meanwhile=lambda: None):
@@ -162,10 +162,10 @@ class SentinelRedis:
         primary = self.primary()
         (replica,) = (node for node in self.nodes if node is not primary)
         for sentinel in self.sentinels:
-            seen = sentinel.client.sentinel_master(SERVICE)
+            seen = sentinel.client.execute_command("SENTINEL MASTER", SERVICE)
             if (seen["port"], seen["flags"], seen["num-other-sentinels"]) != (primary.port, "master", 2):
                 return False
-            replicas = sentinel.client.sentinel_slaves(SERVICE)
+            replicas = sentinel.client.execute_command("SENTINEL SLAVES", SERVICE)
             if [(each["flags"], each["master-link-status"]) for each in replicas] != [("slave", "ok")]:
                 return False
         return replica.follows(primary)
