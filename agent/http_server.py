@@ -18,12 +18,15 @@ class HttpServer(WorkerService):
     def __init__(self, member: GroupMember) -> None:
         super().__init__()
         self._member, self._context = member, member.context
+        # Its own, so that no number of requests can keep a commit waiting for a connection.
+        self._database = member.context.settings.servers.database(connections=4)
 
     async def on_start(self) -> None:
         settings = self._context.settings
         registry = build_registry(
             self._context.stats, self._figures, lambda: self.unready() is None, settings.max_series
         )
+        self.async_exit_stack.push_async_exit(self._database)
         address = await self.add_async_context(serve(*settings.http, registry, self))
         log.info("serving metrics on http://%s/metrics", address)
 
@@ -35,7 +38,7 @@ class HttpServer(WorkerService):
         return self._context.watchdog.stall() or self._context.stats.stuck.get("redis_full")
 
     async def ledgers(self, product_id: str | None) -> dict[str, Ledger]:
-        database = self._context.connections.database
+        database = self._database
         try:
             if product_id is None:
                 return await database.ledgers()

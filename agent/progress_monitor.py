@@ -53,11 +53,14 @@ class ProgressMonitor(WorkerService):
         self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
         self._progress: dict[Partition, _PartitionProgress] = {}
         self._stalls = Stalls(self._context.settings)
+        self._running: asyncio.Future[None] | None = None
 
     async def on_start(self) -> None:
         self._running = self.add_future(self._run())
 
     async def on_stop(self) -> None:
+        if self._running is None:
+            return
         self._running.cancel()
         with suppress(*OUTAGES):
             async with asyncio.timeout(1):

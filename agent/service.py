@@ -6,7 +6,7 @@ from redis.exceptions import RedisError
 
 from sellthrough.client.cluster import KafkaUnavailable
 from sellthrough.errors import SellthroughError
-from sellthrough.state.database import RedisUnavailable
+from sellthrough.state.refusals import RedisUnavailable
 
 OUTAGES = (KafkaError, KafkaUnavailable, RedisError, RedisUnavailable, OSError)  # TimeoutError is an OSError
 

@@ -8,7 +8,8 @@ from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
-from sellthrough.state.database import DEFAULT_URL, Database
+from sellthrough.state.database import Database
+from sellthrough.state.redis_address import DEFAULT_URL
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 
@@ -22,8 +23,8 @@ class Servers:
     partitions: int | None = None
     redis_ca: Path | None = None
 
-    def database(self) -> Database:
-        return Database(self.redis, self.cluster.prefix, self.redis_ca)
+    def database(self, connections: int = 100) -> Database:
+        return Database(self.redis, self.cluster.prefix, self.redis_ca, connections)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The connection to Redis, the names of its keys, and the reads that need no claim on a partition."""
 
-import logging
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,8 @@ from sellthrough.client.cluster import home_partition
 from sellthrough.sale.ledger import Ledger
 from sellthrough.state.connecting import Pool
 from sellthrough.state.formats import load_ledger
-from sellthrough.state.redis_address import DEFAULT_URL as DEFAULT_URL
 from sellthrough.state.redis_address import parse_address
 from sellthrough.state.redis_client import RedisClient
-from sellthrough.state.refusals import RedisUnavailable as RedisUnavailable
-
-log = logging.getLogger("sellthrough")
 
 
 class Database:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
+from sellthrough.client.brokers import stop_consumer
 from sellthrough.client.cluster import Cluster
 from sellthrough.streams.inbox import BATCH_RECORDS, SOURCES, Inbox, Source
 from sellthrough.streams.shortcuts import RawBatch, RawBatchConsumer
@@ -40,7 +41,7 @@ class Fetcher:
         self._hold(partitions)
 
     async def stop(self) -> None:
-        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=2)
+        await asyncio.wait([asyncio.create_task(stop_consumer(self._consumer))], timeout=2)
 
     def _tps(self, partition: int) -> dict[str, TopicPartition]:
         return {name: TopicPartition(self._cluster.topic(name), partition) for name in SOURCES}

@@ -25,5 +25,16 @@ async def find_mark(reader: Reader, tp: TopicPartition, span: range, mark: Mark,
             for candidate in map(mark_of, (record for record in records if any_time or record.timestamp == mark.at_ms))
             if candidate.checksum == mark.checksum
         )
-    # A producer may have sent the same bytes twice. Those that still stand at the marked offset are the marked ones.
+    if len(alike) > 1 and await _only_repeats_between(reader, tp, span, alike[0].offset, alike[-1].offset):
+        return alike[-1].offset
+    # A producer sent the same bytes twice. If one still stands at the marked offset, that is the marked one.
     return min(alike, key=lambda candidate: candidate.offset != mark.offset).offset if alike else None
+
+
+async def _only_repeats_between(reader: Reader, tp: TopicPartition, span: range, first: int, last: int) -> bool:
+    """Whether a copier went back and wrote the same records again, so that skipping to `last` skips nothing new."""
+    width = last - first
+    around = range(max(span.start, first - width), min(span.stop, last + width + 1))
+    contents = {record.offset: mark_of(record)[1:] async for records in reader.read({tp: around}) for record in records}
+    elsewhere = {content for offset, content in contents.items() if not first < offset <= last}
+    return elsewhere.issuperset(contents.values())

@@ -10,6 +10,7 @@ from typing import Protocol
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError
 
+from sellthrough.client.brokers import stop_consumer
 from sellthrough.client.cluster import Cluster
 from sellthrough.streams.assignment import CooperativeAssignor
 from sellthrough.streams.inbox import SOURCES
@@ -28,7 +29,8 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, cluster: Cluster, homes: int, session_timeout_s: float, owner: Owner) -> None:
         self._cluster, self._owner = cluster, owner
         self._assignor = CooperativeAssignor(homes)
-        self._has_share = False
+        self._has_share = self._has_left = False
+        self._reporting: asyncio.Task[bool] | None = None
         self._rebalancing_since: float | None = None
         self._rebalance_timeout_s = session_timeout_s + 4
         self.settled = asyncio.Event()  # while no rebalance is under way
@@ -47,7 +49,8 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         await self._cluster.connect(self._consumer)
 
     async def leave(self) -> None:
-        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=3)
+        self._has_left = True
+        await asyncio.wait([asyncio.create_task(stop_consumer(self._consumer))], timeout=3)
 
     @property
     def is_joining(self) -> bool:
@@ -57,7 +60,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def run(self) -> None:
         """aiokafka reports the group's errors to whoever polls, and leaves the group if nobody does."""
-        while True:
+        while not self._has_left:
             try:
                 await self._consumer.getmany(timeout_ms=500)
             except KafkaError as error:
@@ -91,9 +94,14 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def report_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
         """For lag tools alone: a worker never reads the group's offsets back."""
-        if self.settled.is_set():
-            with suppress(KafkaError, TimeoutError):
-                async with asyncio.timeout(2):
-                    await self._consumer.commit(offsets)
-                    return True
+        if not self.settled.is_set() or (self._reporting and not self._reporting.done()):
+            return False
+        self._reporting = asyncio.create_task(self._commit(offsets))  # not cancelled, or aiokafka would log its failure
+        done, _ = await asyncio.wait([self._reporting], timeout=1)
+        return bool(done) and self._reporting.result()
+
+    async def _commit(self, offsets: Mapping[TopicPartition, int]) -> bool:
+        with suppress(KafkaError):
+            await self._consumer.commit(offsets)
+            return True
         return False

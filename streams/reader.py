@@ -6,6 +6,7 @@ from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from sellthrough.client.brokers import stop_consumer
 from sellthrough.client.cluster import Cluster, KafkaUnavailable
 from sellthrough.streams.shortcuts import ForgivingConsumer
 
@@ -34,7 +35,7 @@ class Reader:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=2)
+        await asyncio.wait([asyncio.create_task(stop_consumer(self._consumer))], timeout=2)
 
     def tp(self, name: str, partition: int) -> TopicPartition:
         return TopicPartition(self.cluster.topic(name), partition)

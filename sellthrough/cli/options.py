@@ -23,7 +23,7 @@ from sellthrough.sale import fields
 from sellthrough.sale.term_kinds import FLAG, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.terms import Term, Terms
-from sellthrough.state.database import DEFAULT_URL
+from sellthrough.state.redis_address import DEFAULT_URL
 
 T = TypeVar("T")
 Handler = Callable[..., None]
@@ -64,7 +64,9 @@ def setting(name: str, help: str, **more: Any) -> Any:
 
 def servers(
     kafka: Annotated[str, setting("kafka", "Brokers, as host:port,host:port.")] = DEFAULT_SERVERS,
-    redis: Annotated[str, setting("redis", "Redis URL; rediss:// for TLS.")] = DEFAULT_URL,
+    redis: Annotated[
+        str, setting("redis", "Redis URL; rediss:// for TLS, redis+sentinel:// for Sentinel.")
+    ] = DEFAULT_URL,
     prefix: Annotated[str, setting("prefix", "Start of every topic, group and key name.")] = DEFAULT_PREFIX,
     partitions: Annotated[
         int | None, setting("partitions", "Partitions per topic. [default: as they are, or 8]", min=1, max=1_024)

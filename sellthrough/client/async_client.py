@@ -1,6 +1,5 @@
 """The shop's side: ask for a price and answer it, over the topics."""
 
-import asyncio
 import os
 import uuid
 from typing import Any, Self, cast
@@ -60,12 +59,7 @@ class Client:
         await self._connection.__aenter__()
 
     async def close(self) -> None:
-        try:
-            await self._connection.__aexit__()
-        except asyncio.CancelledError:
-            # aiokafka lets a cancellation of its own escape just after a failed fetch, as when a token expires.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
+        await self._connection.__aexit__()
 
     async def __aenter__(self) -> Self:
         await self.start()

@@ -30,6 +30,16 @@ def use_failover(kafka_client: Any, options: Mapping[str, Any]) -> None:
     )
 
 
+async def stop_consumer(consumer: Any) -> None:
+    """After a failed fetch, aiokafka's `stop` lets a cancellation of its own escape, and leaves connections open."""
+    try:
+        await consumer.stop()
+    except asyncio.CancelledError:
+        await consumer._client.close()
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+
+
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     """Takes metadata from whichever broker answers first, and gives up on a broker when the cluster does."""
 
@@ -39,11 +49,12 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         self._metadata_connections: dict[Address, Any] = {}  # of their own, so that no fetch or send is ahead
         self._slow: set[Address] = set()
         self._last_to_answer: Address | None = None
+        self._last_failure: Exception | None = None
         self._connecting: dict[tuple[int, int], asyncio.Task[Any]] = {}  # by broker and connection group
 
     async def bootstrap(self) -> None:
         if not await self._metadata_update(self.cluster, ()):
-            raise KafkaConnectionError(f"Unable to bootstrap from {self.hosts}")
+            raise KafkaConnectionError(f"Unable to bootstrap from {self.hosts}") from self._last_failure
         self._sync_task: Any = self._sync_task or asyncio.create_task(self._md_synchronizer())
 
     async def close(self) -> None:
@@ -112,7 +123,8 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             if self._metadata_connections.setdefault(address, connection) is connection:
                 connection = None
             return metadata
-        except (OSError, KafkaError):
+        except (OSError, KafkaError) as error:
+            self._last_failure = error
             return None
         finally:
             if connection:

@@ -11,6 +11,7 @@ from aiokafka.partitioner import murmur2
 from sellthrough.client.brokers import use_failover
 from sellthrough.client.refusals import refusal_of
 from sellthrough.client.security import Security
+from sellthrough.client.tokens import TokenUnavailable
 from sellthrough.errors import InvalidInput, SellthroughError, shown
 
 DEFAULT_SERVERS = "127.0.0.1:9092"
@@ -77,6 +78,8 @@ class Cluster:
         except BaseException as error:
             await (client.stop() if hasattr(client, "stop") else client.close())
             self.raise_if_refused(error)
+            if isinstance(error.__cause__, TokenUnavailable):
+                raise KafkaUnavailable(str(error.__cause__)) from None
             if isinstance(error, KafkaError | OSError):
                 if refusal := await self.security.refusal(self.options()["bootstrap_servers"]):
                     raise SellthroughError(refusal) from None

@@ -9,6 +9,7 @@ import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from sellthrough.client.brokers import stop_consumer
 from sellthrough.client.cluster import Cluster, home_partition
 from sellthrough.errors import SellthroughError
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
@@ -103,7 +104,7 @@ class Connection:
         async with AsyncExitStack() as stack:
             self._consumer = AIOKafkaConsumer(**cluster.options(), auto_offset_reset="earliest")
             await cluster.connect(self._consumer)
-            stack.push_async_callback(self._consumer.stop)
+            stack.push_async_callback(stop_consumer, self._consumer)
             answers = [cluster.topic("offers"), cluster.topic("results")]
             if missing := set(answers) - await self._consumer.topics():
                 raise SellthroughError(f"topic {min(missing)} does not exist; start a worker, or check the prefix")
