@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 FIRST_RELEASE := 7380df5
 
-.PHONY: demo test test-tools test-upgrade lint bench
+.PHONY: demo test test-cluster test-tools test-upgrade lint bench
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
 
 test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# Sick brokers, full Redis, Sentinel, and the fault suite on one broker and on three.
+test-cluster: .venv/.dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/cluster/test_*.py
 
 # Needs prometheus, promtool, kcat and a JDK.
 test-tools: .venv/.dev

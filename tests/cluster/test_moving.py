@@ -59,7 +59,8 @@ def test_a_copy_stops_the_worker_and_sells_on_once_adopted(original, rig, with_r
     assert "stop them" in rig.cli("adopt", status=1)
     rig.wipe_redis()
     until(lambda: worker.metric("sellthrough_recoveries_total", source="journal") == 2)
-    assert rig.status("hat")["remaining"] == 0
+    assert rig.status("hat")["stock_remaining"] == 0
+    rig.cli("audit", "--worker", worker.http)
 
 
 def test_a_copy_of_a_copy_is_adopted_too(original, rig, servers, tmp_path):

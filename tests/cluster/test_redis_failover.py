@@ -11,7 +11,8 @@ from redis.exceptions import RedisError
 
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.local.processes import free_port
-from sellthrough.state.database import Database, RedisUnavailable
+from sellthrough.state.database import Database
+from sellthrough.state.refusals import RedisUnavailable
 from tests.support.proxy import Proxy
 from tests.support.rig import Rig, ids, run_cli, until
 from tests.support.sentinel import FAILOVERS, SERVICE, RedisProcess, SentinelRedis

@@ -1,8 +1,11 @@
 """Ways of being stuck: each fails a probe that names the cause, and passes when the cause does."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+from sellthrough.monitoring import scrape
 from sellthrough.sale.times import wall_ms
 from tests.support.rig import ids, until
-from tests.support.selling import exit_message
+from tests.support.selling import assert_intact, exit_message, sell_some
 
 
 def hold_one(worker, rig, id):
@@ -99,3 +102,14 @@ def test_by_default_a_hold_waits_for_a_purchase_that_is_slow_to_reach_kafka(rig)
     until(lambda: wall_ms() > stamped_ms + 5_000)
     assert rig.offer("hat", "rival")["status"] == "all_held"
     assert rig.buy_all("hat", ["slow"], timestamp=stamped_ms)[0]["status"] == "confirmed"
+
+
+def test_a_flood_of_http_requests_takes_few_of_redis_connections(rig):
+    worker, offers = sell_some(rig)
+    before = rig.redis.info()["total_connections_received"]
+    rig.redis.client_pause(1_000)  # so that all the requests are in flight at once
+    with ThreadPoolExecutor(150) as callers:
+        pages = set(callers.map(lambda _: scrape.get(worker.http, "/products"), range(150)))
+    assert len(pages) == 1
+    assert rig.redis.info()["total_connections_received"] - before < 10
+    assert_intact(rig, offers)

@@ -114,6 +114,19 @@ def test_sales_that_the_release_began_are_finished_rebuilt_and_audited(rig):
     assert recorded["verified"] == 35 * len(SALES) < across_the_upgrade["verified"]
 
 
+def test_a_worker_of_the_release_is_replaced_while_it_runs(rig):
+    released = start_worker(rig, RELEASED_BIN)
+    answers = {product: sell_part_of(rig, product) for product in list(SALES)[:4]}
+    worker = rig.worker(ready=False)
+    until(lambda: "serving metrics" in worker.said() and worker.partitions(), what=worker.said)
+    released.stop()
+    until(lambda: len(worker.partitions()) == rig.partitions)
+    for product in answers:
+        assert_repeats_are_identical(rig, product, answers[product])
+        sell_the_rest_of(rig, product, answers[product])
+    rig.cli("audit", "--worker", worker.http)
+
+
 def use_as_a_shop_would(servers, folder, bin_folder):
     """Runs the program and the script on one release, and returns all that must stay the same."""
     folder.mkdir()
