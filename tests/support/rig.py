@@ -98,9 +98,9 @@ class Worker(Child):
 class Rig:
     """A test's own topics and Redis keys on the test servers. It starts workers, sends events and keeps the answers."""
 
-    def __init__(self, servers, folder, partitions=2, create=True):
+    def __init__(self, servers, folder, partitions=2, create=True, prefix=None):
         self.servers, self.folder, self.partitions = servers, folder, partitions
-        self.cluster = Cluster(servers.kafka_address, f"t{uuid.uuid4().hex[:8]}")
+        self.cluster = Cluster(servers.kafka_address, prefix or f"t{uuid.uuid4().hex[:8]}")
         self.env = clean_env() | {
             "SELLTHROUGH_KAFKA": servers.kafka_address,
             "SELLTHROUGH_REDIS": servers.redis_url,
