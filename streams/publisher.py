@@ -73,6 +73,9 @@ class Publisher:
         topic = self._cluster.topic(name)
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S):
+                while partition not in await self._producer.partitions_for(topic):  # just added, and not yet heard of
+                    await self._producer.client.force_metadata_update()
+                    await asyncio.sleep(0.05)
                 acknowledged = await self._producer.send_batch(batch, topic, partition=partition)
                 return int((await acknowledged).offset)
         except (MessageSizeTooLargeError, RecordListTooLargeError):

@@ -111,7 +111,8 @@ class Connection:
             self._producer = AIOKafkaProducer(**cluster.options(), acks="all", max_batch_size=256 * 1024)
             await cluster.connect(self._producer)
             stack.push_async_callback(self._producer.stop)
-            self._partitions = len(await self._producer.partitions_for(answers[0]))
+            # While partitions are being added, the counts differ. No product's home is beyond the least of them.
+            self._partitions = min([len(await self._producer.partitions_for(topic)) for topic in answers])
             assigned = [TopicPartition(topic, number) for topic in answers for number in range(self._partitions)]
             ends = await self._consumer.end_offsets(assigned)
             self._consumer.assign(assigned)
@@ -162,13 +163,11 @@ class Connection:
     async def _send(self, event: Event, key: bytes) -> None:
         """Retries keep the first timestamp, which is what makes a purchase timely."""
         name, value = encode(event)
-        topic, partition, at_ms = (
-            self._cluster.topic(name),
-            home_partition(event.product_id, self._partitions),
-            wall_ms(),
-        )
+        topic, at_ms = self._cluster.topic(name), wall_ms()
         while True:
             try:
+                partitions = min(self._partitions, len(await self._producer.partitions_for(topic)))
+                partition = home_partition(event.product_id, partitions)
                 await self._producer.send_and_wait(topic, value, key, partition, at_ms)
                 return
             except KafkaError as error:
