@@ -1,11 +1,12 @@
 """Making copied topics fit to go on from: the journal gets a snapshot that stands where it says, with new offsets."""
 
 import secrets
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from aiokafka import TopicPartition
 
 from sellthrough.agent.commit import outputs_of, publish
+from sellthrough.agent.continuation import missing_from_state, sign_of_another_history
 from sellthrough.agent.data_loss import DataLost
 from sellthrough.agent.recovery import seq_after_a_gap
 from sellthrough.agent.settings import Servers
@@ -19,7 +20,7 @@ from sellthrough.streams.inbox import SOURCES
 from sellthrough.streams.journal import JournalWriter, Overtaken
 from sellthrough.streams.journal_copy import CopiedState, read_copy
 from sellthrough.streams.last_answers import last_answers, missing_from_journal
-from sellthrough.streams.marks import find_mark, mark_of
+from sellthrough.streams.marks import find_mark, likely_first_unread, mark_of
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.rights import describe_group
@@ -52,10 +53,8 @@ class _Planner:
         span = (await self.reader.spans([tp]))[tp]
         journal = await read_copy(self.reader, tp, span)
         plan = PartitionPlan(partition, span.stop, journal.final_state())
-        head = await read_head(self.database, partition)
-        if head and head.seq > (plan.state.seq if plan.state else -1):
-            plan.state, plan.source = CopiedState(head.seq, await self._tables(partition), head.outbox), "Redis"
         answers = await last_answers(self.reader, partition)
+        await self._prefer_redis_if_ahead(plan)
         plan.now_ms = max([wall_ms(), *(answer.timestamp for answer in answers)])
         if plan.state is None:
             if span or answers:
@@ -64,8 +63,8 @@ class _Planner:
         if plan.source == "Redis":
             if plan.state.seq < journal.last_seq:
                 plan.losses.append(f"{tp.topic} has a hole, and Redis is behind its end")
-            elif answers and plan.state.seq > journal.last_seq + 1:
-                plan.notes.append("Redis is ahead of the journal. That it has every answer could not be checked")
+            elif unknown := missing_from_state(plan.state, answers):
+                plan.losses.append(f"Redis is ahead of {tp.topic}, but {unknown[0].topic} has answers that both lack")
         elif journal.has_hole:
             plan.losses.append(f"{tp.topic} has a hole after commit {plan.state.seq}")
         elif unknown := await missing_from_journal(self.reader, tp, span, answers, journal.last_ms, any_offset=True):
@@ -77,6 +76,19 @@ class _Planner:
             await self._translate(plan, progress, name)
         plan.state.tables["progress"][PROGRESS] = dump_json(progress)
         return plan
+
+    async def _prefer_redis_if_ahead(self, plan: PartitionPlan) -> None:
+        head = await read_head(self.database, plan.partition)
+        if head is None or (plan.state and head.seq <= plan.state.seq):
+            return
+        in_redis = CopiedState(head.seq, await self._tables(plan.partition), head.outbox)
+        if plan.state and (sign := sign_of_another_history(in_redis, plan.state)):
+            plan.losses.append(
+                f"Redis holds a state that does not follow from this journal: {sign}. It would be replaced; "
+                "if it is not needed, give an empty --redis"
+            )
+        else:
+            plan.state, plan.source = in_redis, "Redis"
 
     async def _tables(self, partition: int) -> Tables:
         return {
@@ -108,12 +120,17 @@ class _Planner:
                 "unanswered records would be skipped"
             )
             return span.stop
-        for any_time in (False, True):
-            if (offset := await find_mark(self.reader, tp, span, mark, any_time)) is not None:
-                return offset + 1
+        if (offset := await find_mark(self.reader, tp, span, mark)) is not None:
+            return offset + 1
+        offset = await likely_first_unread(self.reader, tp, span, mark)
+        if name == "commands" and offset < span.stop:  # the only events that can take effect twice
+            plan.losses.append(
+                f"{tp.topic} lacks the record last read, so there is no telling which of its last "
+                f"{span.stop - offset:,} commands were applied; they would be skipped"
+            )
+            return span.stop
         plan.notes.append(f"{tp.topic} lacks the record last read, so it is read from after {rfc3339(mark.at_ms)}")
-        later = await self.reader.offset_at(tp, mark.at_ms + 1)
-        return span.stop if later is None else later
+        return offset
 
 
 async def _carry_out(plan: PartitionPlan, state: CopiedState, database: Database, publisher: Publisher) -> None:
@@ -130,8 +147,8 @@ async def _carry_out(plan: PartitionPlan, state: CopiedState, database: Database
     await claim.seal(head.token, journal.end)
 
 
-async def adopt(servers: Servers, accept_loss: bool, dry_run: bool) -> list[PartitionPlan]:
-    """Nothing is written until every partition has been read."""
+async def adopt(servers: Servers, accept_loss: bool, dry_run: bool, from_prefix: str | None) -> list[PartitionPlan]:
+    """Nothing is written until every partition has been read. `from_prefix` is that of the original's keys in Redis."""
     cluster = servers.cluster
     count = await partition_count(cluster)
     async with admin_client(cluster) as admin:
@@ -147,9 +164,16 @@ async def adopt(servers: Servers, accept_loss: bool, dry_run: bool) -> list[Part
         raise SellthroughError(
             f"the copy lacks {', '.join(missing)}; copy every topic under the prefix, even empty ones"
         )
-    async with servers.database() as database, Reader(cluster) as reader, Publisher(cluster) as publisher:
+    original = replace(servers, cluster=replace(cluster, prefix=from_prefix or cluster.prefix))
+    async with (
+        servers.database() as database,
+        original.database() as old_database,
+        Reader(cluster) as reader,
+        Publisher(cluster) as publisher,
+    ):
+        await _check_prefix_in_redis(old_database, cluster.prefix, from_prefix)
         publisher.keep_within(topics.limits("max.message.bytes"))
-        plans = [await _Planner(reader, database).plan(partition) for partition in range(count)]
+        plans = [await _Planner(reader, old_database).plan(partition) for partition in range(count)]
         _refuse_unsound(plans, count, accept_loss)
         try:
             for plan in plans:
@@ -158,6 +182,21 @@ async def adopt(servers: Servers, accept_loss: bool, dry_run: bool) -> list[Part
         except (Overtaken, Fenced):
             raise SellthroughError("something is still writing to the journal; stop it, and run this again") from None
     return plans
+
+
+async def _check_prefix_in_redis(database: Database, prefix: str, from_prefix: str | None) -> None:
+    """A mirror renames topics, as `pricing` to `old.pricing`, and Redis's keys stay as they were."""
+    if from_prefix == prefix or await database.partitions():
+        return
+    others = await database.prefixes()
+    if from_prefix:
+        raise SellthroughError(f"Redis holds nothing under {from_prefix}; it has {', '.join(others[:20]) or 'none'}")
+    for other in others:
+        if prefix.endswith(f".{other}"):
+            raise SellthroughError(
+                f"Redis holds a state under the prefix {other}, which may be ahead of the copy; give "
+                f"--from-prefix {other} to use it, or --from-prefix {prefix} to leave it aside"
+            )
 
 
 def _refuse_unsound(plans: list[PartitionPlan], count: int, accept_loss: bool) -> None:

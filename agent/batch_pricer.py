@@ -27,6 +27,7 @@ class BatchPricer:
         """`grace_ms`: how long after its timestamp a purchase may still be on its way to Kafka."""
         self._grace_ms = grace_ms
         self._read_to_ms = 0
+        self.arrivals_are_held_back = False  # so an early purchase's arrival may yet come
         self.progress = tables.progress[partition, PROGRESS]
         self.catalog = Catalog(self.progress.watermark_ms)
         self._partition = partition
@@ -45,7 +46,7 @@ class BatchPricer:
     def has_work(self, batch: Batch, read_to_ms: int) -> bool:
         return (
             batch.offsets != self.progress.offsets
-            or self._early.is_due(read_to_ms)
+            or (self._early.is_due(read_to_ms) and not self.arrivals_are_held_back)
             or self.catalog.is_due(read_to_ms - self._grace_ms)
         )
 
@@ -59,7 +60,7 @@ class BatchPricer:
         if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
             timestamps = [entry.now_ms if at_ms < 0 else at_ms for at_ms in timestamps]
         self._take_all(zip(map(inputs.__getitem__, batch.order), map(timestamps.__getitem__, batch.order), strict=True))
-        for early in self._early.take_due(read_to_ms):
+        for early in () if self.arrivals_are_held_back else self._early.take_due(read_to_ms):
             self._decide(early.event, early.at_ms)
         entry.answers = encode_answers(self._answers)
         self._answers.clear()

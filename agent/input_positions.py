@@ -7,7 +7,7 @@ from aiokafka import TopicPartition
 from sellthrough.agent.data_loss import LossPolicy
 from sellthrough.state.formats import Progress
 from sellthrough.streams.inbox import SOURCES
-from sellthrough.streams.marks import find_mark, mark_of
+from sellthrough.streams.marks import find_mark, likely_first_unread, mark_of
 from sellthrough.streams.reader import Reader
 
 
@@ -44,8 +44,11 @@ class InputPositions:
                 )
                 progress.offsets[name] = span.start
             elif offset > span.stop:
-                self.losses.lost(f"{topic} ends at offset {span.stop}, but was read up to {offset}. Restore the topic")
-                self._read_from(progress, name, span.start)
+                self.losses.lost(
+                    f"{topic} ends at offset {span.stop}, but was read up to {offset}. For a copy run "
+                    "`sellthrough adopt`; otherwise restore the topic"
+                )
+                await self._read_what_is_newer(progress, name)
         await self._add_missing_marks(progress)
 
     async def _check_marks(self, progress: Progress) -> None:
@@ -64,7 +67,7 @@ class InputPositions:
                     f"{tp.topic} holds another record at offset {mark.offset} than was read there, so it was made "
                     "anew or copied. For a copy run `sellthrough adopt`; otherwise restore the topic"
                 )
-                self._read_from(progress, name, span.start)
+                await self._read_what_is_newer(progress, name)
 
     async def find_again(self, progress: Progress, has_answers: bool) -> None:
         """For state that has lost its journal, and so may belong to other topics than these."""
@@ -72,10 +75,18 @@ class InputPositions:
             mark = progress.marks.get(name)
             if mark and (offset := await find_mark(self.reader, self.tps[name], span, mark)) is not None:
                 self._read_from(progress, name, offset + 1)
-            elif not has_answers or (mark and mark.offset >= span.start):
+            elif not has_answers:
                 self._read_from(progress, name, span.start)
+            elif mark and mark.offset >= span.start:
+                await self._read_what_is_newer(progress, name)
             elif offset := progress.offsets[name]:
                 self.losses.note(f"{self.tps[name].topic} is taken to be answered up to offset {offset}")
+
+    async def _read_what_is_newer(self, progress: Progress, name: str) -> None:
+        """Than the record last read, which is gone. Reading older ones again could apply a command twice."""
+        mark, span = progress.marks.get(name), self.spans[name]
+        offset = await likely_first_unread(self.reader, self.tps[name], span, mark) if mark else span.start
+        self._read_from(progress, name, offset)
 
     def _read_from(self, progress: Progress, name: str, offset: int) -> None:
         if offset != progress.offsets[name]:

@@ -6,6 +6,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+from redis.exceptions import OutOfMemoryError
+
 from sellthrough.agent.batch_pricer import BatchPricer
 from sellthrough.agent.commit import Committer
 from sellthrough.agent.connections import Connections
@@ -30,6 +32,7 @@ SEAL_AFTER_S = 0.5
 HAND_OVER_S = 5
 LOAD_SLICE_S = 0.005  # the other partitions wait for one at each step of their commits
 LOOK_AGAIN_AFTER_S = 1
+NO_ROOM = "Redis had no room for the rebuilt state; nothing there is answered until you raise its maxmemory"
 
 
 @dataclass
@@ -52,6 +55,7 @@ class Partition(WorkerService):
         self.committer: Committer | None = None  # None while recovering
         self.published: dict[str, int] = {}  # the input offsets up to which every answer is out
         self.read_to_ms = 0
+        self.has_held_back_arrivals = False  # from when Redis is full until they have been answered
         self.loaded_ms = 0
         self.busy = False
         self.is_handing_over = False
@@ -91,7 +95,7 @@ class Partition(WorkerService):
             except (Fenced, Overtaken, RecordTooLarge, *OUTAGES) as error:
                 # Longer than a heartbeat, by which a worker that was fenced learns whether it still has the partition.
                 pause_s = 0.4 if time.monotonic() - started > 10 else min(3.0, max(0.4, 2 * pause_s))
-                self.last_failure = describe(error)
+                self.last_failure = NO_ROOM if isinstance(error, OutOfMemoryError) else describe(error)
                 log.warning("partition %d: %s; recovering in %.1f s", self.number, self.last_failure, pause_s)
             finally:
                 self.committer, self.busy = None, False
@@ -138,6 +142,7 @@ class Partition(WorkerService):
             if self._reason_to_recover:
                 raise Fenced(self._reason_to_recover)
             inbox.hold_back_arrivals(self._context.connections.redis_is_full)
+            pricer.arrivals_are_held_back = self.has_held_back_arrivals or self._context.connections.redis_is_full
             inbox.size_for(len(pricer.catalog.sales))
             batch = inbox.take_batch(wall_ms())
             if pricer.has_work(batch, self.read_to_ms):

@@ -41,6 +41,7 @@ class _PartitionProgress:
 
     ends: dict[str, int] = field(default_factory=dict)  # of its inputs, until it has published up to them
     ends_noted_ms: int = 0
+    was_redis_full: bool = False  # when the ends were noted, or since
     all_forwarded_to_ms: int = 0  # by every partition, when the ends were noted
     forwarded_to_ms: int = 0  # by this one
     first_seen_ms: int = field(default_factory=wall_ms)
@@ -141,6 +142,7 @@ class ProgressMonitor(WorkerService):
                 progress.ends = {
                     name: it.written if name in CARRY_PURCHASES else it.readable for name, it in ends.items()
                 }
+                progress.was_redis_full = False
                 progress.ends_noted_ms, progress.all_forwarded_to_ms = noted_ms, all_forwarded_to_ms
                 self._advance(partition)
             stats.lag[partition.number] = sum(max(0, it.written - it.answered) for it in ends.values())
@@ -153,10 +155,13 @@ class ProgressMonitor(WorkerService):
 
     def _advance(self, partition: Partition) -> None:
         progress = self._progress[partition]
+        if self._context.connections.redis_is_full:
+            progress.was_redis_full = partition.has_held_back_arrivals = True
         has_reached = (
             partition.published[name] >= end or self._is_held_back(name) for name, end in progress.ends.items()
         )
         if progress.ends and all(has_reached):
             progress.ends, progress.forwarded_to_ms = {}, progress.ends_noted_ms
             partition.read_to_ms = max(partition.read_to_ms, progress.all_forwarded_to_ms)
+            partition.has_held_back_arrivals = progress.was_redis_full
             partition.wake()

@@ -12,8 +12,8 @@ from sellthrough.state.workers import WorkerReport
 
 STUCK_AFTER_S = 10
 REDIS_FULL = (
-    "Redis is at its maxmemory. Purchases and commands are answered, and arrivals wait until old offers are forgotten; "
-    "raise maxmemory, or shorten the sales' repeat_window"
+    "Redis is at its maxmemory. Arrivals wait until old offers are forgotten, and no partition can be rebuilt; "
+    "raise maxmemory, and open later sales with a shorter repeat_window"
 )
 Key = TypeVar("Key", bound=Hashable)
 

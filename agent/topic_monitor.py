@@ -1,4 +1,4 @@
-"""The service that follows changes to the topics: added partitions, and changed settings."""
+"""The service that follows changes to the topics: added partitions, changed settings, and deletion."""
 
 import asyncio
 import logging
@@ -13,12 +13,14 @@ log = logging.getLogger("sellthrough")
 
 COUNT_EVERY_S = 2
 READ_SETTINGS_EVERY_S = 30
+DELETED_AFTER_LOOKS = 5  # a broker that has just started can leave a topic out
 
 
 class TopicMonitor(WorkerService):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
+        self._times_missing = 0
 
     async def on_start(self) -> None:
         self.add_future(self._run())
@@ -35,9 +37,19 @@ class TopicMonitor(WorkerService):
             except OUTAGES:
                 pass  # the progress monitor reports them
 
+    def _stop_if_deleted(self, missing: list[str]) -> None:
+        self._times_missing = self._times_missing + 1 if missing else 0
+        if self._times_missing >= DELETED_AFTER_LOOKS:
+            raise KafkaRefused(
+                f"Kafka no longer lists {', '.join(missing)}: deleted, or hidden by an ACL. Restore that, or start a "
+                "worker again, which creates missing topics and says what was lost"
+            )
+
     async def _follow_partition_count(self) -> None:
         connections, stuck = self._context.connections, self._context.stats.stuck
-        counts = set((await connections.reader.partition_counts(NAMES)).values()) - {0}
+        by_topic = await connections.reader.partition_counts(NAMES)
+        self._stop_if_deleted([topic for topic, count in by_topic.items() if not count])
+        counts = set(by_topic.values()) - {0}
         if max(counts, default=0) > connections.partition_count:
             connections.partition_count = max(counts)
             log.info("the topics have grown to %d partitions; the new ones forward what they get", max(counts))

@@ -12,8 +12,8 @@ def check_workers(prefix: str, reports: Sequence[WorkerReport], member_hosts: Se
         yield Finding("warning", "workers", problem, "nothing is priced until `sellthrough worker` runs")
     if len(member_hosts) > len(reports):
         problem = (
-            f"the workers' group has {len(member_hosts)} members (on {', '.join(sorted(set(member_hosts)))}), "
-            f"but {len(reports)} report to this Redis"
+            f"of the workers in the group (on {', '.join(sorted(set(member_hosts)))}), "
+            f"{len(reports)} of {len(member_hosts)} report to this Redis"
         )
         remedy = "give all the same --redis, unless the others have only just died or are of an earlier release"
         yield Finding("warning", "workers", problem, remedy)

@@ -36,7 +36,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Redis is at its maxmemory, and arrivals wait.
-          action: Raise maxmemory, or shorten the sales' repeat_window.
+          action: Raise maxmemory, and open later sales with a shorter repeat_window.
       - alert: SellthroughOpenTransaction
         expr: sellthrough_stuck{cause="open_transaction"} == 1
         for: 30s

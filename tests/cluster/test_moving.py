@@ -97,11 +97,59 @@ def test_a_journal_that_the_mirror_left_behind_is_refused_until_redis_or_the_sel
         copy_topics(rig, copy, lambda name, messages: messages[:-1] if name == "journal" and messages[1:] else messages)
         assert "from after the last commit" in exit_message(copy.worker(ready=False))
         assert "has later answers" in copy.cli("adopt", status=1)
-        assert "1 sales, from the journal" in copy.cli("adopt", "--accept-loss", "--dry-run")
+        assert "1 sale, from the journal" in copy.cli("adopt", "--accept-loss", "--dry-run")
         copy.wipe_redis()
-        copy_redis(rig, copy)
-        assert "1 sales, from Redis" in copy.cli("adopt")
+        assert "1 sale, from Redis" in copy.cli("adopt", "--from-prefix", rig.cluster.prefix)
         finish_the_sale(copy, offers)
+
+
+def test_a_redis_from_another_history_or_behind_the_answers_is_not_adopted(original, rig, servers, tmp_path):
+    with Rig(servers, tmp_path) as rehearsal, Rig(servers, tmp_path, prefix=f"old.{rig.cluster.prefix}") as copy:
+        worker, _ = sell_some(rig)
+        worker.stop()
+        copy_topics(rig, rehearsal)
+        rehearsal.cli("adopt")
+        worker = rig.worker()
+        rig.buy("hat", "a3")
+        worker.stop()
+        copy_topics(rig, copy)
+        assert f"give --from-prefix {rig.cluster.prefix} " in copy.cli("adopt", status=1)
+        assert "by another adoption" in copy.cli("adopt", "--from-prefix", rehearsal.cluster.prefix, status=1)
+        assert "what the journal knows about 'hat'" in copy.cli(
+            "adopt", "--from-prefix", original.cluster.prefix, status=1
+        )
+        copy.cli("adopt", "--from-prefix", rehearsal.cluster.prefix, "--accept-loss")
+        assert copy.status("hat")["sold"] == 4
+
+
+def test_a_redis_that_is_ahead_of_the_journal_must_still_hold_the_last_answers(rig, servers, tmp_path):
+    worker, _ = sell_some(rig)
+    with Rig(servers, tmp_path) as copy:
+        copy_redis(rig, copy)
+        rig.buy("hat", "a3")
+        worker.stop()
+        copy_topics(rig, copy, lambda name, messages: messages[:2] if name == "journal" else messages)
+        assert "has answers that both lack" in copy.cli("adopt", status=1)
+
+
+@pytest.mark.parametrize("way", ["adopt", "--accept-loss"])
+def test_commands_are_not_applied_again_where_the_copy_lacks_the_last(rig, servers, tmp_path, way):
+    worker = rig.worker()
+    rig.open("hat", stock=5)
+    for command in ({"action": "pause"}, {"action": "update", "add_stock": 100}, {"action": "resume"}):
+        rig.send("commands", {"product_id": "hat", **command})
+    rig.answers("hat", None, "resume")
+    rig.send("commands", {"product_id": "hat", "action": "pause"})  # the same bytes as the first
+    rig.answers("hat", None, "pause", count=2)
+    worker.stop()
+    with Rig(servers, tmp_path) as copy:
+        copy_topics(rig, copy, lambda name, messages: messages[:-1] if name == "commands" else messages)
+        if way == "adopt":
+            assert "`sellthrough adopt`" in exit_message(copy.worker(ready=False))
+            copy.cli("adopt")
+        copy.worker(*[way] * (way != "adopt"))
+        assert copy.command("hat", "update", add_stock=1)["stock"] == 106
+        assert copy.status("hat")["status"] == "paused"
 
 
 def test_a_copy_without_the_journal_is_not_taken_for_a_new_prefix(original, rig):

@@ -49,7 +49,7 @@ def test_an_open_transaction_is_named_and_delays_holds_only_if_it_may_hide_purch
 def test_workers_with_different_redis_servers_say_so(rig):
     session = "--session-timeout", "6"
     first, second = rig.worker(*session), rig.worker(*session, "--redis", rig.servers.redis_url.removesuffix("0") + "1")
-    assert "has 2 members" in rig.cli("doctor")
+    assert "1 of 2 report" in rig.cli("doctor")
     for worker in (first, second):
         assert "the same --redis" in until(worker.refusal)
         assert worker.metric("sellthrough_stuck", cause="no_owner") == 1
@@ -70,13 +70,26 @@ def test_a_full_redis_fails_the_probes_answers_purchases_and_frees_itself(rig):
         assert "raise maxmemory" in until(lambda: worker.refusal("/healthz"))
         assert worker.metric("sellthrough_stuck", cause="redis_full") == 1
         rig.send("arrivals", {"product_id": "cap", "arrival_id": "waiting"})
+        rig.send("purchases", {"product_id": "cap", "arrival_id": "waiting"})
         assert rig.buy("cap", "paying")["status"] == "confirmed"
         assert worker.refusal()
         assert worker.metric("sellthrough_offers_total", product="cap") == 1
         assert rig.answers("cap", "waiting")[0]["status"] == "offered"
+        assert rig.answers("cap", "waiting", "buy")[0]["status"] == "confirmed"
         until(lambda: not worker.refusal("/healthz"))
+        assert rig.buy("cap", "never came")["status"] == "unknown_offer"
+        rig.redis.config_set("maxmemory", 1)
+        rig.wipe_redis()
+        until(lambda: "until you raise its maxmemory" in (worker.refusal() or ""))
     finally:
         rig.redis.config_set("maxmemory", 0)
+    assert rig.buy("cap", "paying")["status"] == "confirmed"
+
+
+def test_a_deleted_topic_is_named(rig):
+    worker, topic = rig.worker(), rig.cluster.topic("purchases")
+    rig.admin.delete_topics([topic])[topic].result()
+    assert f"Kafka no longer lists {topic}" in exit_message(worker)
 
 
 def test_a_refused_session_timeout_is_named(rig):

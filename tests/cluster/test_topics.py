@@ -110,6 +110,7 @@ def test_a_mistyped_prefix_creates_nothing_and_names_the_right_one(rig):
         "open", "cap", *terms, "--prefix", typo, "--timeout", 1, status=1
     )
     assert not any(topic.startswith(typo) for topic in rig.admin.list_topics().topics)
+    assert rig.cluster.prefix in rig.cli("pause", "hat", "--prefix", typo, status=1).partition("this cluster has")[2]
     warned = rig.warnings("status", "--prefix", typo)
     assert rig.cluster.prefix in warned.partition("check --prefix")[2]
     assert rig.warnings("status") == ""

@@ -2,8 +2,10 @@
 
 import re
 import subprocess
+from contextlib import suppress
 
 import pytest
+from confluent_kafka import KafkaException
 
 from sellthrough.local.kafka_broker import download_commands, find_java
 from sellthrough.local.processes import Child, free_port
@@ -37,7 +39,8 @@ def start_mirror_maker(folder, old, new):
 def has_caught_up(old, new):
     places = [(name, partition) for name in NAMES for partition in range(old.partitions)]
     has_topics = list(partition_counts(new).values()) == [old.partitions] * len(NAMES)
-    return has_topics and all(len(new.span(*place)) >= len(old.span(*place)) for place in places)
+    with suppress(KafkaException):  # a new topic has no leader yet
+        return has_topics and all(len(new.span(*place)) >= len(old.span(*place)) for place in places)
 
 
 @pytest.mark.timeout(600)

@@ -17,11 +17,15 @@ def adopt(
     accept_loss: Annotated[
         bool, typer.Option("--accept-loss", help="Go on although the copy is not whole. This can oversell.")
     ] = False,
+    from_prefix: Annotated[
+        str | None, typer.Option(metavar="PREFIX", help="The original's prefix in Redis, if the copy has another.")
+    ] = None,
 ) -> None:
     """Make mirrored or restored topics fit for workers. Stop the workers and the copying first."""
-    plans = options.run(adoption.adopt(servers, accept_loss, dry_run))
+    plans = options.run(adoption.adopt(servers, accept_loss, dry_run, from_prefix))
     for plan in plans:
-        sales = f"{len(plan.state.tables.get('sales', ())):,} sales, from {plan.source}" if plan.state else "no state"
+        count = len(plan.state.tables.get("sales", ())) if plan.state else 0
+        sales = f"{count:,} sale{'s' * (count != 1)}, from {plan.source}" if plan.state else "no state"
         print(f"partition {plan.partition}: {sales}", *plan.notes, sep="\n  ")
         for loss in plan.losses:
             terminal.warn(f"partition {plan.partition}: {loss}")

@@ -52,6 +52,8 @@ def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], ti
     async def send() -> Result:
         if action == "open":
             await _wait_for_topics(servers, timeout)
+        elif servers.cluster.prefix not in (prefixes := await prefixes_in_use(servers.cluster)) and prefixes:
+            raise SellthroughError(no_topics_message(servers.cluster, prefixes))
         async with Connection(servers.cluster) as connection:
             return await instruct(connection, product, action, terms, timeout)
 
