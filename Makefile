@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 FIRST_RELEASE := 7380df5
 
+# The tests start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-cluster test-tools test-upgrade lint bench
 
 demo: .venv/.local

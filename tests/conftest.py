@@ -1,9 +1,14 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
 from tests.support.rig import Rig
+
+# A test's broker lives too briefly to repay the optimising compiler.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

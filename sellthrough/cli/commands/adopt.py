@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from sellthrough.agent import adoption
 from sellthrough.agent.settings import Servers
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import flags_of
@@ -22,6 +21,8 @@ def adopt(
     ] = None,
 ) -> None:
     """Make mirrored or restored topics fit for workers. Stop the workers and the copying first."""
+    from sellthrough.agent import adoption  # which loads Faust, as most commands need not
+
     plans = options.run(adoption.adopt(servers, accept_loss, dry_run, from_prefix))
     for plan in plans:
         count = len(plan.state.tables.get("sales", ())) if plan.state else 0
