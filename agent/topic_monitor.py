@@ -7,13 +7,13 @@ import time
 from sellthrough.agent.partition import Context
 from sellthrough.agent.service import OUTAGES, WorkerService
 from sellthrough.client.refusals import KafkaRefused
-from sellthrough.streams.topics import NAMES, add_missing_partitions
+from sellthrough.streams.topics import NAMES, add_missing_partitions, admin_client
 
 log = logging.getLogger("sellthrough")
 
 COUNT_EVERY_S = 2
 READ_SETTINGS_EVERY_S = 30
-DELETED_AFTER_LOOKS = 5  # a broker that has just started can leave a topic out
+DELETED_AFTER_LOOKS = 3  # a broker that has just started can leave a topic out
 
 
 class TopicMonitor(WorkerService):
@@ -37,7 +37,11 @@ class TopicMonitor(WorkerService):
             except OUTAGES:
                 pass  # the progress monitor reports them
 
-    def _stop_if_deleted(self, missing: list[str]) -> None:
+    async def _stop_if_deleted(self, missing: list[str]) -> None:
+        """The metadata in hand may be from a broker that was stopping, so Kafka is asked afresh."""
+        if missing:
+            async with admin_client(self._context.settings.servers.cluster) as admin:
+                missing = sorted(set(missing).difference(await admin.list_topics()))
         self._times_missing = self._times_missing + 1 if missing else 0
         if self._times_missing >= DELETED_AFTER_LOOKS:
             raise KafkaRefused(
@@ -48,7 +52,7 @@ class TopicMonitor(WorkerService):
     async def _follow_partition_count(self) -> None:
         connections, stuck = self._context.connections, self._context.stats.stuck
         by_topic = await connections.reader.partition_counts(NAMES)
-        self._stop_if_deleted([topic for topic, count in by_topic.items() if not count])
+        await self._stop_if_deleted([topic for topic, count in by_topic.items() if not count])
         counts = set(by_topic.values()) - {0}
         if max(counts, default=0) > connections.partition_count:
             connections.partition_count = max(counts)

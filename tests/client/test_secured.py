@@ -101,7 +101,8 @@ def test_a_sale_runs_and_shows_no_secret(secured, tmp_path, monkeypatch):
     said = [secured.cli(*words) for words in (["audit"], ["record", tmp_path / "r"], ["worker", "--help"])]
     said += [scrape.get(worker.http, path) for path in ("/metrics", "/products", "/readyz")]
     assert "s3cret" not in "".join([*said, worker.said(), (tmp_path / "r").read_text()])
-    assert {json.loads(line)["level"] for line in worker.said().splitlines()} == {"info"}
+    warned = [it["message"] for it in map(json.loads, worker.said().splitlines()) if it["level"] != "info"]
+    assert [message.split()[4] for message in warned] == ["Delete", "DescribeConfigs"]  # rights that this user lacks
 
 
 @pytest.mark.parametrize(
@@ -140,9 +141,13 @@ async def test_selling_goes_on_while_tokens_expire(secured, issuer, tmp_path, ca
     keywords = by_token(secured, issuer, kafka_token_scope="kafka", kafka_sasl_extensions="logicalCluster=lkc-1")
     worker = secured.worker(env=variables(keywords))
     secured.open("cap", stock=10_000, buyers=10_000)
-    file.write_text(first := issuer.sign())
-    sold, waits = 0, []
-    async with Client(**keywords) as one, Client(**by_token(secured, issuer, kafka_token_file=file)) as other:
+    sold, waits, first = 0, [], issuer.sign()
+
+    def reading_the_file():
+        file.write_text(issuer.sign())  # at the last moment, since it is soon out of date
+        return Client(**by_token(secured, issuer, kafka_token_file=file))
+
+    async with Client(**keywords) as one, reading_the_file() as other:
         end = time.monotonic() + 3 * issuer.life_s
         while (start := time.monotonic()) < end:
             (tmp_path / "next").write_text(issuer.sign())

@@ -16,7 +16,7 @@ def test_a_missing_java_says_what_to_install(monkeypatch):
 def test_a_failed_download_says_what_to_do_and_leaves_nothing(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr(
-        kafka_broker, "_resolvers", lambda _: [["sh", "-c", "touch jars/kafka_1.jar; echo no route; false"]]
+        kafka_broker, "download_commands", lambda *_: [["sh", "-c", "touch jars/kafka_1.jar; echo no route; false"]]
     )
     with pytest.raises(SellthroughError, match=r"no route.*Check the network"):
         kafka_broker.fetch_jars(print)
