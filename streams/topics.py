@@ -9,7 +9,7 @@ from typing import Any
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 
-from sellthrough.client.cluster import INPUTS, OUTPUTS, OWN, Cluster, KafkaUnavailable
+from sellthrough.client.cluster import INPUTS, LOOKUPS, OUTPUTS, OWN, Cluster, KafkaUnavailable
 from sellthrough.client.refusals import KafkaRefused
 from sellthrough.errors import SellthroughError
 
@@ -22,7 +22,7 @@ NAMES = (*INPUTS, *OUTPUTS, *OWN)
 
 def topic_config(name: str) -> dict[str, str]:
     """Kafka never expires the journal: only a worker knows which snapshot is still needed, so it trims."""
-    retention_ms = -1 if name in ("journal", "commands") else 30 * 86_400_000
+    retention_ms = -1 if name in ("journal", "commands") else 3_600_000 if name in LOOKUPS else 30 * 86_400_000
     return {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1"}
 
 
@@ -88,7 +88,7 @@ async def ensure_topics(cluster: Cluster, wanted: int | None, replicas: int | No
             if short := [name for name in counts if counts[name] < count]:
                 await _add_partitions(admin, cluster, short, count)
             elif missing := [name for name in NAMES if name not in counts]:
-                await _create(admin, cluster, missing, count, replicas)
+                await create_topics(admin, cluster, missing, count, replicas)
             else:
                 return count
             await asyncio.sleep(0.1)
@@ -116,7 +116,9 @@ async def _add_partitions(admin: Any, cluster: Cluster, names: list[str], count:
             ) from None
 
 
-async def _create(admin: Any, cluster: Cluster, names: list[str], count: int, wanted_replicas: int | None) -> None:
+async def create_topics(
+    admin: Any, cluster: Cluster, names: list[str], count: int, wanted_replicas: int | None
+) -> None:
     """Kafka counts the brokers that are down as well as the live ones, so asking it finds the cluster's true size."""
     for replicas in [wanted_replicas] if wanted_replicas else range(SAFE_REPLICAS, 0, -1):
         safety = {"min.insync.replicas": "2"} if replicas >= SAFE_REPLICAS else {}

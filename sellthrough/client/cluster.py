@@ -19,6 +19,7 @@ DEFAULT_PREFIX = "pricing"
 INPUTS = ("commands", "arrivals", "purchases")
 OUTPUTS = ("offers", "results", "dead-letters")
 OWN = ("journal", "forwarded")
+LOOKUPS = ("lookups", "lookup-answers")  # they decide nothing, so a sale can run without them
 
 
 class KafkaUnavailable(SellthroughError):
