@@ -22,6 +22,7 @@ from yarl import URL
 from sellthrough.agent.connections import Connections
 from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.http_server import HttpServer
+from sellthrough.agent.lookup_server import LookupServer
 from sellthrough.agent.partition import Context
 from sellthrough.agent.pricing import Job, JobChannel, price_batches
 from sellthrough.agent.process_setup import tune_process
@@ -74,6 +75,7 @@ class PricingApp(faust.App):
             member,
             ProgressMonitor(member),
             TopicMonitor(member.context),
+            LookupServer(member),
         ]
 
     async def run_until_signal(self) -> None:

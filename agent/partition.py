@@ -12,6 +12,7 @@ from sellthrough.agent.batch_pricer import BatchPricer
 from sellthrough.agent.commit import Committer
 from sellthrough.agent.connections import Connections
 from sellthrough.agent.data_loss import DataLost, LossPolicy
+from sellthrough.agent.pending_lookups import PendingLookups
 from sellthrough.agent.pricing import Job, JobChannel
 from sellthrough.agent.recovery import Recovery
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
@@ -59,6 +60,7 @@ class Partition(WorkerService):
         self.loaded_ms = 0
         self.busy = False
         self.is_handing_over = False
+        self.lookups = PendingLookups()
         self.last_failure: str | None = None  # while recovering from it
         self._context, self._fetcher, self._group_settled = context, fetcher, group_settled
         self._woken = asyncio.Event()
@@ -141,6 +143,7 @@ class Partition(WorkerService):
         while not self.should_stop:
             if self._reason_to_recover:
                 raise Fenced(self._reason_to_recover)
+            self.lookups.answer(pricer.catalog)
             inbox.hold_back_arrivals(self._context.connections.redis_is_full)
             pricer.arrivals_are_held_back = self.has_held_back_arrivals or self._context.connections.redis_is_full
             inbox.size_for(len(pricer.catalog.sales))

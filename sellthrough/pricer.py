@@ -7,7 +7,7 @@ from typing import Literal, Unpack, overload
 from sellthrough.errors import InvalidInput
 from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
 from sellthrough.sale import fields, limits
-from sellthrough.sale.advice import likely_term
+from sellthrough.sale.advice import refuse_unknown_keywords
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.decoding import arrival_from, purchase_from
 from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseAction, Result
@@ -15,7 +15,6 @@ from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.summary import Summary, summary
-from sellthrough.sale.term_rules import TERM_NAMES
 from sellthrough.sale.times import wall_ms
 
 
@@ -136,12 +135,7 @@ class Pricer:
         return catalog.purchase(event, at_ms)
 
     def _command(self, action: CommandAction, terms: Mapping[str, object]) -> Result:
-        for name in terms:
-            if name not in TERM_NAMES:
-                advice = (
-                    f"did you mean {term}?" if (term := likely_term(name)) else f"the terms are {', '.join(TERM_NAMES)}"
-                )
-                raise InvalidInput(f"{name} is not a term of a sale; {advice}")
+        refuse_unknown_keywords(terms)
         # Before the first offer there is no telling which clock `ends_at` is on.
         watermark_ms = self._catalog.offers.watermark_ms
         now_ms = max(self._time_ms(None), watermark_ms) if watermark_ms >= 0 else 0

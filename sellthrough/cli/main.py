@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 from sellthrough.agent.process_setup import tune_process
-from sellthrough.cli.commands import adopt, audit, demo, doctor, replay, sales, serve, simulate, status, traffic
+from sellthrough.cli.commands import (
+    adopt,
+    audit,
+    demo,
+    doctor,
+    gateway,
+    replay,
+    sales,
+    serve,
+    simulate,
+    status,
+    traffic,
+)
 from sellthrough.cli.options import FAILURES, Handler
 from sellthrough.errors import InvalidInput, printable
 
@@ -18,6 +30,7 @@ COMMANDS: dict[str, Handler] = {
     "demo": demo.demo,
     "up": serve.up,
     "worker": serve.worker,
+    "gateway": gateway.gateway,
     "doctor": doctor.doctor,
     "adopt": adopt.adopt,
     "open": sales.open_sale,

@@ -1,56 +1,97 @@
 """Request and reply over the topics: send an event, and wait for its answer."""
 
 import asyncio
+import secrets
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
-from typing import Self
+from typing import Any, Self, cast
 
 import msgspec
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from sellthrough.client.brokers import stop_consumer
-from sellthrough.client.cluster import Cluster, home_partition
+from sellthrough.client.cluster import LOOKUPS, Cluster, KafkaUnavailable, home_partition
+from sellthrough.client.listener import TopicMissing, listening
+from sellthrough.client.lookups import Lookup, LookupAnswer, read_lookup_answer
+from sellthrough.client.refusals import refusal_of
+from sellthrough.client.sender import Question, Sender
+from sellthrough.client.transport import NOT_CONNECTED, NoAnswer, check_loop, encode, unanswered
 from sellthrough.errors import SellthroughError
-from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
+from sellthrough.sale.events import Arrival, Command, Event, Offer, Result
+from sellthrough.sale.order_status import Order
+from sellthrough.sale.summary import Summary
 from sellthrough.sale.times import wall_ms
 
+LOOK_UP_AGAIN_AFTER_S = 1  # a lookup is lost if its partition has no owner just then
 _Key = tuple[str, str | None, str, str | None]  # product, arrival or command id, action, attempt id
-_read_offer = msgspec.json.Decoder(Offer).decode
-_read_result = msgspec.json.Decoder(Result).decode
-
-
-class NoAnswer(SellthroughError, TimeoutError):
-    """No answer came in time. The event may still take effect; sending it again with the same ids is safe.
-
-    From a `Client`, `action` is the name of the method that was called, and the rest are its arguments.
-    """
-
-    action: str | None = None
-    product_id: str | None = None
-    arrival_id: str | None = None
-    buyer_id: str | None = None
-    attempt_id: str | None = None
-    quantity: int | None = None
-    restock: bool = True
-    learn: bool = True
+_READERS: dict[str, Any] = {
+    "offers": msgspec.json.Decoder(Offer).decode,
+    "results": msgspec.json.Decoder(Result).decode,
+}
 
 
 def answer_key(message: Event | Offer | Result) -> _Key:
+    """The same for an event and its answer. A `command_id` gets its first answer, whatever action it comes with."""
     if isinstance(message, Arrival | Offer):
         return message.product_id, message.arrival_id, "arrive", None
     if isinstance(message, Command) or message.arrival_id is None:
-        return message.product_id, getattr(message, "command_id", None), message.action, None
+        command_id = getattr(message, "command_id", None)
+        return message.product_id, command_id, "command" if command_id else message.action, None
     return message.product_id, message.arrival_id, message.action, message.attempt_id
 
 
-def encode(event: Event) -> tuple[str, bytes]:
-    """The input topic an event belongs on, and its value there."""
-    document = msgspec.to_builtins(event)
-    del document["kind"]
-    document.update(document.pop("terms", {}) | dict.fromkeys(document.pop("unknown_fields", ()), True))
-    topic = "arrivals" if isinstance(event, Arrival) else "purchases" if isinstance(event, Purchase) else "commands"
-    return topic, msgspec.json.encode(document)
+def _no_answer(timeout: float, is_sent: bool) -> NoAnswer:
+    why = "it is on the topic and takes effect when a worker reads it" if is_sent else "Kafka did not confirm it"
+    return NoAnswer(f"no answer within {timeout:g} s; {why}")
+
+
+class _Calls:
+    """The calls that wait for answers on one started connection."""
+
+    def __init__(self) -> None:
+        self.events: dict[_Key, list[Question]] = {}
+        self.lookups: dict[bytes, asyncio.Future[LookupAnswer]] = {}
+        self._products: Counter[bytes] = Counter()  # other products' answers are not even decoded
+
+    def add(self, key: _Key, question: Question) -> None:
+        self.events.setdefault(key, []).append(question)
+        self._products[question.key] += 1
+
+    def remove(self, key: _Key, question: Question) -> None:
+        if not question.answer.cancel() and not question.answer.cancelled():
+            question.answer.exception()  # so that asyncio does not report it as overlooked
+        if len(self.events[key]) == 1:
+            del self.events[key]
+        else:
+            self.events[key] = [other for other in self.events[key] if other is not question]
+        self._products[question.key] -= 1
+        if not self._products[question.key]:
+            del self._products[question.key]
+
+    def on_answers(self, topic: str, records: list[Any]) -> None:
+        read = _READERS[topic]
+        for record in records:
+            if record.key in self._products:
+                try:
+                    message = read(record.value)
+                except (msgspec.DecodeError, UnicodeDecodeError, TypeError):  # not a worker's record
+                    continue
+                for question in self.events.get(answer_key(message), ()):
+                    if not question.answer.done():
+                        question.answer.set_result(message)
+
+    def on_lookup_answers(self, _: str, records: list[Any]) -> None:
+        for record in records:
+            if (answer := self.lookups.get(record.key)) and not answer.done():
+                with suppress(msgspec.DecodeError, UnicodeDecodeError, TypeError):
+                    answer.set_result(read_lookup_answer(record.value))
+
+    def fail_all(self, kind: type[SellthroughError], reason: str) -> None:
+        answers = [question.answer for questions in self.events.values() for question in questions]
+        for answer in (*answers, *self.lookups.values()):
+            if not answer.done():
+                answer.set_exception(kind(reason))
 
 
 class Connection:
@@ -62,18 +103,14 @@ class Connection:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._waiting: dict[_Key, list[asyncio.Future[Offer | Result]]] = {}
-        self._products: Counter[bytes] = Counter()  # with calls in flight; other answers are not even decoded
-        self._stack = AsyncExitStack()
-        self._listener: asyncio.Task[None] | None = None
         self._loop: asyncio.AbstractEventLoop | None = None
+        self._is_open = False
 
     async def __aenter__(self) -> Self:
         if self._loop and self._loop.is_closed():  # nothing can close what that loop left, so it is dropped
-            self._loop = self._listener = None
-            self._waiting, self._products, self._stack = {}, Counter(), AsyncExitStack()
-        self._check_loop()
-        if self._listener:
+            self._loop, self._is_open = None, False
+        check_loop(self._loop)
+        if self._is_open:
             return self
         if self._loop:
             raise SellthroughError("the client is still starting or closing; wait for that before calling start()")
@@ -83,121 +120,129 @@ class Connection:
         except BaseException:
             self._loop = None
             raise
+        self._is_open = True
         return self
 
-    def _check_loop(self) -> None:
-        """In another loop, nothing would ever wake a call that waits."""
-        loop = self._loop
-        if loop is None or loop is asyncio.get_running_loop():
-            return
-        if loop.is_closed():
-            raise SellthroughError(
-                "the client was started in another event loop, which has closed; "
-                "start it again in this one, and close it before its loop ends"
-            )
-        raise SellthroughError(
-            "the client was started in another event loop; use and close it there, or make one for each loop and thread"
-        )
-
     async def _connect(self) -> None:
-        cluster = self._cluster
+        cluster, self._calls = self._cluster, _Calls()
+        self._starting_lookups: asyncio.Task[int] | None = None
         async with AsyncExitStack() as stack:
-            self._consumer = AIOKafkaConsumer(**cluster.options(), auto_offset_reset="earliest")
-            await cluster.connect(self._consumer)
-            stack.push_async_callback(stop_consumer, self._consumer)
-            answers = [cluster.topic("offers"), cluster.topic("results")]
-            if missing := set(answers) - await self._consumer.topics():
-                raise SellthroughError(f"topic {min(missing)} does not exist; start a worker, or check the prefix")
+            answers = listening(cluster, tuple(_READERS), self._calls.on_answers, self._on_failure)
+            self._partitions = await stack.enter_async_context(answers)
             self._producer = AIOKafkaProducer(**cluster.options(), acks="all", max_batch_size=256 * 1024)
             await cluster.connect(self._producer)
-            stack.push_async_callback(self._producer.stop)
-            # While partitions are being added, the counts differ. No product's home is beyond the least of them.
-            self._partitions = min([len(await self._producer.partitions_for(topic)) for topic in answers])
-            assigned = [TopicPartition(topic, number) for topic in answers for number in range(self._partitions)]
-            ends = await self._consumer.end_offsets(assigned)
-            self._consumer.assign(assigned)
-            for tp, end in ends.items():
-                self._consumer.seek(tp, end)
-            self._listener = asyncio.create_task(self._listen())
+            stack.push_async_callback(self._stop_producer)
+            self._sender = Sender(self._producer)
             self._stack = stack.pop_all()
 
+    async def _stop_producer(self) -> None:
+        await self._sender.stop()
+        await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=2)  # it would wait for Kafka
+
+    def _on_failure(self, error: KafkaError) -> None:
+        kind = SellthroughError if refusal_of(error, self._cluster.group) else NoAnswer
+        self._calls.fail_all(kind, f"cannot read the answers: {error}")
+
     async def __aexit__(self, *_: object) -> None:
-        self._check_loop()
-        listener, self._listener = self._listener, None
-        if listener is None:
+        check_loop(self._loop)
+        if not self._is_open:
             return
-        listener.cancel()
-        self._fail_all("the connection was closed")
+        self._is_open = False
+        self._calls.fail_all(SellthroughError, "the connection was closed")
         try:
             async with self._stack:
-                await asyncio.wait([listener])
+                if self._starting_lookups:
+                    self._starting_lookups.cancel()
+                    await asyncio.wait([self._starting_lookups])
         finally:
             self._loop = None
 
+    def _own_loop(self) -> asyncio.AbstractEventLoop:
+        check_loop(self._loop)
+        if self._loop is None or not self._is_open:
+            raise SellthroughError(NOT_CONNECTED)
+        return self._loop
+
+    async def reaches_kafka(self, timeout: float) -> bool:
+        """Whether any broker answers."""
+        with suppress(TimeoutError):
+            return bool(await asyncio.wait_for(self._producer.client.force_metadata_update(), timeout))
+        return False
+
+    def _send(self, event: Event) -> tuple[_Key, Question]:
+        name, value = encode(event)
+        key, question = (
+            answer_key(event),
+            Question(event.product_id.encode(), value, wall_ms(), self._own_loop().create_future()),
+        )
+        self._calls.add(key, question)
+        self._sender.send(self._cluster.topic(name), home_partition(event.product_id, self._partitions), question)
+        return key, question
+
     async def ask(self, event: Event, timeout: float) -> Offer | Result:
-        self._check_loop()
-        if self._listener is None or self._listener.done():
-            raise SellthroughError("not connected: use `async with`, or call start() first")
-        key, product = answer_key(event), event.product_id.encode()
-        answer: asyncio.Future[Offer | Result] = asyncio.get_running_loop().create_future()
-        waiting, products = self._waiting, self._products  # a start in a new loop replaces these
-        waiting.setdefault(key, []).append(answer)
-        products[product] += 1
-        sent = False
+        key, question = self._send(event)
+        calls = self._calls  # a start in a new loop replaces it
+
+        def give_up() -> None:
+            if not question.answer.done():
+                question.answer.set_exception(_no_answer(timeout, question.is_sent))
+
+        timer = question.answer.get_loop().call_later(timeout, give_up)  # far cheaper than asyncio.timeout
+        try:
+            return cast(Offer | Result, await question.answer)
+        finally:
+            timer.cancel()
+            calls.remove(key, question)
+
+    async def ask_prices(self, arrivals: Sequence[Arrival], timeout: float) -> list[Offer]:
+        asked, calls = list(map(self._send, arrivals)), self._calls
+        try:
+            answered, _ = await asyncio.wait([question.answer for _, question in asked], timeout=timeout)
+            if not answered:
+                raise _no_answer(timeout, all(question.is_sent for _, question in asked))
+            return [
+                question.answer.result() if question.answer.done() else unanswered(arrival)
+                for arrival, (_, question) in zip(arrivals, asked, strict=True)
+            ]
+        finally:
+            for key, question in asked:
+                calls.remove(key, question)
+
+    async def order(self, product_id: str, arrival_id: str, timeout: float) -> Order | None:
+        return (await self._look_up(Lookup(product_id, arrival_id), timeout)).order
+
+    async def sale(self, product_id: str, timeout: float) -> Summary | None:
+        return cast(Summary | None, (await self._look_up(Lookup(product_id), timeout)).sale)
+
+    async def _look_up(self, lookup: Lookup, timeout: float) -> LookupAnswer:
+        key, answer, lookups = secrets.token_hex(16).encode(), self._own_loop().create_future(), self._calls.lookups
+        lookups[key] = answer
         try:
             async with asyncio.timeout(timeout):
-                await self._send(event, product)
-                sent = True
-                return await answer
+                await self._listen_for_lookup_answers()
+                while not answer.done():
+                    question = Question(key, msgspec.json.encode(lookup), wall_ms(), answer)
+                    self._sender.send(self._cluster.topic("lookups"), 0, question)
+                    await asyncio.wait([answer], timeout=LOOK_UP_AGAIN_AFTER_S)
         except TimeoutError:
-            why = "it is on the topic and takes effect when a worker reads it" if sent else "Kafka did not confirm it"
-            raise NoAnswer(f"no answer within {timeout:g} s; {why}") from None
+            raise NoAnswer(f"no answer within {timeout:g} s; check that a worker of this release is running") from None
         finally:
-            waiting[key].remove(answer)
-            if not waiting[key]:
-                del waiting[key]
-            products[product] -= 1
-            if not products[product]:
-                del products[product]
+            del lookups[key]
+            answer.cancel()
+        return cast(LookupAnswer, answer.result())
 
-    async def _send(self, event: Event, key: bytes) -> None:
-        """Retries keep the first timestamp, which is what makes a purchase timely."""
-        name, value = encode(event)
-        topic, at_ms = self._cluster.topic(name), wall_ms()
-        while True:
-            try:
-                partitions = min(self._partitions, len(await self._producer.partitions_for(topic)))
-                partition = home_partition(event.product_id, partitions)
-                await self._producer.send_and_wait(topic, value, key, partition, at_ms)
-                return
-            except KafkaError as error:
-                if not (error.retriable or type(error).__name__ == "KafkaTimeoutError"):
-                    raise SellthroughError(f"Kafka refused a record for {topic}: {error}") from error
-                await asyncio.sleep(0.2)
-
-    async def _listen(self) -> None:
-        offers = self._cluster.topic("offers")
-        while True:
-            try:
-                fetched = await self._consumer.getmany(timeout_ms=1_000)
-            except KafkaError as error:
-                self._fail_all(f"cannot read the answers: {error}")
-                await asyncio.sleep(0.2)
-                continue
-            for tp, records in fetched.items():
-                read = _read_offer if tp.topic == offers else _read_result
-                for record in records:
-                    if record.key in self._products:
-                        with suppress(msgspec.DecodeError, TypeError):  # not a worker's record
-                            self._deliver(read(record.value))
-
-    def _deliver(self, message: Offer | Result) -> None:
-        for answer in self._waiting.get(answer_key(message), ()):
-            if not answer.done():
-                answer.set_result(message)
-
-    def _fail_all(self, reason: str) -> None:
-        for answers in self._waiting.values():
-            for answer in answers:
-                if not answer.done():
-                    answer.set_exception(SellthroughError(reason))
+    async def _listen_for_lookup_answers(self) -> None:
+        """From the first lookup on, so that a shop that makes none needs neither the consumer nor the topics."""
+        task = self._starting_lookups
+        if task is None or (task.done() and (task.cancelled() or task.exception())):
+            answers = listening(self._cluster, ["lookup-answers"], self._calls.on_lookup_answers, lambda _: None)
+            task = self._starting_lookups = asyncio.create_task(self._stack.enter_async_context(answers))
+        try:
+            await asyncio.shield(task)
+        except KafkaUnavailable as error:
+            raise NoAnswer(str(error)) from None
+        except TopicMissing:
+            raise TopicMissing(
+                f"lookups need the topics {' and '.join(map(self._cluster.topic, LOOKUPS))}; "
+                "upgrade the workers, which create them if they may, and check this user's ACLs"
+            ) from None

@@ -58,6 +58,8 @@ def payload(topic: str) -> dict[str, Any]:
 def _shape(topic: str) -> dict[str, Any]:
     schema: dict[str, Any] = msgspec.json.schema(TYPES[topic])["$defs"][TYPES[topic].__name__]
     properties = schema["properties"]
+    if topic == "offers":
+        properties["status"]["enum"].remove("no_answer")
     if topic not in INPUTS:
         return schema | {
             "required": [name for name in properties if topic != "results" or name not in LATER_RESULT_FIELDS]

@@ -51,6 +51,14 @@ def refuse_misspelled_terms(unknown_fields: Iterable[str], given: Collection[str
             raise InvalidInput(f"{shown(name)} is not a term; did you mean {term}?")
 
 
+def refuse_unknown_keywords(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in TERM_NAMES:
+            term = likely_term(name)
+            advice = f"did you mean {term}?" if term else f"the terms are {', '.join(TERM_NAMES)}"
+            raise InvalidInput(f"{name} is not a term of a sale; {advice}")
+
+
 @cache
 def _customary_step(currency: str) -> int:
     """The smallest amount that people pay in this currency, in minor units, according to the Unicode CLDR."""

@@ -72,7 +72,7 @@ class Offer(msgspec.Struct, frozen=True, gc=False):
 
     product_id: str
     arrival_id: str
-    status: OfferStatus
+    status: OfferStatus | Literal["no_answer"]  # which only a client or a gateway gives
     price: Decimal | None = None
     currency: str | None = None
     expires_at: datetime | None = None

@@ -19,7 +19,8 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.offline import Replayed
 from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.client.cluster import Cluster, home_partition
-from sellthrough.client.connection import answer_key, encode
+from sellthrough.client.connection import answer_key
+from sellthrough.client.transport import encode
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale import fields
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result

@@ -19,7 +19,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
-from sellthrough.client.cluster import OUTPUTS, Cluster, home_partition
+from sellthrough.client.cluster import LOOKUPS, OUTPUTS, Cluster, home_partition
 from sellthrough.local.processes import Child, free_port
 from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring import scrape
@@ -57,11 +57,12 @@ def own_servers():
 
 
 class Worker(Child):
-    """A worker in a process of its own, with access to its log and its metrics."""
+    """A worker or a gateway in a process of its own, with access to its log and its metrics."""
 
-    def __init__(self, command, log, env):
-        self.http = f"127.0.0.1:{free_port()}"
-        super().__init__("the worker", [*command, "--http", self.http], log, env)
+    def __init__(self, command, log, env, http=None):
+        self.http = http or f"127.0.0.1:{free_port()}"
+        self.url = f"http://{self.http}"
+        super().__init__(log.stem, [*command, "--http", self.http], log, env)
 
     def wait_ready(self):
         self.wait_until(lambda: scrape.is_ready(self.http), 60)
@@ -112,7 +113,7 @@ class Rig:
         self.redis = servers.redis_client() if hasattr(servers, "redis_client") else redis.from_url(servers.redis_url)
         self.admin = AdminClient(self.config)
         self.producer = Producer(self.config | {"linger.ms": 1})
-        self.workers = []
+        self.workers, self.gateways = [], []
         self.seen = defaultdict(list)  # by topic
         self._by_id = defaultdict(list)
         self._consumer = None
@@ -123,14 +124,14 @@ class Rig:
         return self
 
     def __exit__(self, failure, *_):
-        for worker in self.workers:
+        for worker in self.workers + self.gateways:
             worker.kill()
             if failure or "PYTEST_CURRENT_TEST" in os.environ:
                 print(f"--- {worker.log.name}\n{worker.said()[-3000:]}")
         if self._consumer:
             self._consumer.close()
         self.producer.purge()
-        for deleted in self.admin.delete_topics([self.cluster.topic(name) for name in NAMES]).values():
+        for deleted in self.admin.delete_topics([self.cluster.topic(name) for name in (*NAMES, *LOOKUPS)]).values():
             deleted.exception()
         self.wipe_redis()
 
@@ -145,6 +146,11 @@ class Rig:
         log = self.folder / f"worker-{self.cluster.prefix}-{len(self.workers)}.log"
         self.workers.append(worker := Worker([*command, "worker", *flags], log, self.env | (env or {})))
         return worker.wait_ready() if ready else worker
+
+    def gateway(self, *flags, ready=True, env=None, http=None):
+        log = self.folder / f"gateway-{self.cluster.prefix}-{len(self.gateways)}.log"
+        self.gateways.append(gateway := Worker([*SELLTHROUGH, "gateway", *flags], log, self.env | (env or {}), http))
+        return gateway.wait_ready() if ready else gateway
 
     def cli(self, *arguments, status=0):
         return run_cli(*arguments, status=status, env=self.env)

@@ -3,6 +3,7 @@
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions
 
+from sellthrough.streams.topics import NAMES
 from tests.support.rig import ids, until
 
 
@@ -57,4 +58,4 @@ def add_partitions(rig, names, count):
 
 def partition_counts(rig):
     topics = rig.admin.list_topics().topics
-    return {name: len(topic.partitions) for name, topic in topics.items() if name.startswith(rig.cluster.topic(""))}
+    return {topic: len(topics[topic].partitions) for topic in map(rig.cluster.topic, NAMES) if topic in topics}

@@ -1,0 +1,34 @@
+"""Lookups that wait for their partition to be between two batches, when all that it knows is committed."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, cast
+
+from sellthrough.client.lookups import Lookup, LookupAnswer
+from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.order_status import find_order
+from sellthrough.sale.summary import summary
+from sellthrough.sale.times import wall_ms
+
+CAPACITY = 2_000  # beyond it the oldest are dropped, and their clients ask again
+Reply = Callable[[LookupAnswer], None]
+
+
+class PendingLookups:
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[Lookup, Reply]] = deque(maxlen=CAPACITY)
+
+    def add(self, lookup: Lookup, reply: Reply) -> None:
+        self._waiting.append((lookup, reply))
+
+    def answer(self, catalog: Catalog) -> None:
+        while self._waiting:
+            lookup, reply = self._waiting.popleft()
+            reply(_answer(lookup, catalog))
+
+
+def _answer(lookup: Lookup, catalog: Catalog) -> LookupAnswer:
+    if lookup.arrival_id is not None:
+        return LookupAnswer(order=find_order(catalog.offers, lookup.product_id, lookup.arrival_id, wall_ms()))
+    sale = catalog.sales.get(lookup.product_id)
+    return LookupAnswer(sale=cast(dict[str, Any], summary(lookup.product_id, sale.ledger)) if sale else None)

@@ -1,0 +1,148 @@
+"""What each route under /v1 does."""
+
+import asyncio
+import heapq
+from collections.abc import Awaitable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+from prometheus_client import Counter
+from redis.exceptions import RedisError
+
+from sellthrough.client.transport import NoAnswer
+from sellthrough.errors import SellthroughError, shown
+from sellthrough.gateway.kafka_link import KafkaLink
+from sellthrough.gateway.problems import Rejection
+from sellthrough.gateway.reading import checked, read_arrival, read_arrivals, read_command, read_purchase
+from sellthrough.gateway.settings import LARGEST_PAGE, PAGE_SIZE
+from sellthrough.outlook import summary_with_outlook
+from sellthrough.sale import fields
+from sellthrough.sale.events import Event, Offer, Result
+from sellthrough.sale.order_status import Order
+from sellthrough.sale.summary import Summary, summary
+from sellthrough.state.database import Database
+
+T = TypeVar("T")
+REDIS_TIMEOUT_S = 5
+_IDS_TO_RETRY = ("product_id", "arrival_id", "attempt_id", "command_id", "action")
+
+
+class Offers(msgspec.Struct):
+    """One offer for each arrival, in order. One that no worker gave in time has the status `no_answer`."""
+
+    offers: list[Offer]
+
+
+class ProductPage(msgspec.Struct):
+    """Sales in the order of their ids. Give `next` as `after` for the next page; on the last it is null."""
+
+    products: list[Summary]
+    next: str | None
+    total: int
+
+
+class Api:
+    def __init__(self, kafka: KafkaLink, database: Database, timeout_s: float, unanswered: Counter) -> None:
+        self._kafka, self._database, self._timeout_s, self._unanswered = kafka, database, timeout_s, unanswered
+        self._one_outlook_at_a_time = asyncio.Lock()  # however many ask, offers share the interpreter with one thread
+
+    def _seconds(self, request: web.Request) -> float:
+        given = request.query.get("timeout") if request.query_string else None
+        return (
+            self._timeout_s
+            if given is None
+            else min(self._timeout_s, checked(fields.real, "timeout", given, 0, 86_400))
+        )
+
+    async def _ask(self, request: web.Request, event: Event) -> Offer | Result:
+        try:
+            return await self._from_a_worker(self._kafka.connection.ask(event, self._seconds(request)))
+        except NoAnswer as error:
+            ids = {name: getattr(event, name, None) for name in _IDS_TO_RETRY}
+            raise Rejection("no_answer", f"{error}. Send it again with these ids", **ids) from None
+
+    async def _from_a_worker(self, answer: Awaitable[T], events: int = 1) -> T:
+        try:
+            return await answer
+        except (NoAnswer, asyncio.CancelledError):
+            self._unanswered.inc(events)
+            raise
+        except SellthroughError as error:
+            raise Rejection("unavailable", str(error)) from None
+
+    async def offer(self, request: web.Request) -> Offer | Result:
+        return await self._ask(request, await read_arrival(request))
+
+    async def offers(self, request: web.Request) -> Offers:
+        arrivals = await read_arrivals(request)
+        try:
+            asking = self._kafka.connection.ask_prices(arrivals, self._seconds(request))
+            offers = await self._from_a_worker(asking, len(arrivals))
+        except NoAnswer as error:
+            ids = [arrival.arrival_id for arrival in arrivals]
+            raise Rejection("no_answer", f"{error}. Send it again with these ids", arrival_ids=ids) from None
+        self._unanswered.inc(sum(offer.status == "no_answer" for offer in offers))
+        return Offers(offers)
+
+    async def purchase(self, request: web.Request) -> Offer | Result:
+        return await self._ask(request, await read_purchase(request))
+
+    async def command(self, request: web.Request) -> Result:
+        command = await read_command(request)
+        result = await self._ask(request, command)
+        assert isinstance(result, Result)
+        if result.action != command.action:
+            detail = f"command_id {shown(command.command_id)} was already used, for {result.action}"
+            raise Rejection("command_id_reused", detail, field="command_id", result=result)
+        if result.status != "applied":
+            raise Rejection("refused", result.reason or "refused", result=result)
+        return result
+
+    async def order(self, request: web.Request) -> Order:
+        ids = {name: checked(fields.identifier, name, request.query.get(name)) for name in ("product_id", "arrival_id")}
+        try:
+            order = await self._from_a_worker(self._kafka.connection.order(**ids, timeout=self._seconds(request)))
+        except NoAnswer as error:
+            raise Rejection("no_answer", str(error), **ids) from None
+        if order is None:
+            raise Rejection("unknown_offer", "no such arrival came, or it has been forgotten", **ids)
+        return order
+
+    async def products(self, request: web.Request) -> ProductPage:
+        limit = checked(fields.whole, "limit", request.query.get("limit", PAGE_SIZE), 1, LARGEST_PAGE)
+        after = request.query.get("after", "")
+        with _redis_failures():
+            async with asyncio.timeout(REDIS_TIMEOUT_S):
+                ids = await self._database.product_ids()
+                page = heapq.nsmallest(limit + 1, (product_id for product_id in ids if product_id > after))
+                ledgers = await self._database.ledgers_of(page[:limit])
+        sales = [summary(*item) for item in ledgers.items()]
+        return ProductPage(sales, page[limit - 1] if len(page) > limit else None, len(ids))
+
+    async def product(self, request: web.Request) -> Summary:
+        product_id = checked(fields.identifier, "id", request.match_info["id"])
+        outlook = checked(fields.choice, "outlook", request.query.get("outlook", "true"), ("true", "false"))
+        with _redis_failures():
+            async with asyncio.timeout(REDIS_TIMEOUT_S):
+                ledger = await self._database.ledger(product_id)
+                has_state = ledger is not None or await self._database.partitions()
+        if not has_state:
+            raise Rejection("unavailable", "Redis holds nothing under this prefix; start a worker, or check --redis")
+        if ledger is None:
+            raise Rejection("unknown_product", f"there is no sale of {shown(product_id)}", product_id=product_id)
+        if outlook == "false":
+            return summary(product_id, ledger)
+        async with self._one_outlook_at_a_time:
+            return await asyncio.to_thread(summary_with_outlook, product_id, ledger)
+
+
+@contextmanager
+def _redis_failures() -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, OSError) as error:
+        raise Rejection("unavailable", f"Redis does not answer ({type(error).__name__})") from None
+    except SellthroughError as error:
+        raise Rejection("unavailable", str(error)) from None

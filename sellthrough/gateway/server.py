@@ -1,0 +1,173 @@
+"""The HTTP server: every request is checked, admitted, handled and counted here."""
+
+import asyncio
+import gc
+import logging
+import signal
+import time
+from collections.abc import Awaitable, Callable
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from prometheus_client import generate_latest
+
+from sellthrough.client.cluster import Cluster
+from sellthrough.errors import SellthroughError
+from sellthrough.gateway.access import SAFE_TOKEN_CHARS, Access
+from sellthrough.gateway.admission import STOPPING, Admission
+from sellthrough.gateway.api import Api
+from sellthrough.gateway.kafka_link import KafkaLink
+from sellthrough.gateway.metrics import Metrics
+from sellthrough.gateway.openapi import openapi
+from sellthrough.gateway.problems import NO_CACHING_OR_SNIFFING, Rejection
+from sellthrough.gateway.routes import ROUTES, Route
+from sellthrough.gateway.settings import BODY_BYTES, GatewaySettings
+from sellthrough.state.database import Database
+
+log = logging.getLogger("sellthrough")
+
+BACKLOG = 1_024
+_JSON_HEADERS = {"Content-Type": "application/json", **NO_CACHING_OR_SNIFFING}
+_encode = msgspec.json.Encoder().encode
+
+
+class Gateway:
+    def __init__(self, settings: GatewaySettings, cluster: Cluster, database: Database) -> None:
+        self._settings, self._database = settings, database
+        self._access = Access(settings)
+        self._admission = Admission(settings.max_requests)
+        self._kafka = KafkaLink(cluster)
+        self._metrics = Metrics((route.path for route in ROUTES), self._admission, lambda: self._unready() is None)
+        self._api = Api(self._kafka, database, settings.timeout_s, self._metrics.unanswered)
+        self._openapi = _encode(openapi(self._access.needs_token))
+
+    def _unready(self) -> str | None:
+        return STOPPING if self._admission.is_draining else self._kafka.trouble
+
+    def _api_handler(self, route: Route) -> Handler:
+        admission, metrics = self._admission, self._metrics.routes[route.path]
+
+        async def handle(request: web.Request) -> web.Response:
+            started = time.perf_counter()
+            try:
+                self._access.check(request.headers, route.role)
+                admission.enter(route.has_priority)
+                try:
+                    response = web.Response(body=_encode(await route.handle(self._api, request)), headers=_JSON_HEADERS)
+                finally:
+                    admission.leave()
+            except Rejection as rejection:
+                response = rejection.response()
+            except Exception:
+                log.exception("%s %s failed", route.method, route.path)
+                response = Rejection("internal_error", "the gateway failed; its log has the cause").response()
+            if admission.is_draining:
+                response.force_close()
+            metrics.count(response.status, time.perf_counter() - started)
+            return response
+
+        return handle
+
+    def _open_handler(self, respond: Callable[[web.Request], Awaitable[web.Response]]) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            try:
+                self._access.check(request.headers, "anyone")
+                return await respond(request)
+            except Rejection as rejection:
+                return rejection.response()
+
+        return handle
+
+    async def _healthz(self, _: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def _readyz(self, _: web.Request) -> web.Response:
+        trouble = self._unready()
+        return web.Response(text=f"{trouble or 'ok'}\n", status=503 if trouble else 200)
+
+    async def _prometheus_metrics(self, _: web.Request) -> web.Response:
+        content_type = "text/plain; version=0.0.4; charset=utf-8"
+        return web.Response(body=generate_latest(self._metrics.registry), headers={"Content-Type": content_type})
+
+    async def _openapi_document(self, _: web.Request) -> web.Response:
+        return web.Response(body=self._openapi, headers=_JSON_HEADERS)
+
+    def build_app(self) -> web.Application:
+        app = web.Application(client_max_size=BODY_BYTES + 1)
+        open_routes = {
+            "/healthz": self._healthz,
+            "/readyz": self._readyz,
+            "/metrics": self._prometheus_metrics,
+            "/openapi.json": self._openapi_document,
+        }
+        handlers = [(route.method, route.path, self._api_handler(route)) for route in ROUTES]
+        handlers += [("GET", path, self._open_handler(respond)) for path, respond in open_routes.items()]
+        for method, path, handler in handlers:
+            resource = app.router.add_resource(path.replace("{id}", r"{id:[\s\S]+}"))
+            methods = ("GET", "HEAD") if method == "GET" else (method,)
+            for allowed in methods:
+                resource.add_route(allowed, handler)
+            resource.add_route("*", self._open_handler(_wrong_method(", ".join(methods))))
+        app.router.add_route("*", r"/{path:[\s\S]*}", self._open_handler(_unknown_route))
+        return app
+
+    async def run_until_signal(self) -> None:
+        """Returns after SIGINT or SIGTERM, once the requests in flight are answered."""
+        stopping = asyncio.Event()
+        for signum in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(signum, stopping.set)
+        runner = await self._listen()
+        connected, signalled = asyncio.create_task(self._kafka.run()), asyncio.create_task(stopping.wait())
+        try:
+            await asyncio.wait([connected, signalled], return_when=asyncio.FIRST_COMPLETED)
+            if connected.done():
+                connected.result()
+            log.info("stopping, with %d requests in flight", self._admission.in_flight)
+            await self._admission.drain()
+        finally:
+            await runner.cleanup()
+            connected.cancel()
+            signalled.cancel()
+            await asyncio.wait([connected, signalled])
+            await self._database.__aexit__()
+
+    async def _listen(self) -> web.AppRunner:
+        # aiohttp would log a request that it cannot parse, with the header at fault, which may hold a token.
+        silent = logging.Logger("silent", logging.CRITICAL + 1)
+        runner = web.AppRunner(
+            self.build_app(),
+            access_log=None,
+            logger=silent,
+            auto_decompress=False,
+            handler_cancellation=True,  # a caller who has left takes no room
+            shutdown_timeout=1,
+        )
+        await runner.setup()
+        host, port = self._settings.http
+        try:
+            await web.TCPSite(runner, host, port, backlog=BACKLOG).start()
+        except OSError as error:
+            await runner.cleanup()
+            raise SellthroughError(
+                f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another with --http"
+            ) from None
+        gc.freeze()  # what start-up made lives for ever
+        whom = "the holders of its tokens" if self._access.needs_token else "this machine, since no token is set"
+        log.info("serving http://%s:%d to %s", host, runner.addresses[0][1], whom)
+        if self._access.has_short_token:
+            log.warning("a token has under %d characters; make one with `openssl rand -hex 32`", SAFE_TOKEN_CHARS)
+        return runner
+
+
+def _wrong_method(allowed: str) -> Callable[[web.Request], Awaitable[web.Response]]:
+    async def respond(_: web.Request) -> web.Response:
+        response = Rejection("wrong_method", f"this route takes {allowed}").response()
+        response.headers["Allow"] = allowed
+        return response
+
+    return respond
+
+
+async def _unknown_route(_: web.Request) -> web.Response:
+    raise Rejection("unknown_route", "there is no such route; /openapi.json lists them")
