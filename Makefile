@@ -17,7 +17,7 @@ test: .venv/.dev
 test-cluster: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/cluster/test_*.py
 
-# Needs prometheus, promtool, kcat and a JDK.
+# Needs prometheus, promtool, kcat, a JDK, curl, Node and PHP.
 test-tools: .venv/.dev
 	$(BIN)/python -m pytest tests/tools/test_*.py
 

@@ -59,6 +59,27 @@ services:
       retries: 6
       start_period: 30s
 
+  gateway:
+    <<: *sellthrough
+    restart: unless-stopped
+    command: [gateway]
+    stop_grace_period: 30s
+    ports: ["127.0.0.1:8080:8080"]
+    environment:
+      SELLTHROUGH_KAFKA: kafka:19092
+      SELLTHROUGH_REDIS: redis://redis:6379/0
+      SELLTHROUGH_HTTP: 0.0.0.0:8080
+      # From your shell or from .env. With neither token the gateway exits, and the rest runs without it.
+      SELLTHROUGH_SHOP_TOKEN: ${SELLTHROUGH_SHOP_TOKEN:-}
+      SELLTHROUGH_SELLER_TOKEN: ${SELLTHROUGH_SELLER_TOKEN:-}
+    depends_on:
+      worker: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8080/readyz')"]
+      interval: 5s
+      retries: 6
+      start_period: 30s
+
   prometheus:
     image: prom/prometheus:v3.14.0
     restart: unless-stopped

@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
+from tests.support.http import TOKENS
 from tests.support.rig import Rig
 
 # A test's broker lives too briefly to repay the optimising compiler.
@@ -33,3 +34,8 @@ def shared(servers, tmp_path_factory):
     with Rig(servers, tmp_path_factory.mktemp("shared")) as rig:
         rig.worker()
         yield rig
+
+
+@pytest.fixture(scope="module")
+def gateway(shared):
+    return shared.gateway(env=TOKENS)

@@ -12,6 +12,7 @@ from sellthrough.cli.main import app
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring.routes import build_app
+from tests.support.http import TOKENS, call
 from tests.support.rig import ROOT, Rig
 
 
@@ -31,7 +32,7 @@ def test_it_fits_the_compose_schema():
 
 
 def test_its_commands_and_variables_are_the_programs():
-    variables = {option.envvar for option in COMMANDS["worker"].params}
+    variables = {option.envvar for option in COMMANDS["worker"].params} | TOKENS.keys()
     for service in OURS:
         name, *arguments = service["command"]
         COMMANDS[name].make_context(name, arguments)
@@ -48,6 +49,10 @@ def test_its_ports_agree_and_are_published_on_loopback():
     assert settings["SELLTHROUGH_REDIS"].startswith(f"redis://redis:{SERVICES['redis']['ports'][0].split(':')[2]}")
     (discovery,) = read("monitoring/prometheus/prometheus.yml")["scrape_configs"][0]["dns_sd_configs"]
     assert (discovery["names"], discovery["port"], "ports" in worker) == (["worker"], int(port), False)
+    (discovery,) = read("monitoring/prometheus/prometheus.yml")["scrape_configs"][1]["dns_sd_configs"]
+    gateway, gateway_port = SERVICES[discovery["names"][0]], str(discovery["port"])
+    assert gateway["environment"]["SELLTHROUGH_HTTP"].split(":")[1] == gateway["ports"][0].split(":")[2] == gateway_port
+    assert f":{gateway_port}/readyz" in gateway["healthcheck"]["test"][-1]
     routes = build_app(None, type("Source", (), {"unready": None, "unhealthy": None})).router.resources()
     assert re.search(rf":{port}(/\w+)", worker["healthcheck"]["test"][-1])[1] in [route.canonical for route in routes]
     for service in SERVICES.values():
@@ -90,3 +95,4 @@ def test_its_kafka_settings_run_a_sale(tmp_path):
         rig.worker()
         rig.cli(*SERVICES["demo-open"]["command"])
         assert "100 offered" in rig.cli(*SERVICES["demo-traffic"]["command"], "--buyers", 100)
+        assert call(rig.gateway(env=TOKENS), "/v1/products/concert").json["buyers_seen"] == 100

@@ -112,3 +112,46 @@ groups:
         annotations:
           summary: A sale is nearly over with much of its stock unsold.
           action: Lower its min_price, move ends_at later, or bring more buyers.
+      - alert: SellthroughGatewayDown
+        expr: up{job="sellthrough-gateway"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A gateway does not answer.
+          action: Read the last line of its log, which names the cause, and start it again.
+      - alert: SellthroughGatewaysGone
+        # Shops that talk to Kafka have none, so this is only about gateways that were there.
+        expr: count(last_over_time(up{job="sellthrough-gateway"}[1h])) unless count(up{job="sellthrough-gateway"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Prometheus no longer finds any gateway.
+          action: Read the last line of a gateway's log, which names the cause, and start it again.
+      - alert: SellthroughGatewayNotReady
+        expr: sellthrough_gateway_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A gateway runs but cannot reach Kafka or the topics.
+          action: Ask its /readyz for the cause.
+      - alert: SellthroughGatewayUnanswered
+        expr: sum(rate(sellthrough_gateway_unanswered_total[2m])) > 0.01 * sum(rate(sellthrough_gateway_requests_total[2m]))
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: Shops keep getting no answer in time, and show their fallback prices.
+          action: Look for a worker that is down, stuck or lags, with `sellthrough doctor`.
+      - alert: SellthroughGatewayFull
+        expr: sum(rate(sellthrough_gateway_requests_total{code="429"}[2m])) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: A gateway keeps turning requests away.
+          action: If the workers keep up, add gateways or raise --max-requests.
+      - alert: SellthroughGatewayErrors
+        expr: sum by (code) (rate(sellthrough_gateway_requests_total{code=~"401|403|500|503"}[2m])) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: A gateway keeps refusing or failing requests.
+          action: For 401 and 403 check the callers' tokens, for 503 Kafka and Redis, and for 500 the gateway's log.

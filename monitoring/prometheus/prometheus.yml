@@ -12,3 +12,9 @@ scrape_configs:
         type: A
         port: 8000
         refresh_interval: 5s
+  - job_name: sellthrough-gateway
+    dns_sd_configs:
+      - names: [gateway]
+        type: A
+        port: 8080
+        refresh_interval: 5s

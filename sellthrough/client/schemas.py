@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from sellthrough.client.cluster import DEFAULT_PREFIX, INPUTS
-from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, Purchase, Result
+from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, OfferStatus, Purchase, Result
 from sellthrough.sale.migration import LATER_RESULT_FIELDS
 from sellthrough.sale.term_kinds import NUMBER_SCHEMA
 from sellthrough.sale.term_rules import TERMS
@@ -59,7 +59,7 @@ def _shape(topic: str) -> dict[str, Any]:
     schema: dict[str, Any] = msgspec.json.schema(TYPES[topic])["$defs"][TYPES[topic].__name__]
     properties = schema["properties"]
     if topic == "offers":
-        properties["status"]["enum"].remove("no_answer")
+        properties["status"] = msgspec.json.schema(OfferStatus)  # without the one that only clients give
     if topic not in INPUTS:
         return schema | {
             "required": [name for name in properties if topic != "results" or name not in LATER_RESULT_FIELDS]

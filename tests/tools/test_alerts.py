@@ -16,6 +16,12 @@ def sale(sold, progress, is_open=1):
     return {f'sellthrough_{name}{{product="hat"}}': f"{value}+0x5" for name, value in figures.items()}
 
 
+def requests(code, values):
+    return {f'sellthrough_gateway_requests_total{{route="/v1/offers",code="{code}"}}': values}
+
+
+GATEWAY, READY = 'up{job="sellthrough-gateway"}', "sellthrough_gateway_ready"
+UNANSWERED = "sellthrough_gateway_unanswered_total"
 UP, LAG = 'up{job="sellthrough"}', 'sellthrough_consumer_lag{partition="0"}'
 FIRST, SECOND = (f'sellthrough_dead_letters_total{{partition="0",instance="{name}"}}' for name in "ab")
 DELAY, FUTURE = 'sellthrough_hold_delay_seconds{partition="0"}', "sellthrough_future_timestamps_total"
@@ -45,6 +51,16 @@ CASES = {
         [{FIRST: "7 7 7 stale _ _", SECOND: "_ _ _ 7 7 7"}],  # old ones move to another worker
     ),
     "SellthroughSellingOutEarly": ({"product": "hat"}, [sale(70, 0.2)], [sale(70, 0.6), sale(70, 0.2, is_open=0)]),
+    "SellthroughGatewayDown": ({"job": "sellthrough-gateway"}, [{GATEWAY: "1 1 0 0 0 0"}], [{GATEWAY: "1 0 1 1 1 1"}]),
+    "SellthroughGatewaysGone": ({}, [{GATEWAY: "1 1 stale _ _ _"}], [{GATEWAY: "1+0x5"}, {UP: "1+0x5"}]),
+    "SellthroughGatewayNotReady": ({}, [{READY: "1 1 0 0 0 0"}], [{READY: "0 1 1 1 1 1"}]),
+    "SellthroughGatewayUnanswered": (
+        {},
+        [requests(200, "0+1000x5") | {UNANSWERED: "0+50x5"}],
+        [requests(200, "0+1000x5") | {UNANSWERED: values} for values in ("0+5x5", "0 0 0 0 500 500")],
+    ),
+    "SellthroughGatewayFull": ({}, [requests(429, "0+9x5")], [requests(429, "0 0 0 0 500 500")]),
+    "SellthroughGatewayErrors": ({"code": "401"}, [requests(401, "0+9x5")], [requests(422, "0+9x5")]),
     "SellthroughStockLeftNearEnd": ({"product": "hat"}, [sale(40, 0.9)], [sale(40, 0.5), sale(90, 0.9)]),
 }
 

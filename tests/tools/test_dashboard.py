@@ -10,6 +10,7 @@ import yaml
 from sellthrough.local.processes import Child, free_port
 from sellthrough.monitoring import scrape
 from tests.faults.storm import Storm
+from tests.support.http import call
 from tests.support.rig import ROOT, Rig, until
 
 DASHBOARD = json.loads((ROOT / "monitoring/grafana/dashboards/sellthrough.json").read_text())
@@ -23,6 +24,7 @@ class Prometheus(Child):
         config = yaml.safe_load((ROOT / "monitoring/prometheus/prometheus.yml").read_text())
         self.targets, self.address = folder / "targets.json", f"127.0.0.1:{free_port()}"
         self.watch([])
+        del config["scrape_configs"][1:]  # the gateways' queries name no job, so one serves for all
         job = config["scrape_configs"][0]
         del job["dns_sd_configs"]
         job |= {"scrape_interval": "1s", "file_sd_configs": [{"files": [str(self.targets)], "refresh_interval": "1s"}]}
@@ -65,11 +67,12 @@ def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(ser
     queries = [target["expr"] for panel in PANELS.values() for target in panel["targets"]]
 
     def look():
-        prometheus.watch(rig.workers)
+        prometheus.watch(rig.workers + rig.gateways)
         until(lambda: prometheus.values("sum(sellthrough_ready)") == [2])
         for product in (".*", "adaptive/True"):
 
             def empty(product=product):
+                call(rig.gateways[0], "/v1/products?limit=1")
                 return [query for query in queries if not prometheus.values(query, product)]
 
             until(lambda: not empty(), what=empty)
@@ -81,14 +84,14 @@ def test_every_query_has_data_and_the_totals_survive_a_crash_and_a_rebalance(ser
     try:
         with Rig(servers, tmp_path, partitions=4) as rig:
             rig.env["SELLTHROUGH_MAX_SERIES"] = "800"
-            storm = Storm(rig, seed=4, rate=200)
+            storm, gateway = Storm(rig, seed=4, rate=200), rig.gateway()
             assert storm.run([look, "kill after-journal", "join and leave", look]).passed
             for number in range(60):  # these push older sales past the cap
                 rig.open(f"late{number}")
             until(lambda: shown() == summed(rig), what=lambda: (shown(), summed(rig)))
             assert prometheus.values('sum(sellthrough_revenue{product=""})') > [0]
-            exported = scrape.get(storm.workers[0].http, "/metrics")
-            subprocess.run(["promtool", "check", "metrics"], input=exported, text=True, check=True)
+            for exported in (scrape.get(server.http, "/metrics") for server in (storm.workers[0], gateway)):
+                subprocess.run(["promtool", "check", "metrics"], input=exported, text=True, check=True)
     finally:
         prometheus.stop()
 

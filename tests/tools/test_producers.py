@@ -16,7 +16,7 @@ def test_an_example_completes_a_purchase(rig, client):
     rig.open("concert")
     address, prefix = rig.servers.kafka_address, rig.cluster.prefix
     page = (ROOT / "docs/producers.md").read_text().replace("127.0.0.1:9092", address).replace("pricing.", f"{prefix}.")
-    _, shell, python = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    shell, python = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
     command = {
         "kcat": ["bash", "-ec", shell],
         "python": [sys.executable, "-c", python],

@@ -5,8 +5,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
@@ -138,6 +138,24 @@ def _conclude(
     print("Stock and revenue in /metrics equal the sums on the results topic.", flush=True)
 
 
+@contextmanager
+def _running(command: str, http: str, local: LocalServers, folder: Path, *flags: str) -> Iterator[Child]:
+    settings = "--kafka", local.kafka_address, "--redis", local.redis_url, "--http", http, *flags
+    # The user's own settings may point at a live sale.
+    env = {name: value for name, value in os.environ.items() if not name.startswith("SELLTHROUGH_")}
+    child = Child(
+        f"the {command}",
+        [sys.executable, "-P", "-m", "sellthrough", command, *settings],
+        folder / f"{command}.log",
+        env,
+    )
+    try:
+        child.wait_until(lambda: scrape.is_ready(http))
+        yield child
+    finally:
+        child.stop()
+
+
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)
 def demo(
     reading: Reading,
@@ -145,37 +163,28 @@ def demo(
     http: Annotated[str | None, setting("http", "Where the worker serves metrics. [default: a free port]")] = None,
     keep: Annotated[bool, typer.Option("--keep", help="Leave everything running afterwards, until Ctrl-C.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Another seed brings other buyers.")] = 0,
+    gateway_port: Annotated[
+        int | None, typer.Option(min=1, max=65_535, help="The gateway's port on loopback. [default: a free one]")
+    ] = None,
 ) -> None:
-    """Start Kafka, Redis and a worker, sell three products to simulated buyers, and clean up."""
+    """Start Kafka, Redis, a worker and a gateway, sell three products to simulated buyers, and clean up."""
     plan = _plan(values, reading, seed)
     host, port = http_address(http or "0")
-    http = f"{host}:{port or free_port()}"
+    http, gateway_http = f"{host}:{port or free_port()}", f"127.0.0.1:{gateway_port or free_port()}"
     with stopping_on_signals(0 if keep else 130), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sellthrough-demo-")))
         say("starting Kafka and Redis")
         local = stack.enter_context(LocalServers(folder, free_port(), free_port(), say))
         servers = Servers(Cluster(local.kafka_address), local.redis_url)
-        flags = [
-            "--kafka",
-            local.kafka_address,
-            "--redis",
-            local.redis_url,
-            "--http",
-            http,
-            f"--partitions={PARTITIONS}",
-            "--grace=1",  # its buyers are on this machine
-        ]
-        # The user's own settings may point at a live sale.
-        env = {name: value for name, value in os.environ.items() if not name.startswith("SELLTHROUGH_")}
-        worker = Child(
-            "the worker", [sys.executable, "-P", "-m", "sellthrough", "worker", *flags], folder / "worker.log", env
-        )
-        stack.callback(worker.stop)
-        worker.wait_until(lambda: scrape.is_ready(http))
-        print(f"Kafka {local.kafka_address}, Redis {local.redis_url}, metrics http://{http}/metrics\n", flush=True)
+        # Its buyers are on this machine, so a purchase needs little grace.
+        worker = stack.enter_context(_running("worker", http, local, folder, f"--partitions={PARTITIONS}", "--grace=1"))
+        gateway = stack.enter_context(_running("gateway", gateway_http, local, folder))
+        print(f"Kafka {local.kafka_address}, Redis {local.redis_url}, metrics http://{http}/metrics")
+        print(f"gateway http://{gateway_http}/v1/products\n", flush=True)
         _conclude(plan, options.run(_sell(servers, plan)), servers.cluster, http)
         if keep:
             say("still running; press Ctrl-C to stop")
         while keep:
             worker.check()
+            gateway.check()
             time.sleep(0.5)
