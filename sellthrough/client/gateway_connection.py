@@ -124,9 +124,9 @@ class GatewayConnection:
                 while True:
                     address = self._addresses[current := self._current]
                     # A little less than is left, so that the part of a batch that was answered comes back in time.
-                    wait = {"timeout": f"{max(0.001, 0.9 * (deadline - loop.time())):.3f}"}
+                    wait_s = max(0.001, 0.9 * (deadline - loop.time()))
                     try:
-                        status, answer, retry_after_s = await self._once(f"{address}{path}", {**query, **wait}, body)
+                        status, answer, retry_after_s = await self._once(f"{address}{path}", query, body, wait_s)
                     except aiohttp.ClientConnectorCertificateError as error:
                         raise SellthroughError(f"the certificate of {address} is not trusted: {error}") from None
                     except (aiohttp.ClientError, OSError) as error:
@@ -142,12 +142,15 @@ class GatewayConnection:
         except TimeoutError:
             raise NoAnswer(f"no answer within {timeout:g} s; {why}") from None
 
-    async def _once(self, url: str, query: Mapping[str, str], body: bytes | None) -> tuple[int, bytes, int]:
+    async def _once(
+        self, url: str, query: Mapping[str, str], body: bytes | None, wait_s: float
+    ) -> tuple[int, bytes, int]:
         check_loop(self._loop)
         if self._session is None:
             raise SellthroughError(NOT_CONNECTED)
         method, target = "GET" if body is None else "POST", URL(f"{url}?{urlencode(query)}", encoded=True)
-        async with self._session.request(method, target, data=body, allow_redirects=False) as response:
+        headers = {"Prefer": f"wait={wait_s:.3f}"}
+        async with self._session.request(method, target, data=body, headers=headers, allow_redirects=False) as response:
             retry_after = response.headers.get("Retry-After", "")
             return response.status, await response.read(), int(retry_after) if retry_after.isdecimal() else 0
 

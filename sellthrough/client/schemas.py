@@ -64,7 +64,8 @@ def _shape(topic: str) -> dict[str, Any]:
         return schema | {
             "required": [name for name in properties if topic != "results" or name not in LATER_RESULT_FIELDS]
         }
-    # On a topic there is no tag, terms stand beside the action, ids may be integers, and null means absent.
+    # On a topic there is no tag, terms stand beside the action, ids may be integers, and null means absent,
+    # as does an empty id.
     del properties["kind"]
     required = [name for name in schema["required"] if name != "kind"]
     if properties.pop("terms", None):
@@ -72,6 +73,7 @@ def _shape(topic: str) -> dict[str, Any]:
         properties |= _TERMS
     for name, own in properties.items():
         forms = own.get("anyOf", [own]) + [{"type": "integer"}] * name.endswith("_id")
+        forms += [{"const": ""}] * (name.endswith("_id") and name not in required)
         forms += [_QUANTITY_AS_TEXT] * (name == "quantity")
         forms += [{"type": "null"}] * (name not in required and {"type": "null"} not in forms)
         properties[name] = {"anyOf": forms} if len(forms) > 1 else own

@@ -15,7 +15,14 @@ from sellthrough.client.transport import NoAnswer
 from sellthrough.errors import SellthroughError, shown
 from sellthrough.gateway.kafka_link import KafkaLink
 from sellthrough.gateway.problems import Rejection
-from sellthrough.gateway.reading import checked, read_arrival, read_arrivals, read_command, read_purchase
+from sellthrough.gateway.reading import (
+    checked,
+    preferred_wait_s,
+    read_arrival,
+    read_arrivals,
+    read_command,
+    read_purchase,
+)
 from sellthrough.gateway.settings import LARGEST_PAGE, PAGE_SIZE
 from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale import fields
@@ -49,12 +56,7 @@ class Api:
         self._one_outlook_at_a_time = asyncio.Lock()  # however many ask, offers share the interpreter with one thread
 
     def _seconds(self, request: web.Request) -> float:
-        given = request.query.get("timeout") if request.query_string else None
-        return (
-            self._timeout_s
-            if given is None
-            else min(self._timeout_s, checked(fields.real, "timeout", given, 0, 86_400))
-        )
+        return min(self._timeout_s, preferred_wait_s(request))
 
     async def _ask(self, request: web.Request, event: Event) -> Offer | Result:
         try:

@@ -1,6 +1,8 @@
 """From a request to an event, by the rules of the topics."""
 
 import asyncio
+import math
+import re
 import secrets
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -19,6 +21,7 @@ from sellthrough.sale.events import Arrival, Command, Purchase
 
 T = TypeVar("T")
 KEY_HEADER = "Idempotency-Key"
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]*\.?[0-9]{1,9})"?\s*(?:[,;]|$)', re.IGNORECASE)
 _read_plain = msgspec.json.Decoder(dict[str, str | bool | int | None]).decode
 
 
@@ -65,6 +68,12 @@ def _idempotency_key(request: web.Request) -> str | None:
     if not (key := request.headers.get(KEY_HEADER)):
         return None
     return checked(fields.identifier, KEY_HEADER, key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key)
+
+
+def preferred_wait_s(request: web.Request) -> float:
+    """From RFC 7240's `Prefer: wait=SECONDS`, which may have a fraction here. An unreadable one is ignored."""
+    wait = _WAIT.search(request.headers.get("Prefer", ""))
+    return float(wait[1]) if wait else math.inf
 
 
 def _with_id(document: dict[str, Any], name: str, stand_in: str | None) -> Mapping[str, Any]:

@@ -47,11 +47,9 @@ def _key(stands_for: str) -> dict[str, Parameter]:
     return {"Idempotency-Key": Parameter("header", schema, f"Stands in for `{stands_for}` where the body has none.")}
 
 
-_TIMEOUT = {
-    "timeout": Parameter(
-        "query",
-        {"type": "number", "minimum": 0, "maximum": 86_400},
-        "Seconds to wait for a worker, up to the gateway's own limit, which is the default.",
+_WAIT = {
+    "Prefer": Parameter(
+        "header", {"type": "string"}, "Such as `wait=0.5`, to wait fewer seconds for a worker than the gateway would."
     )
 }
 
@@ -64,7 +62,7 @@ ROUTES = (
         "Ask for a price",
         (Offer,),
         "Arrival",
-        _key("arrival_id") | _TIMEOUT,
+        _key("arrival_id") | _WAIT,
         ("no_answer",),
     ),
     Route(
@@ -75,7 +73,7 @@ ROUTES = (
         f"Ask for the prices of up to {MOST_IN_A_BATCH} products",
         (Offers,),
         "Arrivals",
-        _key("arrival_id") | _TIMEOUT,
+        _key("arrival_id") | _WAIT,
         ("no_answer",),
     ),
     Route(
@@ -86,7 +84,7 @@ ROUTES = (
         "Reserve, buy, decline or cancel",
         (Result,),
         "Purchase",
-        _key("attempt_id") | _TIMEOUT,
+        _key("attempt_id") | _WAIT,
         ("no_answer",),
         has_priority=True,
     ),
@@ -100,7 +98,7 @@ ROUTES = (
         parameters={
             "product_id": Parameter("query", _ID, "The product.", is_required=True),
             "arrival_id": Parameter("query", _ID, "That of the offer.", is_required=True),
-            **_TIMEOUT,
+            **_WAIT,
         },
         problems=("unknown_offer", "no_answer"),
     ),
@@ -112,7 +110,7 @@ ROUTES = (
         "Open, update, pause, resume or close a sale",
         (Result,),
         "Command",
-        _key("command_id") | _TIMEOUT,
+        _key("command_id") | _WAIT,
         ("refused", "command_id_reused", "no_answer"),
         has_priority=True,
     ),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import psutil
 import pytest
 
+from sellthrough.monitoring import scrape
 from tests.support.rig import SELLTHROUGH, clean_env
 
 VALUES = [whole + 0.5 for whole in range(20, 120)]
@@ -68,7 +69,10 @@ def demo(tmp_path_factory):
                 output += line
                 if "metrics http://" in line:
                     children, folders = psutil.Process(process.pid).children(recursive=True), list(temporary.iterdir())
+                if line.startswith("gateway http://"):
+                    assert "/v1/offers" in scrape.get(line.split("/")[2], "/openapi.json")
             assert process.wait() == 0, output
+            assert "gateway http://" in output
         finally:
             process.kill()
     assert "Traceback" not in output, output
@@ -134,7 +138,7 @@ def test_the_metrics_are_checked_against_the_results_topic(demo):
 
 
 def test_no_process_or_file_is_left(demo):
-    assert len(demo.children) == 3  # Kafka, Redis and the worker
+    assert len(demo.children) == 4  # Kafka, Redis, the worker and the gateway
     assert not [child for child in demo.children if child.is_running()]
     assert demo.temporary_folders
     assert not list(demo.temporary_folders[0].parent.iterdir())

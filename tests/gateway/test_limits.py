@@ -56,9 +56,9 @@ def test_waiting_and_requests_in_flight_are_bounded_and_a_stop_finishes_them(rig
     rig.open("hat")
     rig.offer("hat", "paying")
     worker.process.send_signal(signal.SIGSTOP)
-    late = call(gateway, "/v1/commands?timeout=0.2", HAT | {"action": "update", "add_stock": 1})
+    late = call(gateway, "/v1/commands", HAT | {"action": "update", "add_stock": 1}, wait_s=0.2)
     assert (late.problem, late.json["product_id"]) == ((504, "no_answer"), "hat")
-    page = call(gateway, "/v1/offers/batch?timeout=0.1", {"arrivals": [HAT]}, key="page")
+    page = call(gateway, "/v1/offers/batch", {"arrivals": [HAT]}, key="page", wait_s=0.1)
     assert (page.problem, page.json["arrival_ids"]) == ((504, "no_answer"), ["page"])
     assert gateway.metric("sellthrough_gateway_unanswered_total") == 2
 
@@ -90,7 +90,7 @@ def test_one_stuck_partition_costs_a_listing_page_only_its_own_products(rig):
         rig.open(product)
     (stuck,) = workers[0].partitions()
     workers[0].process.send_signal(signal.SIGSTOP)
-    page = call(gateway, "/v1/offers/batch?timeout=2", {"arrivals": [{"product_id": it} for it in products]})
+    page = call(gateway, "/v1/offers/batch", {"arrivals": [{"product_id": it} for it in products]}, wait_s=2)
     expected = ["no_answer" if rig.home(product) == stuck else "offered" for product in products]
     assert [offer["status"] for offer in page.json["offers"]] == expected
 

@@ -85,7 +85,6 @@ def test_an_awkward_id_stays_text(gateway, product):
         ("/v1/commands", b'{"prices":' + b"[" * 50_000, (400, "unreadable_body"), None),
         ("/v1/offers", {"product_id": "x" * 257}, (422, "invalid_field"), "product_id"),
         ("/v1/offers", b'{"product_id": "\\ud800"}', (422, "invalid_field"), "product_id"),
-        ("/v1/offers?timeout=nan", {"product_id": "x"}, (422, "invalid_field"), "timeout"),
         ("/v1/offers", {"product_id": "x", "note": "x" * 2**17}, (413, "too_large"), None),
         ("/v1/offers", [b"x" * 2**16] * 3, (413, "too_large"), None),  # chunked, with no length
         ("/v1/offers/batch", {"arrivals": [{"product_id": 1}, {}]}, (422, "invalid_field"), "arrivals[1].product_id"),
@@ -133,8 +132,11 @@ def test_schemathesis_finds_the_running_gateway_true_to_its_openapi_document(sha
     shared.open("0")  # an id that generated requests often have
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{gateway.url}/openapi.json"]
     command += ["--max-examples=25", "--generation-deterministic", f"--header=Authorization: Bearer {SELLER}"]
-    # Terms can fit their schema and still be refused, and the topics' readers take more than it lists, such as "BUY".
-    command += ["--checks=all", "--exclude-checks=positive_data_acceptance,negative_data_rejection"]
+    # A command's terms can fit their schema and be refused, or break it and be ignored, as they are beside `pause`.
+    (tmp_path / "schemathesis.toml").write_text(
+        '[[operations]]\ninclude-path = "/v1/commands"\n'
+        "checks.positive_data_acceptance.enabled = false\nchecks.negative_data_rejection.enabled = false\n"
+    )
     subprocess.run(command, cwd=tmp_path, env=shared.env | {"no_proxy": "127.0.0.1"}, check=True)
 
 

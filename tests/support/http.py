@@ -24,8 +24,13 @@ class Reply(NamedTuple):
         return self.status, self.json["code"]
 
 
-def call(gateway, path, body=None, token=SELLER, key=None, method=None, headers=None):
-    given = {"Authorization": token and f"Bearer {token}", "Idempotency-Key": key, **(headers or {})}
+def call(gateway, path, body=None, token=SELLER, key=None, method=None, headers=None, wait_s=None):
+    given = {
+        "Authorization": token and f"Bearer {token}",
+        "Idempotency-Key": key,
+        "Prefer": wait_s and f"wait={wait_s}",
+        **(headers or {}),
+    }
     connection = http.client.HTTPConnection(gateway.http, timeout=60)
     try:
         connection.request(
