@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from dateutil import parser
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 from sellthrough.sale.money import is_currency
-from sellthrough.sale.times import to_ms
+from sellthrough.sale.times import to_datetime, to_ms
 
 Column = Callable[[], Iterable[object]]  # reads all its cells again
 BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
@@ -47,6 +47,11 @@ def _mark(digits: str) -> str | None:
     return None if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", digits) else "".join(marks[-1:])
 
 
+def decimal_mark(cells: Iterable[object]) -> str | None:
+    """That of the first cell which shows one beyond doubt."""
+    return next(filter(None, (_mark(_digits(str(cell)) or "") for cell in cells)), None)
+
+
 class Amounts:
     def __init__(self, name: str, column: Column, mark: str | None) -> None:
         self._name, self._column, self._mark = name, column, mark
@@ -58,7 +63,7 @@ class Amounts:
             raise InvalidInput(f"{self._name} must be a number, not {shown(cell)}")
         own = _mark(digits)
         if own is None and not self._mark:
-            self._mark = next(filter(None, (_mark(_digits(str(other)) or "") for other in self._column())), None)
+            self._mark = decimal_mark(self._column())
             if self._mark is None:
                 raise InvalidInput(f"{shown(cell)} could have decimals or thousands; give --decimal . or --decimal ,")
         mark = self._mark = self._mark or own
@@ -80,30 +85,43 @@ def _day_is_first(cell: object) -> bool | None:
 
 
 class Times:
-    """To milliseconds. A time without a zone is taken as UTC."""
+    """To milliseconds. A time without a zone is taken to be in `zone`, or is refused if that is None."""
 
-    def __init__(self, column: Column, day_first: bool | None) -> None:
-        self._column, self._day_first = column, day_first
+    def __init__(self, column: Column, day_first: bool | None, zone: tzinfo | None = UTC) -> None:
+        self._column, self._day_first, self._zone = column, day_first, zone
+        self._order_is_sought = day_first is None
         self._are_days: bool | None = None
         self.read = lru_cache(maxsize=4_096)(self._read)
 
     def _read(self, cell: str) -> int:
         if re.fullmatch(r"\d+([.,]\d+)?", cell) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?", cell):
-            return self._counted(Decimal(cell.replace(",", ".")))
+            return self._counted(cell)
         try:
             moment = datetime.fromisoformat(cell.removesuffix(" UTC"))
         except ValueError:
             moment = self._spelled(cell)
         if moment.year < 1970:
             raise InvalidInput(f"the time {shown(cell)} is before 1970")
-        return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+        if moment.tzinfo is None and cell.endswith(" UTC"):
+            moment = moment.replace(tzinfo=UTC)
+        return to_ms(moment if moment.tzinfo else self._in_zone(moment, cell))
 
-    def _counted(self, count: Decimal) -> int:
+    def _in_zone(self, local: datetime, cell: str) -> datetime:
+        if self._zone is None:
+            raise InvalidInput("a time has no zone; give --time-zone, such as Europe/Berlin or UTC")
+        moment = local.replace(tzinfo=self._zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InvalidInput(f"{shown(cell)} comes twice or never in {self._zone}, as clocks change; add its offset")
+        return moment
+
+    def _counted(self, cell: str) -> int:
         """A spreadsheet's days, or else seconds, milli-, micro- or nanoseconds since 1970, by size."""
+        count = Decimal(cell.replace(",", "."))
         if self._are_days is None:
             self._are_days = all(re.fullmatch(r"[3-5]\d{4}([.,]\d+)?|", str(cell)) for cell in self._column())
         if self._are_days:
-            return round((count - _EXCEL_1970) * 86_400_000)
+            local = to_datetime(round((count - _EXCEL_1970) * 86_400_000))
+            return to_ms(self._in_zone(local, cell))
         while count >= 10**11:
             count /= 1_000
         return round(1_000 * count)
@@ -111,7 +129,8 @@ class Times:
     def _spelled(self, cell: str) -> datetime:
         day_first = False
         if match := _DAY_AND_MONTH.match(cell):
-            if self._day_first is None:
+            if self._order_is_sought:
+                self._order_is_sought = False
                 self._day_first = next(
                     (order for order in map(_day_is_first, self._column()) if order is not None), None
                 )

@@ -17,12 +17,12 @@ Roles = Mapping[str, Sequence[str]]  # what is wanted, and the names it goes by;
 Row = dict[str, Any]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """So that "Event Time (UTC)", "eventTime" and "event_time" are one name."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]+", "", name).casefold()
 
 
-def _cell(text: str) -> str:
+def bare_cell(text: str) -> str:
     text = text.strip().strip("\u200b\x1a")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # a spreadsheet's guard for text
 
@@ -63,31 +63,33 @@ class Table:
         if unknown := file.reading.columns.keys() - roles.keys():
             raise InvalidInput(f"--column takes {', '.join(roles)}, not {shown(min(unknown))}")
         named = {role: [file.reading.columns[role]] for role in file.reading.columns}
-        self._names = {role: [_plain(name) for name in names] for role, names in {**roles, **named}.items()}
+        self._names = {role: [plain_name(name) for name in names] for role, names in {**roles, **named}.items()}
         self._needed = [next(iter(roles)), *named]
         self._objects = objects or (lambda counted: json_lines(file, counted))
         self.is_json = file.first_line().startswith("{")
         if re.match(r"\[\s*(\{|$)", file.first_line()):
             raise file.error(1, "this is one JSON array; give one object a line, as `jq -c '.[]'` writes")
         self.decimal = file.reading.decimal or ("." if self.is_json else None)
-        self._header: list[str] = []
-        self._header_line = 0
+        self.header: list[str] = []
+        self.header_line = 0
         self._places: dict[str, int] = {}
         if not self.is_json:
             self._lay_out()
 
     def _match(self, names: Sequence[str]) -> dict[str, int]:
-        plain = [_plain(name) for name in names]
+        plain = [plain_name(name) for name in names]
         matched = {role: next((name for name in known if name in plain), None) for role, known in self._names.items()}
         return {role: plain.index(name) for role, name in matched.items() if name is not None}
 
     def _lay_out(self) -> None:
         sample = list(islice(self.file.lines(), SAMPLE_LINES))
         try:
-            splits = {separator: [list(map(_cell, row)) for row in _split(sample, separator)] for separator in "\t;|,"}
+            splits = {
+                separator: [list(map(bare_cell, row)) for row in _split(sample, separator)] for separator in "\t;|,"
+            }
         except csv.Error as error:
             raise InvalidInput(f"{self.file.path} is not a table: {error}") from None
-        self._separator = max(splits, key=lambda separator: sum(len(row) > 1 for row in splits[separator]))
+        self.separator = max(splits, key=lambda separator: sum(len(row) > 1 for row in splits[separator]))
         headers = [
             (len(places), _heads_data(sample, index), -index, len(row), separator)
             for separator, rows in splits.items()
@@ -95,16 +97,16 @@ class Table:
             if (places := self._match(row)).keys() >= set(self._needed)
         ]
         if not headers:
-            self._separator = "\0" if self._is_one_column(sample) else self._separator
-            return self._find_lone_numbers([list(map(_cell, row)) for row in _split(sample, self._separator)])
+            self.separator = "\0" if self._is_one_column(sample) else self.separator
+            return self._find_lone_numbers([list(map(bare_cell, row)) for row in _split(sample, self.separator)])
         _, _, index, width, separator = max(headers)
-        self._header = splits[separator][-index]
-        self._places = self._match(self._header)
-        self._separator, self._header_line = separator if width > 1 else "\0", 1 - index  # "\0" splits nothing
-        plain = Counter(map(_plain, self._header))
+        self.header = splits[separator][-index]
+        self._places = self._match(self.header)
+        self.separator, self.header_line = separator if width > 1 else "\0", 1 - index  # "\0" splits nothing
+        plain = Counter(map(plain_name, self.header))
         for place in self._places.values():
-            if plain[_plain(self._header[place])] > 1:
-                raise self.file.error(self._header_line, f"two columns are called {shown(self._header[place])}")
+            if plain[plain_name(self.header[place])] > 1:
+                raise self.file.error(self.header_line, f"two columns are called {shown(self.header[place])}")
 
     def _is_one_column(self, sample: list[str]) -> bool:
         """Whether the commas are inside numbers."""
@@ -133,7 +135,7 @@ class Table:
             cause = f"no column for {role} among {shown(', '.join(widest))}; name it with --column {role}=NAME"
             raise self.file.error(rows.index(widest) + 1, cause)
         self._places = {self._needed[0]: numeric[0]}
-        self._header_line = next(n for n, row in enumerate(rows) if any(map(is_number, row[numeric[0] :][:1])))
+        self.header_line = next(n for n, row in enumerate(rows) if any(map(is_number, row[numeric[0] :][:1])))
 
     def rows(self, counted: bool = False) -> Iterator[tuple[int, Row]]:
         for number, row in self._json_rows(counted) if self.is_json else self._csv_rows(counted):
@@ -150,12 +152,12 @@ class Table:
             yield number, {role: record[names[place]] for role, place in places.items()}
 
     def _csv_rows(self, counted: bool) -> Iterator[tuple[int, Row]]:
-        file, header, short = self.file, self._header, None
-        reader, last = _split(islice(file.lines(counted), self._header_line, None), self._separator), self._header_line
+        file, header, short = self.file, self.header, None
+        reader, last = _split(islice(file.lines(counted), self.header_line, None), self.separator), self.header_line
         try:
             for raw in reader:
-                number, last = last + 1, self._header_line + reader.line_num
-                row = list(map(_cell, raw))
+                number, last = last + 1, self.header_line + reader.line_num
+                row = list(map(bare_cell, raw))
                 if not any(row) or row == header or (len(row) < max(2, len(header)) and row[0].startswith("# ")):
                     continue
                 if short:
@@ -166,9 +168,9 @@ class Table:
                     raise file.error(number, f"{len(row)} cells under {len(header)} columns; is a separator unquoted?")
                 if len(row) <= max(self._places.values()):
                     short = file.error(
-                        number, f"the row ends after {len(row)} cells: {shown(self._separator.join(row))}"
+                        number, f"the row ends after {len(row)} cells: {shown(self.separator.join(row))}"
                     )
-                elif _plain(row[0]) in ("total", "grandtotal", "sum"):
+                elif plain_name(row[0]) in ("total", "grandtotal", "sum"):
                     if counted:
                         file.reading.warn(f"{file.path}, line {number}: left out a row of totals")
                 else:

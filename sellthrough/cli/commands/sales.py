@@ -1,4 +1,4 @@
-"""open, update, pause, resume and close: send one command and wait for its result."""
+"""open, update, pause, resume and close: send one command, or those of a file, and wait for the result."""
 
 import asyncio
 import time
@@ -9,8 +9,10 @@ import msgspec
 import typer
 
 from sellthrough.agent.settings import Servers
-from sellthrough.cli import options, terminal
+from sellthrough.cli import file_options, options, terminal
+from sellthrough.cli.catalogue.running import run_catalogue
 from sellthrough.cli.commands.status import find_ledger
+from sellthrough.cli.file_options import FromFile
 from sellthrough.cli.options import Json, Product, flags_of
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput, SellthroughError, printable
@@ -21,6 +23,9 @@ from sellthrough.sale.term_rules import opening_terms
 from sellthrough.streams.topics import ensure_topics, no_topics_message, prefixes_in_use
 
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a worker's answer.")]
+ProductUnlessFile = Annotated[
+    str | None, typer.Argument(help="The product's id, unless --from is given.", show_default=False)
+]
 
 
 async def instruct(connection: Connection, product: str, action: str, terms: dict[str, Any], timeout: float) -> Result:
@@ -48,12 +53,16 @@ async def _wait_for_topics(servers: Servers, timeout: float) -> None:
     await ensure_topics(cluster, None)  # the worker may not have made them all yet
 
 
+async def _check_topics(servers: Servers, action: str, timeout: float) -> None:
+    if action == "open":
+        await _wait_for_topics(servers, timeout)
+    elif servers.cluster.prefix not in (prefixes := await prefixes_in_use(servers.cluster)) and prefixes:
+        raise SellthroughError(no_topics_message(servers.cluster, prefixes))
+
+
 def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], timeout: float, as_json: bool) -> None:
     async def send() -> Result:
-        if action == "open":
-            await _wait_for_topics(servers, timeout)
-        elif servers.cluster.prefix not in (prefixes := await prefixes_in_use(servers.cluster)) and prefixes:
-            raise SellthroughError(no_topics_message(servers.cluster, prefixes))
+        await _check_topics(servers, action, timeout)
         async with Connection(servers.cluster) as connection:
             return await instruct(connection, product, action, terms, timeout)
 
@@ -68,19 +77,35 @@ def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], ti
         print(f"{printable(product)}: {action} applied")
 
 
+def _one_product(product: str | None, from_file: FromFile | None) -> str:
+    if product is None or from_file:
+        raise InvalidInput(f"give a product's id or --from FILE{', not both' if from_file else ''}")
+    return product
+
+
 @flags_of(options.servers)
+@flags_of(file_options.from_file)
 @flags_of(options.terms)
 def open_sale(
-    product: Product,
     servers: Servers,
     terms: dict[str, Any],
+    from_file: FromFile | None,
+    product: ProductUnlessFile = None,
     learn_from: Annotated[
         str | None, typer.Option(metavar="PRODUCT", help="Start from what that sale learned. For the policy adaptive.")
     ] = None,
     timeout: Timeout = 30,
     as_json: Json = False,
 ) -> None:
-    """Open a sale. Needs --stock, --max-price, and --buyers or --ends-at."""
+    """Open a sale, or one for each row of a file. Needs --stock, --max-price, and --buyers or --ends-at.
+
+    With --from, the terms given as flags fill the blank cells.
+    """
+    if from_file and product is None:
+        if learn_from is not None:
+            raise InvalidInput("--learn-from is for one product, and cannot go with --from")
+        return run_catalogue(servers, "open", from_file, terms, timeout, as_json, _check_topics)
+    product = _one_product(product, from_file)
     if learn_from is not None:
         earlier = summary(learn_from, options.run(find_ledger(servers, learn_from)))
         if terms.setdefault("currency", earlier["currency"]).strip().upper() != earlier["currency"]:
@@ -93,17 +118,26 @@ def open_sale(
 
 
 @flags_of(options.servers)
+@flags_of(file_options.from_file)
 @flags_of(options.terms)
 def update(
-    product: Product,
     servers: Servers,
     terms: dict[str, Any],
+    from_file: FromFile | None,
+    product: ProductUnlessFile = None,
     add_stock: Annotated[int | None, typer.Option(metavar="N", help="Items to add, or to remove if negative.")] = None,
     timeout: Timeout = 30,
     as_json: Json = False,
 ) -> None:
-    """Change a sale's terms, keeping what it has learned."""
-    _send(servers, product, "update", {**terms, "add_stock": add_stock}, timeout, as_json)
+    """Change the terms of a sale, or of each in a file, keeping what it has learned.
+
+    With --from, the terms given as flags fill the blank cells.
+    """
+    if add_stock is not None:
+        terms = {**terms, "add_stock": add_stock}
+    if from_file and product is None:
+        return run_catalogue(servers, "update", from_file, terms, timeout, as_json, _check_topics)
+    _send(servers, _one_product(product, from_file), "update", terms, timeout, as_json)
 
 
 def _plain(action: str, help: str) -> options.Handler:
