@@ -4,11 +4,12 @@ import json
 import re
 from datetime import UTC
 from decimal import Decimal
+from itertools import pairwise
 
 from sellthrough.analysis.files.catalogue import Catalogue, Row
 from sellthrough.analysis.files.catalogue_columns import currency_in_heading
 from sellthrough.analysis.files.cells import Amounts, Times, decimal_mark, is_number
-from sellthrough.analysis.files.currency_signs import split_sign, stands_for
+from sellthrough.analysis.files.currency_signs import could_be_currency, split_sign, stands_for
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.term_kinds import DURATION, FLAG, MOMENT, NUMBER_SCHEMA, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
@@ -19,8 +20,16 @@ _NUMBERS = {name for name, term in TERMS.items() if term.kind.schema == NUMBER_S
 _SHARES = ("max_step", "delta")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _BETWEEN_PRICES = re.compile(r"[;|/\n]|,\s")
-_THOUSANDS = re.compile(r"(?<![\d.,])\d{1,3}[,\s]\d{3}(?!\d)")
+_THOUSANDS = re.compile(r"(?<![\d.])\d{1,3}[,\s]\d{3}(?!\d)")
 _EARLIEST_MS = 10**12  # in 2001; a smaller count of seconds is something else, such as a spreadsheet's days
+
+
+def _rise(prices: list[str]) -> bool:
+    """10,20,30 is a ladder, and 19,99,24,99 is not."""
+    try:
+        return all(Decimal(low) < Decimal(high) for low, high in pairwise(prices))
+    except ArithmeticError:
+        return False
 
 
 class TermReader:
@@ -82,6 +91,8 @@ class TermReader:
         if (sign := self._heading_signs.get(name)) and not stands_for(sign, currency):
             raise InvalidInput(f"the column is in {sign}, but the sale is in {currency}; check the currency")
         for sign in signs:
+            if not could_be_currency(sign):
+                raise InvalidInput(f"{name} must be a number, not {shown(cell)}")
             if not stands_for(sign, currency):
                 raise InvalidInput(f"{name} is marked {shown(sign)}, but the sale is in {currency}; check the currency")
         return f"{self._amounts[name].read(amount):f}"
@@ -101,16 +112,15 @@ class TermReader:
         """Bare commas and spaces part prices only where they cannot be inside one."""
         cell = cell.strip("[]")
         if _BETWEEN_PRICES.search(cell):
-            prices = _BETWEEN_PRICES.split(cell)
-            if self._mark or not any(decimal_mark([split_sign(price)[0]]) == "," for price in prices):
-                return prices
-        elif not _THOUSANDS.search(cell):
+            return _BETWEEN_PRICES.split(cell)
+        if not _THOUSANDS.search(cell):
             if re.search(r"\d\s+\d", cell):
                 return cell.split()
             if self._mark == "," or "," not in cell:
                 return [cell]
-            if self._mark == "." or "." in cell or cell.count(",") > 1:
-                return cell.split(",")
+            prices = cell.split(",")
+            if all("." in price for price in prices) or (_rise(prices) and (self._mark or len(prices) > 2)):
+                return prices
         raise InvalidInput(f"{shown(cell)} could be one price or several; put a semicolon after each")
 
     def _moment(self, name: str, cell: str) -> str:

@@ -21,6 +21,10 @@ def split_sign(cell: str) -> tuple[str, list[str]]:
     return match["amount"], [sign.strip(" .") for sign in signs if sign.strip(" .")]
 
 
+def could_be_currency(sign: str) -> bool:
+    return len(sign) <= 4 and any(char.isalpha() or unicodedata.category(char) == "Sc" for char in sign)
+
+
 @cache
 def stands_for(sign: str, currency: str) -> bool:
     """
