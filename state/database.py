@@ -1,6 +1,6 @@
 """The connection to Redis, the names of its keys, and the reads that need no claim on a partition."""
 
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -62,13 +62,6 @@ class Database:
     async def product_ids(self) -> list[str]:
         keys = [self.key(partition, "sales") for partition in range(await self.partitions())]
         return [product_id.decode() for key in keys for product_id in await self.redis.hkeys(key)]
-
-    async def ledgers_of(self, product_ids: Sequence[str]) -> dict[str, Ledger]:
-        partitions, pipeline = await self.partitions(), self.redis.pipeline(transaction=False)
-        for product_id in product_ids:
-            pipeline.hget(self.key(home_partition(product_id, partitions or 1), "sales"), product_id)
-        rows = zip(product_ids, await pipeline.execute(), strict=True)
-        return {product_id: load_ledger(row) for product_id, row in rows if row}
 
     async def owners(self, partitions: Iterable[int]) -> list[tuple[str, str]]:
         """Each head's owner and token."""

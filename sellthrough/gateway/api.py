@@ -30,6 +30,7 @@ from sellthrough.sale.events import Event, Offer, Result
 from sellthrough.sale.order_status import Order
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.state.database import Database
+from sellthrough.state.live_sales import read_live_sales
 
 T = TypeVar("T")
 REDIS_TIMEOUT_S = 5
@@ -119,8 +120,8 @@ class Api:
             async with asyncio.timeout(REDIS_TIMEOUT_S):
                 ids = await self._database.product_ids()
                 page = heapq.nsmallest(limit + 1, (product_id for product_id in ids if product_id > after))
-                ledgers = await self._database.ledgers_of(page[:limit])
-        sales = [summary(*item) for item in ledgers.items()]
+                ledgers = (await read_live_sales(self._database, page[:limit])).ledgers
+        sales = [summary(*item) for item in sorted(ledgers.items())]
         return ProductPage(sales, page[limit - 1] if len(page) > limit else None, len(ids))
 
     async def product(self, request: web.Request) -> Summary:
