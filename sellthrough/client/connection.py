@@ -125,7 +125,7 @@ class Connection:
 
     async def _connect(self) -> None:
         cluster, self._calls = self._cluster, _Calls()
-        self._starting_lookups: asyncio.Task[int] | None = None
+        self._starting_lookups: asyncio.Task[None] | None = None
         async with AsyncExitStack() as stack:
             answers = listening(cluster, tuple(_READERS), self._calls.on_answers, self._on_failure)
             self._partitions = await stack.enter_async_context(answers)
@@ -153,7 +153,7 @@ class Connection:
             async with self._stack:
                 if self._starting_lookups:
                     self._starting_lookups.cancel()
-                    await asyncio.wait([self._starting_lookups])
+                    await asyncio.gather(self._starting_lookups, return_exceptions=True)
         finally:
             self._loop = None
 
@@ -235,14 +235,20 @@ class Connection:
         """From the first lookup on, so that a shop that makes none needs neither the consumer nor the topics."""
         task = self._starting_lookups
         if task is None or (task.done() and (task.cancelled() or task.exception())):
-            answers = listening(self._cluster, ["lookup-answers"], self._calls.on_lookup_answers, lambda _: None)
-            task = self._starting_lookups = asyncio.create_task(self._stack.enter_async_context(answers))
+            task = self._starting_lookups = asyncio.create_task(self._start_lookup_listener())
         try:
             await asyncio.shield(task)
         except KafkaUnavailable as error:
             raise NoAnswer(str(error)) from None
-        except TopicMissing:
-            raise TopicMissing(
-                f"lookups need the topics {' and '.join(map(self._cluster.topic, LOOKUPS))}; "
-                "upgrade the workers, which create them if they may, and check this user's ACLs"
-            ) from None
+
+    async def _start_lookup_listener(self) -> None:
+        for _ in range(6):  # a worker that has only just started is still creating the topics
+            with suppress(TopicMissing):
+                answers = listening(self._cluster, ["lookup-answers"], self._calls.on_lookup_answers, lambda _: None)
+                await self._stack.enter_async_context(answers)
+                return
+            await asyncio.sleep(0.5)
+        raise TopicMissing(
+            f"lookups need the topics {' and '.join(map(self._cluster.topic, LOOKUPS))}; "
+            "upgrade the workers, which create them if they may, and check this user's ACLs"
+        )

@@ -7,6 +7,7 @@ import threading
 import weakref
 from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError
+from contextlib import closing
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, overload
 
@@ -54,9 +55,13 @@ class _ClientThread:
         async def serve() -> None:
             await self._closing.wait()
             await self._client.close()
+            for task in (calls := asyncio.all_tasks() - {asyncio.current_task()}):
+                task.cancel()
+            await asyncio.gather(*calls, return_exceptions=True)
 
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(serve())
+        # Not by `asyncio.Runner`, which starts a thread to close its executor, as Python refuses to at exit.
+        with closing(self._loop):
+            self._loop.run_until_complete(serve())
 
     def close(self) -> None:
         with self._lock:

@@ -11,7 +11,7 @@ import pytest
 from aiokafka.conn import create_conn
 from aiokafka.errors import SaslAuthenticationFailed
 
-from sellthrough import Client
+from sellthrough import Client, SyncClient
 from sellthrough.client import tokens
 from sellthrough.client.security import Security
 from sellthrough.errors import SellthroughError
@@ -102,7 +102,10 @@ def test_a_sale_runs_and_shows_no_secret(secured, tmp_path, monkeypatch):
     said += [scrape.get(worker.http, path) for path in ("/metrics", "/products", "/readyz")]
     assert "s3cret" not in "".join([*said, worker.said(), (tmp_path / "r").read_text()])
     warned = [it["message"] for it in map(json.loads, worker.said().splitlines()) if it["level"] != "info"]
-    assert [message.split()[4] for message in warned] == ["Delete", "DescribeConfigs"]  # rights that this user lacks
+    assert [message.split()[4] for message in warned] == ["Delete", "DescribeConfigs", "orders"]  # for lack of rights
+    assert f"{secured.cluster.topic('lookups')}  (cleanup.policy=delete, retention.ms=3600000" in warned[2]
+    with SyncClient() as client, pytest.raises(SellthroughError, match="lookups need the topics"):
+        client.status("hat")
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def sell(): assert client.buy(product, client.quote(product).arrival_id).status 
 def keep_quoting():
     while running: client.quote(product)
 sell()
-threading.Thread(target=keep_quoting, daemon=True).start()
+(quoting := threading.Thread(target=keep_quoting, daemon=True)).start()
 for child in (sell, client.close, gc.collect):
     if not os.fork():
         child()
@@ -113,6 +113,7 @@ for child in (sell, client.close, gc.collect):
     assert os.wait()[1] == 0
     sell()
 running = False
+quoting.join()
 """
 
 
@@ -120,9 +121,7 @@ def test_a_forked_child_connects_for_itself_and_leaves_its_parents_connection_al
     shared.open(ink := f"ink-{way}", buyers=10**6)
     command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", FORKING, json.dumps(settings), ink]
     done = subprocess.run(command, capture_output=True, text=True, timeout=90, env=shared.env)
-    assert (done.returncode, done.stderr.count("Traceback") - done.stderr.count("in keep_quoting")) == (0, 0), (
-        done.stderr
-    )
+    assert (done.returncode, done.stderr) == (0, "")
     assert shared.status(ink)["sold"] == 5
 
 
@@ -185,3 +184,21 @@ def test_the_django_example_sells_under_gunicorn(shared, settings, way, tmp_path
     finally:
         server.stop()
     assert shared.status(shoe)["revenue"] == "300.00"
+
+
+def test_a_lookup_outlasts_a_change_of_worker_and_a_stray_record(rig):
+    worker = rig.worker()
+    rig.open("hat")
+    rig.offer("hat", "a")
+    with SyncClient(rig.cluster.servers, rig.cluster.prefix) as client:
+        assert client.order("hat", "a").status == "offered"
+        for junk in (b"{", None, b'{"product_id": "hat"}'):
+            rig.send("lookups", junk, 0, keyed=False)
+        rig.flush()
+        assert client.status("hat")["open_offers"] == 1
+        worker.stop()
+        assert worker.process.returncode == 0
+        with pytest.raises(NoAnswer, match="check that a worker"):
+            client.order("hat", "a", timeout=0.2)
+        rig.worker(ready=False)
+        assert client.order("hat", "a", timeout=60).status == "offered"
