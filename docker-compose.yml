@@ -69,7 +69,7 @@ services:
       SELLTHROUGH_KAFKA: kafka:19092
       SELLTHROUGH_REDIS: redis://redis:6379/0
       SELLTHROUGH_HTTP: 0.0.0.0:8080
-      # From your shell or from .env. With neither token the gateway exits, and the rest runs without it.
+      # From your shell or from .env. With neither token the gateway keeps exiting and says why; the rest runs.
       SELLTHROUGH_SHOP_TOKEN: ${SELLTHROUGH_SHOP_TOKEN:-}
       SELLTHROUGH_SELLER_TOKEN: ${SELLTHROUGH_SELLER_TOKEN:-}
     depends_on:

@@ -13,7 +13,7 @@ async function post(path, body, key) {
       .then(async (response) => [response.status, await response.json()])
       .catch(() => [503]);
     if (status === 200) return answer;
-    if (status < 500 && status !== 429) throw new Error(answer.detail);
+    if (status < 500 && ![408, 429].includes(status)) throw new Error(answer.detail);
     await sleep(1000);
   }
   throw new Error("not known yet; try again later with the same key");

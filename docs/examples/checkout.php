@@ -15,7 +15,7 @@ function post(string $path, array $body, string $key): array
         $answer = json_decode(curl_exec($request) ?: '', true);
         $status = $answer === null ? 503 : curl_getinfo($request, CURLINFO_RESPONSE_CODE);
         if ($status === 200) return $answer;
-        if ($status < 500 && $status !== 429) throw new RuntimeException($answer['detail']);
+        if ($status < 500 && !in_array($status, [408, 429])) throw new RuntimeException($answer['detail']);
         sleep(1);
     }
     throw new RuntimeException('not known yet; try again later with the same key');

@@ -39,6 +39,12 @@ def question_of(topic: str, event: Mapping[str, Any]) -> Question:
     return Question(product_id, _id(event.get("arrival_id")), action, _id(event.get("attempt_id")))
 
 
+def _as_answered(question: Question) -> Question:
+    """A command's id gets its first answer, whatever action it comes with later."""
+    is_command = question.action in ("open", "update", "pause", "resume", "close")
+    return question._replace(action="command") if is_command and question.id else question
+
+
 def _quantity(value: object) -> Decimal | None:
     """What is no number counts as 0, which no result can match."""
     try:
@@ -59,7 +65,7 @@ class Questions:
 
     def expect_answer(self, question: Question, place: Place) -> None:
         self.unanswered[place] = question
-        self._places[question].append(place)
+        self._places[_as_answered(question)].append(place)
 
     def note_request(self, question: Question, at_ms: int, event: Mapping[str, Any]) -> None:
         if question.attempt_id is not None and question not in self._requests:
@@ -75,7 +81,7 @@ class Questions:
         return [question, *self._named_attempts.get(question, ())]
 
     def answered(self, question: Question) -> None:
-        places = self._places.get(question)
+        places = self._places.get(_as_answered(question))
         # Commands without an id look alike, so each needs a result of its own.
         while places:
             self.unanswered.pop(places.pop(), None)

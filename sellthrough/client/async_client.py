@@ -77,18 +77,19 @@ class Client:
     ) -> None:
         self._timeout = fields.real("timeout", timeout, 0, 86_400)
         self._connection: Transport
-        if kafka and gateway:
-            raise InvalidInput("give kafka or gateway, not both")
-        if not kafka and (gateway := _setting("gateway", gateway)):
+        given = {"ca": kafka_ca, "cert": kafka_cert, "key": kafka_key}
+        given |= {"sasl": kafka_sasl, "user": kafka_user, "password": kafka_password}
+        given |= {"token_url": kafka_token_url, "token_scope": kafka_token_scope, "token_ca": kafka_token_ca}
+        given |= {"token_file": kafka_token_file, "sasl_extensions": kafka_sasl_extensions}
+        names_kafka = any(value is not None for value in (kafka, prefix, kafka_tls, *given.values()))
+        if names_kafka and gateway:
+            raise InvalidInput("give gateway, or else prefix and the kafka settings; a gateway has its own")
+        if not names_kafka and (gateway := _setting("gateway", gateway)):
             from sellthrough.client.gateway_connection import GatewayConnection  # aiohttp is slow to import
 
             self._connection = GatewayConnection(gateway, _setting("token", token))
             return
         tls = str(_setting("kafka_tls", kafka_tls) or False).lower() not in ("0", "false", "f", "no", "n", "off")
-        given = {"ca": kafka_ca, "cert": kafka_cert, "key": kafka_key}
-        given |= {"sasl": kafka_sasl, "user": kafka_user, "password": kafka_password}
-        given |= {"token_url": kafka_token_url, "token_scope": kafka_token_scope, "token_ca": kafka_token_ca}
-        given |= {"token_file": kafka_token_file, "sasl_extensions": kafka_sasl_extensions}
         security = Security(tls, **{name: _setting(f"kafka_{name}", value) for name, value in given.items()})
         servers, prefix = _setting("kafka", kafka) or DEFAULT_SERVERS, _setting("prefix", prefix) or DEFAULT_PREFIX
         self._connection = Connection(Cluster(servers, prefix, security))
@@ -221,7 +222,11 @@ class Client:
             fields.identifier("product_id", product_id),
             fields.identifier("arrival_id", arrival_id),
         )
-        return await self._connection.order(product_id, arrival_id, self._seconds(timeout))
+        try:
+            return await self._connection.order(product_id, arrival_id, self._seconds(timeout))
+        except NoAnswer as error:
+            error.action, error.product_id, error.arrival_id = "order", product_id, arrival_id
+            raise
 
     async def open(
         self,
@@ -269,12 +274,19 @@ class Client:
         """With a product, end its sale. Without, close this client's connection."""
         if product_id is not THE_CLIENT:
             return await self._command("close", product_id, command_id, timeout, {})
+        if command_id is not None or timeout is not None:
+            raise InvalidInput("product_id is missing; to close the connection, call close() with no arguments")
         await self._connection.__aexit__()
         return None
 
     async def status(self, product_id: str | int, *, timeout: float | None = None) -> Summary | None:
         """The sale's terms and figures, as `sellthrough status --json` lists them, or None if there is no sale."""
-        return await self._connection.sale(fields.identifier("product_id", product_id), self._seconds(timeout))
+        product_id = fields.identifier("product_id", product_id)
+        try:
+            return await self._connection.sale(product_id, self._seconds(timeout))
+        except NoAnswer as error:
+            error.action, error.product_id = "status", product_id
+            raise
 
     async def _command(
         self,

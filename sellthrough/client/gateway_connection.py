@@ -20,8 +20,10 @@ from sellthrough.sale.summary import Summary
 
 T = TypeVar("T")
 _PATHS = {"arrivals": "/v1/offers", "purchases": "/v1/purchases", "commands": "/v1/commands"}
-_WORTH_A_RETRY = (408, 429, 502, 503, 504)
+_WORTH_A_RETRY = (408, 429, 500, 502, 503, 504)
 CONNECT_TIMEOUT_S = 3  # so that a dead address leaves time for another
+LONGEST_TRY_S = 5  # and one that hangs, where there is another
+WAIT_SHARE = 0.9  # of a try's time, so that the part of a batch that was answered comes back within it
 
 
 class _Offers(msgspec.Struct):
@@ -117,30 +119,32 @@ class GatewayConnection:
         self, path: str, query: Mapping[str, str], body: bytes | None, timeout: float, kind: type[T]
     ) -> T | None:
         """None where the gateway knows no such order or product."""
-        loop, why, pause_s = asyncio.get_running_loop(), "the gateway is waiting for a worker", 0.02
-        deadline = loop.time() + timeout
-        try:
-            async with asyncio.timeout_at(deadline):
-                while True:
-                    address = self._addresses[current := self._current]
-                    # A little less than is left, so that the part of a batch that was answered comes back in time.
-                    wait_s = max(0.001, 0.9 * (deadline - loop.time()))
-                    try:
-                        status, answer, retry_after_s = await self._once(f"{address}{path}", query, body, wait_s)
-                    except aiohttp.ClientConnectorCertificateError as error:
-                        raise SellthroughError(f"the certificate of {address} is not trusted: {error}") from None
-                    except (aiohttp.ClientError, OSError) as error:
-                        why, retry_after_s = f"cannot reach {address} ({type(error).__name__})", 0
-                    else:
-                        if status not in _WORTH_A_RETRY:
-                            return self._read(address, status, answer, kind)
-                        why = f"{address} said {status}: {_problem(answer).detail}"
-                    self._current = (current + 1) % len(self._addresses)
-                    has_another = len(self._addresses) > 1
-                    await asyncio.sleep(max(0 if has_another else retry_after_s, pause_s) * random.uniform(1, 1.5))
-                    pause_s = min(1, 2 * pause_s)
-        except TimeoutError:
-            raise NoAnswer(f"no answer within {timeout:g} s; {why}") from None
+        loop, has_another = asyncio.get_running_loop(), len(self._addresses) > 1
+        deadline, pause_s, why = loop.time() + timeout, 0.02, "there was no time to ask"
+        while (left_s := deadline - loop.time()) > 0:
+            address = self._addresses[current := self._current]
+            try_s, status, retry_after_s = min(left_s, LONGEST_TRY_S) if has_another else left_s, None, 0
+            try:
+                async with asyncio.timeout(try_s):
+                    status, answer, retry_after_s = await self._once(
+                        f"{address}{path}", query, body, WAIT_SHARE * try_s
+                    )
+            except aiohttp.ClientConnectorCertificateError as error:
+                raise SellthroughError(f"the certificate of {address} is not trusted: {error}") from None
+            except TimeoutError:
+                why = f"{address} did not answer"
+            except (aiohttp.ClientError, OSError) as error:
+                why = f"cannot reach {address} ({type(error).__name__})"
+            else:
+                if status not in _WORTH_A_RETRY:
+                    return self._read(address, status, answer, kind)
+                why = f"{address} said {status}: {_problem(answer).detail}"
+            self._current, left_s = (current + 1) % len(self._addresses), deadline - loop.time()
+            if status == 504 and left_s <= (1 - WAIT_SHARE) * try_s:  # it waited as long as it was asked to
+                break
+            await asyncio.sleep(min(left_s, max(0 if has_another else retry_after_s, pause_s) * random.uniform(1, 1.5)))
+            pause_s = min(1, 2 * pause_s)
+        raise NoAnswer(f"no answer within {timeout:g} s; {why}")
 
     async def _once(
         self, url: str, query: Mapping[str, str], body: bytes | None, wait_s: float

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from sellthrough.client.cluster import KafkaUnavailable
+from sellthrough.client.listener import TopicMissing
 from sellthrough.client.transport import NoAnswer, Transport
 from sellthrough.sale.events import Arrival, Event, Offer, Result
 from sellthrough.sale.order_status import Order
@@ -36,7 +37,7 @@ class OnDemand:
             try:
                 await self._transport.__aenter__()
                 return
-            except KafkaUnavailable as error:
+            except (KafkaUnavailable, TopicMissing) as error:
                 self._last_failure = str(error)
                 await asyncio.sleep(RETRY_AFTER_S)
 

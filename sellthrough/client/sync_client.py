@@ -137,7 +137,7 @@ class SyncClient:
     ) -> Result: ...
     def close(self, product_id: Any = THE_CLIENT, **options: Any) -> Result | None:
         """With a product, end its sale. Without, close this process's connection; a later call makes a new one."""
-        if product_id is THE_CLIENT and not options:
+        if product_id is THE_CLIENT and all(value is None for value in options.values()):
             _close_own(self._threads)
             return None
         return self._own_thread().run(lambda client: client.close(product_id, **options))

@@ -4,6 +4,7 @@ import asyncio
 import math
 import re
 import secrets
+import uuid
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -92,7 +93,7 @@ async def read_arrival(request: web.Request) -> Arrival:
 
 
 async def read_arrivals(request: web.Request) -> list[Arrival]:
-    """Those without an `arrival_id` share one, which is enough, since an id counts within its product."""
+    """Those without an `arrival_id` share one, since an id counts within its product, unless that is two buyers'."""
     listed, arrival_id = (await _read_object(request)).get("arrivals"), _idempotency_key(request) or _new_id()
     if not (isinstance(listed, list) and listed and all(isinstance(document, dict) for document in listed)):
         raise Rejection("invalid_field", f"arrivals must be a list of objects, not {shown(listed)}", field="arrivals")
@@ -100,10 +101,15 @@ async def read_arrivals(request: web.Request) -> list[Arrival]:
         raise Rejection(
             "too_large", f"a batch holds up to {MOST_IN_A_BATCH} arrivals, not {len(listed):,}", field="arrivals"
         )
-    return [
-        checked(arrival_from, _with_id(document, "arrival_id", arrival_id), inside=f"arrivals[{place}].")
-        for place, document in enumerate(listed)
-    ]
+    arrivals: list[Arrival] = []
+    first_buyers: dict[str, str | None] = {}  # by product
+    for place, document in enumerate(listed):
+        has_own_id = document.get("arrival_id") not in (None, "")
+        arrival = checked(arrival_from, _with_id(document, "arrival_id", arrival_id), inside=f"arrivals[{place}].")
+        if not has_own_id and first_buyers.setdefault(arrival.product_id, arrival.buyer_id) != arrival.buyer_id:
+            arrival.arrival_id = uuid.uuid5(uuid.NAMESPACE_OID, f"{place} {arrival_id}").hex  # the same in a retry
+        arrivals.append(arrival)
+    return arrivals
 
 
 async def read_purchase(request: web.Request) -> Purchase:

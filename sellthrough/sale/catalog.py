@@ -18,6 +18,7 @@ from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_o
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import OfferState, RememberedOffers
 from sellthrough.sale.orders import Attempt, OrderState
+from sellthrough.sale.recent_commands import commands_due_ms, forget_commands, remember_command
 from sellthrough.sale.refund_window import remembered_until_ms
 from sellthrough.sale.revisions import RULES, current_revisions
 from sellthrough.sale.sale import Sale
@@ -26,7 +27,6 @@ from sellthrough.sale.term_rules import check_end, opening_terms
 from sellthrough.sale.terms import DEFAULT_REPEAT_WINDOW_MS
 from sellthrough.sale.times import to_datetime
 
-COMMANDS_REMEMBERED = 16
 _BEFORE_ALL_MS = -(2**62)
 
 
@@ -63,6 +63,7 @@ class Catalog:
         self.changed: set[str] = set()  # products whose ledger changed since the owner last emptied this
         self.revisions = current_revisions()  # a replay sets those of its recording
         self._alarms: list[tuple[int, str]] = []
+        self._commands_due: list[tuple[int, str]] = []  # when a product's burst of commands can be forgotten
 
     def apply(self, event: Event, at_ms: int, now_ms: int) -> Offer | Result:
         """Answer an event stamped `at_ms` and read at `now_ms`, which is never before the watermark."""
@@ -164,8 +165,25 @@ class Catalog:
         if ledger:
             self.changed.add(product_id)
             if event.command_id is not None:
-                ledger.commands = [*ledger.commands, result][-COMMANDS_REMEMBERED:]
+                self._remember_command(ledger, result, now_ms)
         return result
+
+    def _remember_command(self, ledger: Ledger, result: Result, now_ms: int) -> None:
+        has_window = self.revisions.get(RULES, 1) > 2
+        remember_command(ledger, result, now_ms + ledger.terms.repeat_window_ms if has_window else _BEFORE_ALL_MS)
+        forget_commands(ledger, now_ms)
+        self._watch_commands(result.product_id, ledger)
+
+    def _watch_commands(self, product_id: str, ledger: Ledger) -> None:
+        if (due_ms := commands_due_ms(ledger)) is not None:
+            heappush(self._commands_due, (due_ms, product_id))
+
+    def _forget_commands(self, watermark_ms: int) -> None:
+        while self._commands_due and self._commands_due[0][0] < watermark_ms:
+            due_ms, product_id = heappop(self._commands_due)
+            if (sale := self.sales.get(product_id)) and commands_due_ms(sale.ledger) == due_ms:
+                forget_commands(sale.ledger, watermark_ms)
+                self.changed.add(product_id)
 
     def _open(self, event: Command, current: Sale | None, now_ms: int) -> Sale:
         ledger = StoredLedger(opening_terms(event.terms), sale=1, opened_ms=now_ms)
@@ -188,6 +206,7 @@ class Catalog:
         else:
             ledger.earlier_sales = current.ledger.sales_with_refunds_due(now_ms)
             ledger.sale, ledger.commands = current.ledger.sale + 1, current.ledger.commands
+            ledger.commands_until_ms = current.ledger.commands_until_ms
             ledger.keep_until_ms = current.ledger.keep_until_ms
         return self.restore_sale(event.product_id, ledger)
 
@@ -201,13 +220,17 @@ class Catalog:
 
     def is_due(self, watermark_ms: int) -> bool:
         """Whether advancing to `watermark_ms` would have anything to do."""
-        return self.offers.is_due(watermark_ms) or bool(self._alarms and self._alarms[0][0] < watermark_ms)
+        return self.offers.is_due(watermark_ms) or any(
+            times and times[0][0] < watermark_ms for times in (self._alarms, self._commands_due)
+        )
 
     def advance(self, watermark_ms: int) -> None:
         """Every purchase stamped before `watermark_ms` has been applied: lapse offers, and forget the old."""
         if watermark_ms <= self.offers.watermark_ms:
             return
         self.offers.advance(watermark_ms, self)
+        if self._commands_due:
+            self._forget_commands(watermark_ms)
         while self._alarms and self._alarms[0][0] < watermark_ms:
             due_ms, product_id = heappop(self._alarms)
             sale = self.sales.get(product_id)
@@ -252,6 +275,7 @@ class Catalog:
         upgrade_ledger(ledger)
         sale = self.sales[product_id] = Sale(product_id, ledger, self.offers, self.revisions)
         self._set_alarm(sale)
+        self._watch_commands(product_id, ledger)
         return sale
 
     def restore_offers(self, newest_first: Iterable[OfferState]) -> None:

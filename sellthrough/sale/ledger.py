@@ -60,6 +60,7 @@ class Ledger(msgspec.Struct):
     to_come: list[int] = msgspec.field(default_factory=list)  # equally likely counts of visitors after the last mark
     discounted: int = 0  # arrivals that turned out to be a crawler's
     priced_ms: int | None = None  # when the public price was last chosen
+    commands_until_ms: list[int] = msgspec.field(default_factory=list)  # how long the last of `commands` must be kept
 
     @property
     def visitors(self) -> int:

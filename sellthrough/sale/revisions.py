@@ -6,7 +6,8 @@ from sellthrough.policies import POLICIES
 
 RULES = "rules"
 # 1: an order was forgotten `cancel_window` after its offer, and an item from an earlier sale was not restocked.
-RULES_REVISION = 2
+# 2: a product remembered its last 16 commands alone, however recent the others were.
+RULES_REVISION = 3
 
 Revisions = Mapping[str, int]  # by name; what is absent is at revision 1
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sellthrough.sale.catalog import COMMANDS_REMEMBERED
 from sellthrough.sale.events import Arrival, Purchase
+from sellthrough.sale.recent_commands import COMMANDS_REMEMBERED
 from tests.support.catalogues import Shop
 
 MUG = "sku,stock,buyers,usual_price\nmug,3,50,10\n"
@@ -24,6 +24,7 @@ def sell(shop, count):
 
 
 def forget_commands(shop):
+    shop.now_ms += 3_600_000
     for _ in range(COMMANDS_REMEMBERED):
         shop.command("mug", "resume")
 
@@ -94,6 +95,15 @@ def test_correcting_another_cell_does_not_add_the_stock_again(shop):
     for price in (15, 16, 15):
         shop.run("update", f"sku,add_stock,max_price\nmug,5,{price}\n")
         assert (shop.ledger("mug").terms.stock, shop.ledger("mug").terms.max_price) == (8, 100 * price)
+
+
+def test_a_corrected_amount_is_refused_under_the_same_name_and_warned_of_without_one(shop):
+    corrected = DELIVERY.replace("5", "50")
+    shop.run("update", DELIVERY, again="may")
+    assert "--again 'may' has already added 5" in shop.run("update", corrected, again="may").reasons[0]
+    assert shop.ledger("mug").terms.stock == 8
+    assert shop.run("update", DELIVERY).warnings == []
+    assert "on top of the 5" in shop.run("update", corrected).warnings[0]
 
 
 def test_stock_that_may_have_been_added_is_refused(shop):

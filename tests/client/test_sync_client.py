@@ -3,6 +3,7 @@
 import gc
 import inspect
 import json
+import socket
 import subprocess
 import sys
 import threading
@@ -13,6 +14,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from functools import partial
 from types import SimpleNamespace
+from unittest.mock import patch
 from urllib.parse import urlencode
 
 import pytest
@@ -73,6 +75,7 @@ def test_a_sale_from_open_to_close(shared, client, way, name):
         (lambda: client.resume(hat), "resume was refused: cannot resume: the sale is closed"),
         (lambda: client.pause(hat, command_id="once"), "already used, for update"),
         (lambda: client.open(hat, stok=1), "did you mean stock"),
+        (lambda: client.close(timeout=5), "product_id is missing"),
         (lambda: client.close(None), "product_id is missing"),
     ):
         with pytest.raises(InvalidInput, match=cause):
@@ -202,3 +205,27 @@ def test_a_lookup_outlasts_a_change_of_worker_and_a_stray_record(rig):
             client.order("hat", "a", timeout=0.2)
         rig.worker(ready=False)
         assert client.order("hat", "a", timeout=60).status == "offered"
+
+
+def test_it_moves_on_from_a_gateway_that_hangs(gateway):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        addresses = f"http://127.0.0.1:{silent.getsockname()[1]},{gateway.url}"
+        with SyncClient(gateway=addresses, token=SHOP) as client, patch("random.randrange", return_value=0):
+            client.close()  # so that it starts afresh, with the first address
+            with pytest.raises(NoAnswer, match="did not answer") as lost:
+                client.order("hat", "a", timeout=0.2)
+            assert (lost.value.action, lost.value.arrival_id) == ("order", "a")
+            assert client.quote("never opened", timeout=4).status == "unknown_product"
+
+
+def test_a_kafka_keyword_wins_over_the_gateways_variable_and_a_page_survives_missing_topics(
+    servers, gateway, monkeypatch
+):
+    for name, value in {"GATEWAY": gateway.url, "TOKEN": SHOP, "KAFKA": servers.kafka_address}.items():
+        monkeypatch.setenv(f"SELLTHROUGH_{name}", value)
+    with SyncClient(prefix="staging", timeout=2) as client:
+        assert client.quote("hat", fallback=1).status == "no_answer"
+        with pytest.raises(NoAnswer, match=r"topic staging\.offers does not exist"):
+            client.buy("hat", "a")
+    with pytest.raises(InvalidInput, match="a gateway has its own"):
+        SyncClient(prefix="staging", gateway=gateway.url)

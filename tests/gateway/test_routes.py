@@ -44,13 +44,14 @@ def test_an_id_in_the_body_wins_and_only_offers_and_commands_get_one_made(shared
     assert (unknown.status, unknown.json["status"]) == (200, "unknown_product")
 
 
-def test_a_refused_command_and_a_reused_id_are_problems_that_hold_the_result(gateway):
+def test_a_refused_command_and_a_reused_id_are_problems_that_hold_the_result(shared, gateway):
     refused = call(gateway, "/v1/commands", {"product_id": "pen", **TERMS, "minPrice": 1})
     assert (refused.problem, refused.json["result"]["status"]) == ((422, "refused"), "refused")
     assert "did you mean min_price" in refused.json["detail"]
     call(gateway, "/v1/commands", {"product_id": "pen", **TERMS}, key="once")
     reused = call(gateway, "/v1/commands", {"product_id": "pen", "action": "close"}, key="once")
     assert (reused.problem, reused.json["result"]["action"]) == ((422, "command_id_reused"), "open")
+    shared.cli("audit")
 
 
 def test_a_listing_page_gets_a_hundred_prices_and_the_seller_pages_through_them(gateway):
@@ -62,6 +63,9 @@ def test_a_listing_page_gets_a_hundred_prices_and_the_seller_pages_through_them(
     assert [offer["price"] for offer in first.json["offers"]] == [f"{price}.00" for price in range(1, 101)]
     assert first.body == second.body
     assert call(gateway, "/v1/offers/batch", {"arrivals": page["arrivals"] * 2}).problem == (413, "too_large")
+    two_buyers = {"arrivals": [{"product_id": "none", "buyer_id": buyer} for buyer in ("ann", "bob", "ann")]}
+    first, second = (call(gateway, "/v1/offers/batch", two_buyers, key="k").json["offers"] for _ in range(2))
+    assert ([offer["arrival_id"] == "k" for offer in first], first) == ([True, False, True], second)
     after, listed = "zz", []
     while after:
         answer = call(gateway, f"/v1/products?limit=50&after={after}").json

@@ -6,7 +6,7 @@ import pytest
 
 from sellthrough import Result
 from sellthrough.sale.catalog import Catalog
-from tests.sale.sales import TERMS, answer, arrive, command, opened, pricer, refusal
+from tests.sale.sales import TERMS, answer, arrive, command, on_sale, opened, pricer, refusal, restarted
 
 
 def test_an_applied_command_reports_the_sale_and_its_stock():
@@ -37,7 +37,8 @@ def test_the_last_sixteen_command_ids_are_remembered():
     catalog = opened()
     for id in range(17):
         command(catalog, "update", 0, str(id), add_stock=1)
-    assert [command(catalog, "update", 0, id, add_stock=1).stock for id in "10"] == [4, 20]
+    catalog.advance(20_001)  # past the repeat window
+    assert [command(catalog, "update", 20_001, id, add_stock=1).stock for id in "10"] == [4, 20]
 
 
 def test_a_retried_open_keeps_the_sale_and_other_terms_are_refused():
@@ -144,3 +145,24 @@ def test_narrowed_bounds_may_leave_out_part_of_a_ladder_but_not_all():
     sale.update(min_price=20, max_price=20)
     assert sale.offer("a").price == 20
     assert refusal(sale.update, min_price=21, max_price=29).startswith("prices: 10.00 is outside")
+
+
+@pytest.mark.parametrize(("rules", "stock"), [(3, 102), (2, 202)])
+def test_a_burst_of_commands_that_is_sent_twice_applies_once_except_in_an_older_recording(rules, stock):
+    stored = on_sale()
+    for now_ms in (1_000, 21_000):
+        catalog = restarted(stored, now_ms)
+        catalog.revisions["rules"] = rules
+        for number in range(100):
+            command(catalog, "update", now_ms, f"c{number}", add_stock=1)
+    assert catalog.sales["p"].ledger.terms.stock == stock
+
+
+def test_a_burst_of_commands_is_bounded_and_forgotten_after_the_repeat_window():
+    stored = on_sale()
+    for number in range(1_200):
+        command(stored.catalog, "resume", 0, f"c{number}")
+    catalog = restarted(stored, 20_000)
+    assert (len(catalog.sales["p"].ledger.commands), catalog.is_due(20_001)) == (1_000, True)
+    kept = restarted(stored, 20_001).sales["p"].ledger.commands
+    assert [result.command_id for result in kept] == [f"c{number}" for number in range(1_184, 1_200)]

@@ -13,7 +13,7 @@ from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command
 from sellthrough.sale.money import to_minor
 from sellthrough.sale.price_rules import allows
-from sellthrough.sale.revisions import RULES, RULES_REVISION
+from sellthrough.sale.revisions import RULES
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _catalog_of_the_first_release() -> Catalog:
 
 def _was_refused_by_older_rules(catalog: Catalog, line: Line) -> bool:
     """Such a command changed nothing then, though today's rules may allow it."""
-    is_older = catalog.revisions.get(RULES, 1) < RULES_REVISION
+    is_older = catalog.revisions.get(RULES, 1) == 1
     return is_older and type(line.event) is Command and read_answer(line.answer).status == "refused"
 
 

@@ -21,12 +21,13 @@ from msgspec.structs import replace
 
 from sellthrough.analysis.files.catalogue import Catalogue, Row
 from sellthrough.analysis.files.catalogue_terms import TermReader
-from sellthrough.errors import InvalidInput
+from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
-from sellthrough.sale.catalog import COMMANDS_REMEMBERED, Catalog
+from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.decoding import command_from
-from sellthrough.sale.events import Command
+from sellthrough.sale.events import Command, Result
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.recent_commands import COMMANDS_REMEMBERED
 from sellthrough.sale.term_kinds import read_currency
 from sellthrough.sale.term_rules import TERMS, opening_terms, updated_terms
 from sellthrough.sale.terms import Terms
@@ -99,7 +100,7 @@ class Planner:
 
     def _plan_open(self, change: Change, given: dict[str, object], ledger: Ledger | None) -> None:
         terms = opening_terms(given)
-        command_id = self._id_unless_applied("open", {name: TERMS[name].of(terms) for name in given}, ledger)
+        command_id = _id_unless_applied(self._stem("open", {name: TERMS[name].of(terms) for name in given}), ledger)
         if ledger:
             is_closed = ledger.status == "closed"
             is_same = ledger.terms == replace(terms, stock=terms.stock + ledger.returned)
@@ -132,7 +133,9 @@ class Planner:
             elif ledger.status != "closed":
                 change.already_so = command
         if added:
-            command_id = self._id_unless_applied("add", {"add_stock": added}, ledger)
+            command_id = _id_unless_applied(f"{self._stem('add', {})}{added}+", ledger)
+            if command_id:
+                self._check_other_amounts(change, ledger)
             if command_id is None:
                 change.warnings.append(
                     "this much stock was added from a file before, and is not added again; "
@@ -147,18 +150,24 @@ class Planner:
                 commands.append(self._command(change, {"add_stock": added}, command_id))
         self._try(change, commands, ledger)
 
-    def _id_unless_applied(self, kind: str, values: Mapping[str, object], ledger: Ledger | None) -> str | None:
-        """A sale repeats a refusal as it does any answer, so the id ends in a count of tries.
+    def _check_other_amounts(self, change: Change, ledger: Ledger) -> None:
+        """Another amount under the same name is more likely a corrected cell than a second delivery."""
+        stem = self._stem("add", {})
+        applied = [result for result in _results_of(stem, ledger) if result.status == "applied"]
+        if not applied:
+            return
+        amount = (applied[-1].command_id or "").removeprefix(stem).partition("+")[0]
+        if self.again:
+            raise InvalidInput(
+                f"--again {shown(self.again)} has already added {amount} to this product; to correct that, "
+                "add the difference under a new name"
+            )
+        change.warnings.append(f"this is added on top of the {amount} that a file added before")
 
-        Stored sales hold these ids: making them in another way would let old files apply again.
-        """
+    def _stem(self, kind: str, values: Mapping[str, object]) -> str:
+        """The start of a command id. Stored sales hold these, so any change would let old files apply again."""
         content = json.dumps([values, self.again], sort_keys=True)
-        stem = f"file-{kind}-{hashlib.sha256(content.encode()).hexdigest()[:20]}-"
-        tries = [result for result in (ledger.commands if ledger else ()) if (result.command_id or "").startswith(stem)]
-        if any(result.status == "applied" for result in tries):
-            return None
-        counts = [(result.command_id or "").removeprefix(stem) for result in tries]
-        return f"{stem}{1 + max((int(count) for count in counts if count.isdecimal()), default=0)}"
+        return f"file-{kind}-{hashlib.sha256(content.encode()).hexdigest()[:20]}-"
 
     def _command(self, change: Change, terms: Mapping[str, object], command_id: str | None) -> Command:
         return command_from({**terms, "product_id": change.product_id, "action": self.action, "command_id": command_id})
@@ -174,6 +183,19 @@ class Planner:
                 raise InvalidInput(result.reason)
             change.warnings += result.warnings or ()
         change.commands = commands
+
+
+def _results_of(stem: str, ledger: Ledger | None) -> list[Result]:
+    return [result for result in (ledger.commands if ledger else ()) if (result.command_id or "").startswith(stem)]
+
+
+def _id_unless_applied(stem: str, ledger: Ledger | None) -> str | None:
+    """A sale repeats a refusal as it does any answer, so the id ends in a count of tries."""
+    tries = _results_of(stem, ledger)
+    if any(result.status == "applied" for result in tries):
+        return None
+    counts = [(result.command_id or "").removeprefix(stem) for result in tries]
+    return f"{stem}{1 + max((int(count) for count in counts if count.isdecimal()), default=0)}"
 
 
 def _may_have_forgotten(ledger: Ledger) -> bool:
