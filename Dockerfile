@@ -1,6 +1,6 @@
 FROM python:3.11-slim-bookworm AS build
 COPY . /source
-RUN python -m venv /opt/sellthrough && /opt/sellthrough/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/sellthrough && /opt/sellthrough/bin/pip install --no-cache-dir "/source[registry]"
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/sellthrough /opt/sellthrough

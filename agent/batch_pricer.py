@@ -17,7 +17,6 @@ from sellthrough.streams.entries import Bundle, Entry, load_bundle
 from sellthrough.streams.inbox import Batch
 from sellthrough.streams.marks import mark_of
 from sellthrough.streams.routing import bundles, dead_letter
-from sellthrough.streams.shortcuts import Record
 
 
 class BatchPricer:
@@ -55,7 +54,7 @@ class BatchPricer:
         catalog, progress = self.catalog, self.progress
         entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=catalog.revisions)
         self._seq, self._read_to_ms = seq, read_to_ms
-        inputs = [event for source, records in batch.records.items() for event in self._read(source, records)]
+        inputs = [event for source in batch.records for event in self._read(source, batch)]
         timestamps = batch.timestamps
         if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
             timestamps = [entry.now_ms if at_ms < 0 else at_ms for at_ms in timestamps]
@@ -78,15 +77,15 @@ class BatchPricer:
         self._progress_table[self._partition, PROGRESS] = progress
         return entry
 
-    def _read(self, source: str, records: list[Record]) -> Sequence[Event | Bundle | None]:
+    def _read(self, source: str, batch: Batch) -> Sequence[Event | Bundle | None]:
         """None stands for a record that became a dead letter."""
-        decoder = DECODERS.get(source)
+        decoder, records = DECODERS.get(source), batch.records[source]
         if decoder and (events := decoder.all_plain([record.value for record in records])):
             return events
         inputs: list[Event | Bundle | None] = []
         for record in records:
             try:
-                inputs.append(decoder.one(record.value) if decoder else load_bundle(record.value or b""))
+                inputs.append(decoder.one(record.value, batch.schemas) if decoder else load_bundle(record.value or b""))
             except InvalidInput as error:
                 inputs.append(None)
                 self._entry.dead_letters.append(

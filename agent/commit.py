@@ -14,19 +14,25 @@ from sellthrough.state.tables import CachedRows
 from sellthrough.streams.entries import Entry, dump_entry
 from sellthrough.streams.journal import JournalWriter
 from sellthrough.streams.publisher import Publisher
+from sellthrough.streams.registry.avro_copies import AvroCopies
 from sellthrough.streams.routing import dead_letter_record
+from sellthrough.streams.topics import AVRO_COPIES
 
 Outputs = dict[tuple[str, int], list[Any]]  # Kafka batches, by topic and partition
 
 
-def outputs_of(publisher: Publisher, partition: int, entry: Entry) -> Outputs:
+def outputs_of(publisher: Publisher, partition: int, entry: Entry, avro_copies: AvroCopies | None = None) -> Outputs:
     """What an entry puts on the topics: the same bytes, however often they are made."""
     keys = [event.product_id.encode() for event in entry.events]
     are_offers = entry.are_arrivals()
     outputs: Outputs = {}
     for name, chosen in (("offers", are_offers), ("results", list(map(not_, are_offers)))):
         if answers := list(compress(entry.answers, chosen)):
-            outputs[name, partition] = publisher.pack(name, list(compress(keys, chosen)), answers, entry.now_ms)
+            own_keys = list(compress(keys, chosen))
+            outputs[name, partition] = publisher.pack(name, own_keys, answers, entry.now_ms)
+            if avro_copies:
+                topic, copies = AVRO_COPIES[name], avro_copies.of(name, answers)
+                outputs[topic, partition] = publisher.pack(topic, own_keys, copies, entry.now_ms)
     if entry.dead_letters:
         most_bytes = publisher.value_bytes("dead-letters")
         places, letters = zip(*(dead_letter_record(letter, most_bytes) for letter in entry.dead_letters), strict=True)
@@ -54,12 +60,13 @@ class Committer:
     token: str
     sealed: bool = False
     snapshot_ms: int = 0  # when this committer last wrote one
+    avro_copies: AvroCopies | None = None
 
     async def commit(self, entry: Entry) -> None:
         """Make a batch's decisions durable, and publish them. This empties the entry."""
         entry.changes = {name: rows.pending for name, rows in self.rows.items() if rows.pending}
         head = Head(self.seq + 1, secrets.token_hex(8), self.token, dump_entry(entry), sealed=None)
-        outputs = outputs_of(self.publisher, self.partition, entry)
+        outputs = outputs_of(self.publisher, self.partition, entry, self.avro_copies)
         entry.events.clear()  # freed now, while they are in the CPU's cache
         entry.answers.clear()
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
+from dataclasses import replace
 
 from sellthrough.agent.homes import homes_in_journal
 from sellthrough.agent.service import OUTAGES, WorkerService
@@ -11,12 +12,15 @@ from sellthrough.agent.watchdog import Watchdog
 from sellthrough.errors import SellthroughError
 from sellthrough.monitoring.checks import check_database, check_kafka
 from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics
 from sellthrough.state.workers import is_full
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
+from sellthrough.streams.registry.avro_copies import AvroCopies
+from sellthrough.streams.registry.schemas import Schemas
 from sellthrough.streams.topic_settings import TopicSettings, describe_topics
-from sellthrough.streams.topics import ensure_topics
+from sellthrough.streams.topics import ensure_avro_topics, ensure_topics
 
 log = logging.getLogger("sellthrough")
 
@@ -56,12 +60,14 @@ class Connections(ConnectingService):
         self.database = settings.servers.database()
         self.publisher = Publisher(self._cluster)
         self.reader = Reader(self._cluster)
+        self.schemas = Schemas(settings.registry) if settings.registry else None
         self._warned: set[Finding] = set()
         # Known once started:
         self.homes = 0  # how many partitions the products have their homes on
         self.partition_count = 0  # how many the topics have, which is no fewer
         self.journal_retention_ms: int | None = None
         self.redis_is_full = False
+        self.avro_copies: AvroCopies | None = None
 
     async def connect(self, stack: AsyncExitStack) -> None:
         await stack.enter_async_context(self.database)
@@ -75,6 +81,13 @@ class Connections(ConnectingService):
         self.homes = stored_homes or await homes_in_journal(self.reader, count) or count
         self._act_on(check_partition_counts(count, self.homes, wanted))
         self.partition_count, self.redis_is_full = count, await is_full(self.database)
+        if self._settings.registry:  # plain JSON can be priced without it
+            self._act_on(replace(it, severity="warning") for it in await check_registry(self._settings.registry))
+
+    async def prepare_avro_copies(self) -> None:
+        if self.schemas and self._settings.avro_copies:
+            self.avro_copies = await AvroCopies.register(self.schemas.api, self._cluster)
+            await ensure_avro_topics(self._cluster, self.homes, self._settings.replicas)
 
     async def check_topics(self) -> TopicSettings:
         """Keep to their limits, and refuse settings that are unsafe."""

@@ -11,6 +11,7 @@ from sellthrough.agent.partition import Context, Partition
 from sellthrough.monitoring.stats import StuckCause
 from sellthrough.streams.fetcher import Fetcher
 from sellthrough.streams.membership import Membership
+from sellthrough.streams.registry.api import RegistryUnavailable
 
 REPORT_OFFSETS_EVERY_S = 2
 
@@ -26,6 +27,11 @@ class GroupMember(ConnectingService):
     async def connect(self, stack: AsyncExitStack) -> None:
         gc.freeze()  # what start-up made lives for ever
         settings, connections = self.context.settings, self.context.connections
+        try:
+            await connections.prepare_avro_copies()  # first, so that it takes no partition that it cannot answer for
+        except RegistryUnavailable as error:
+            self.context.stats.stuck["schema_registry"] = str(error)
+            raise
         self.context.watchdog.report("joining the consumer group")
         self.fetcher = Fetcher(settings.servers.cluster, self._out_of_range)
         await self.fetcher.start(connections.partition_count)

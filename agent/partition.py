@@ -14,6 +14,7 @@ from sellthrough.agent.connections import Connections
 from sellthrough.agent.data_loss import DataLost, LossPolicy
 from sellthrough.agent.pricing import Job, JobChannel
 from sellthrough.agent.recovery import Recovery
+from sellthrough.agent.schema_wait import SchemaWait
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
 from sellthrough.agent.settings import WorkerSettings
 from sellthrough.agent.watchdog import Watchdog
@@ -59,6 +60,7 @@ class Partition(WorkerService):
         self.loaded_ms = 0
         self.busy = False
         self.is_handing_over = False
+        self.schema_wait = SchemaWait(context.connections.schemas, context.settings.unknown_schema_wait_s, self.wake)
         self.last_failure: str | None = None  # while recovering from it
         self._context, self._fetcher, self._group_settled = context, fetcher, group_settled
         self._woken = asyncio.Event()
@@ -99,6 +101,7 @@ class Partition(WorkerService):
                 log.warning("partition %d: %s; recovering in %.1f s", self.number, self.last_failure, pause_s)
             finally:
                 self.committer, self.busy = None, False
+                self.schema_wait.drop_batch()
                 self._fetcher.close(self.number)
                 self._context.tables.unload(self.number)
             await self.sleep(pause_s)
@@ -144,8 +147,8 @@ class Partition(WorkerService):
             inbox.hold_back_arrivals(self._context.connections.redis_is_full)
             pricer.arrivals_are_held_back = self.has_held_back_arrivals or self._context.connections.redis_is_full
             inbox.size_for(len(pricer.catalog.sales))
-            batch = inbox.take_batch(wall_ms())
-            if pricer.has_work(batch, self.read_to_ms):
+            batch = self.schema_wait.next_batch(inbox)
+            if batch and pricer.has_work(batch, self.read_to_ms):
                 self._fetcher.batch_taken.set()
                 await self._hand_to_agent(Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future()))
                 worked = time.monotonic()

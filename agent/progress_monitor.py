@@ -79,6 +79,9 @@ class ProgressMonitor(WorkerService):
             except OUTAGES as error:
                 self._context.settings.servers.cluster.raise_if_refused(error)
                 stuck[server] = f"{server.title()} does not answer ({describe(error)})"
+            for partition in self._member.owned.values():
+                if partition.schema_wait.trouble:
+                    stuck["schema_registry"] = partition.schema_wait.trouble
             self._report(stuck)
             await asyncio.sleep(INTERVAL_S)
 
@@ -147,7 +150,8 @@ class ProgressMonitor(WorkerService):
                 self._advance(partition)
             stats.lag[partition.number] = sum(max(0, it.written - it.answered) for it in ends.values())
             stats.read_to_ms[partition.number] = partition.read_to_ms or progress.first_seen_ms
-            inputs.append([it for name, it in ends.items() if not self._is_held_back(name)])
+            if not partition.schema_wait.is_waiting:  # a restart would only lose the schemas that are at hand
+                inputs.append([it for name, it in ends.items() if not self._is_held_back(name)])
         stuck |= self._stalls.among_inputs(inputs)
 
     def _is_held_back(self, source: str) -> bool:

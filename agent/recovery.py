@@ -50,7 +50,7 @@ class Recovery:
 
     async def run(self) -> Committer:
         """Leaves the partition loaded in the tables."""
-        publisher = self.connections.publisher
+        publisher, copies = self.connections.publisher, self.connections.avro_copies
         claim = Claim(self.connections.database, self.partition)
         head = await claim.take(self.connections.homes)
         # Before the journal's end is looked up, so that an honest journal holds them whoever else is writing.
@@ -82,7 +82,7 @@ class Recovery:
 
         rows = await self.tables.load(self.partition)
         await claim.check(head.token)  # the rows were read in many calls
-        committer = Committer(self.partition, claim, journal, publisher, rows, head.seq, head.token)
+        committer = Committer(self.partition, claim, journal, publisher, rows, head.seq, head.token, avro_copies=copies)
         progress = self.tables.progress[self.partition, PROGRESS]
         if progress.partitions != self.connections.homes:
             raise DataLost(
@@ -93,7 +93,7 @@ class Recovery:
             await inputs.find_again(progress, has_answers=bool(answers))
         await inputs.check(progress)
         if head.outbox:
-            await publish(publisher, outputs_of(publisher, self.partition, load_entry(head.outbox)))
+            await publish(publisher, outputs_of(publisher, self.partition, load_entry(head.outbox), copies))
         if needs_snapshot:
             await committer.snapshot(wall_ms())
         if progress != self.tables.progress[self.partition, PROGRESS] or self._has_forgotten:  # accepted once

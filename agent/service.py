@@ -7,8 +7,10 @@ from redis.exceptions import RedisError
 from sellthrough.client.cluster import KafkaUnavailable
 from sellthrough.errors import SellthroughError
 from sellthrough.state.refusals import RedisUnavailable
+from sellthrough.streams.registry.api import RegistryUnavailable
 
-OUTAGES = (KafkaError, KafkaUnavailable, RedisError, RedisUnavailable, OSError)  # TimeoutError is an OSError
+# TimeoutError is an OSError.
+OUTAGES = (KafkaError, KafkaUnavailable, RedisError, RedisUnavailable, RegistryUnavailable, OSError)
 
 
 def describe(error: BaseException) -> str:

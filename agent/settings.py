@@ -10,6 +10,7 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 from sellthrough.state.database import Database
 from sellthrough.state.redis_address import DEFAULT_URL
+from sellthrough.streams.registry.address import RegistryAddress, registry_address
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 
@@ -39,6 +40,13 @@ class WorkerSettings:
     grace_s: float = 45  # a Java producer waits 30 s for a broker that does not answer, and then tries again
     session_timeout_s: float = 8  # how long a dead worker's products wait; brokers refuse less than 6 by default
     replicas: int | None = None
+    registry: RegistryAddress | None = None
+    unknown_schema_wait_s: float = 60
+    avro_copies: bool = False
+
+    def __post_init__(self) -> None:
+        if self.avro_copies and not self.registry:
+            raise InvalidInput("--avro-copies needs --schema-registry")
 
 
 def http_address(text: str) -> tuple[str, int]:
@@ -99,4 +107,13 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
         seconds("GRACE", WorkerSettings.grace_s, 0, 86_400),
         seconds("SESSION_TIMEOUT", WorkerSettings.session_timeout_s, 1, 3_600),
         whole("REPLICAS", 1, 1, 100) if text("REPLICAS") else None,
+        registry_address(
+            text("SCHEMA_REGISTRY"),
+            text("SCHEMA_REGISTRY_USER"),
+            text("SCHEMA_REGISTRY_PASSWORD"),
+            text("SCHEMA_REGISTRY_TOKEN"),
+            path("SCHEMA_REGISTRY_CA"),
+        ),
+        seconds("UNKNOWN_SCHEMA_WAIT", WorkerSettings.unknown_schema_wait_s, 0),
+        is_on("AVRO_COPIES"),
     )

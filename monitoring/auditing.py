@@ -6,16 +6,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+import msgspec
 from aiokafka import TopicPartition
 
 from sellthrough.client.cluster import INPUTS, OUTPUTS, Cluster
-from sellthrough.errors import SellthroughError
+from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.monitoring import scrape
 from sellthrough.monitoring.audit import Auditor, Totals
+from sellthrough.sale.decoding import PayloadReader, document_of, schema_id_of
 from sellthrough.sale.money import to_decimal
 from sellthrough.state.database import Database
 from sellthrough.streams.reader import Reader
+from sellthrough.streams.registry.address import RegistryAddress
+from sellthrough.streams.registry.schemas import Schemas
 from sellthrough.streams.topics import partition_count
+
+_encode = msgspec.json.Encoder().encode
 
 
 @dataclass
@@ -35,8 +41,9 @@ class Report:
 class _Feed:
     """Reads the topics into an `Auditor` in the order it needs, and remembers how far it has read."""
 
-    def __init__(self, reader: Reader, partitions: int) -> None:
-        self._reader = reader
+    def __init__(self, reader: Reader, partitions: int, schemas: Schemas | None) -> None:
+        self._reader, self._schemas = reader, schemas
+        self._unread_frames: set[tuple[str, int, int]] = set()  # their places, for want of a registry
         self._names = {reader.tp(name, number): name for name in (*INPUTS, *OUTPUTS) for number in range(partitions)}
         self._read_to: dict[TopicPartition, int] = {}
 
@@ -62,15 +69,38 @@ class _Feed:
 
     async def _read(self, name: str, ends: Mapping[TopicPartition, int], are_later_purchases: bool = False) -> None:
         async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
+            readers = await self._schemas.readers_for(records) if self._schemas and name in INPUTS else {}
             for record in records:
-                if are_later_purchases:
-                    self._auditor.later_purchase(record.timestamp, record.value)
-                elif name in INPUTS:
-                    place = record.topic, record.partition, record.offset
-                    self._auditor.input(name, place, record.timestamp, record.value)
-                else:
+                if name not in INPUTS:
                     self._auditor.output(name, record.timestamp, record.value)
+                    continue
+                place, value = (record.topic, record.partition, record.offset), record.value
+                if value and schema_id_of(value) is not None:
+                    value = _as_json(value, readers)
+                    if not self._schemas and not are_later_purchases:
+                        self._unread_frames.add(place)
+                if are_later_purchases:
+                    self._auditor.later_purchase(record.timestamp, value)
+                else:
+                    self._auditor.input(name, place, record.timestamp, value)
         self._read_to.update(ends)
+
+    def check_that_all_was_read(self) -> None:
+        """A frame that became a dead letter needs no reading. Any other would make right answers look wrong."""
+        if places := self._auditor.still_unanswered(self._unread_frames):
+            topic, partition, offset = min(places)
+            raise InvalidInput(
+                f"{len(places):,} inputs are schema-registry frames with no dead letter, such as offset {offset} of "
+                f"{topic} partition {partition}; give the audit the workers' --schema-registry"
+            )
+
+
+def _as_json(framed: bytes, readers: Mapping[int, PayloadReader]) -> bytes | None:
+    """None if it is unreadable. The fields are not checked here: the auditor does its own reading of them."""
+    try:
+        return _encode(document_of(framed, readers))
+    except (InvalidInput, UnicodeEncodeError):
+        return None
 
 
 async def _claims(database: Database, workers: Sequence[str]) -> dict[str, dict[str, tuple[int, Decimal]]]:
@@ -90,14 +120,19 @@ async def _claims(database: Database, workers: Sequence[str]) -> dict[str, dict[
 
 
 async def audit(
-    cluster: Cluster, database: Database, workers: Sequence[str], wait_s: float, partitions: int | None = None
+    cluster: Cluster,
+    database: Database,
+    workers: Sequence[str],
+    wait_s: float,
+    partitions: int | None = None,
+    registry: RegistryAddress | None = None,
 ) -> Report:
     """What is unanswered or unequal is looked at again for `wait_s`, because it may only be on its way."""
     count = await partition_count(cluster)
     if partitions and partitions > count:
         raise SellthroughError(f"--partitions is {partitions}, but the topics have {count}; leave the setting out")
     async with Reader(cluster) as reader, database:
-        feed = _Feed(reader, count)
+        feed = _Feed(reader, count, Schemas(registry) if registry else None)
         auditor = await feed.start()
         await feed.catch_up()
         deadline, agreed = time.monotonic() + wait_s, set[tuple[str, str]]()
@@ -116,6 +151,7 @@ async def audit(
             if not (unequal or unanswered) or time.monotonic() > deadline:
                 break
 
+    feed.check_that_all_was_read()
     findings, notes = auditor.findings, []
     for question in unanswered:
         findings.add("an input has no answer", question)

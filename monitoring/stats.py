@@ -5,7 +5,16 @@ from collections import Counter
 from typing import Literal
 
 StuckCause = Literal[
-    "kafka", "redis", "joining", "recovering", "not_moving", "redis_full", "open_transaction", "no_owner", "partitions"
+    "kafka",
+    "redis",
+    "joining",
+    "recovering",
+    "not_moving",
+    "redis_full",
+    "open_transaction",
+    "no_owner",
+    "partitions",
+    "schema_registry",
 ]
 BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0)
 

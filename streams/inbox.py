@@ -3,9 +3,10 @@
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 
+from sellthrough.sale.decoding import PayloadReader
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.streams.shortcuts import RawBatch, Record
 
@@ -22,6 +23,7 @@ class Batch:
     timestamps: list[int]  # of all those records, one source after another
     order: Sequence[int]  # in which to apply them, as places in `timestamps`
     offsets: dict[str, int]  # where each source resumes once these records are committed
+    schemas: dict[int, PayloadReader] = field(default_factory=dict)  # by id, for the records in a registry's frame
 
 
 def _sort_keys(timestamps: list[int], now_ms: int) -> list[int]:

@@ -18,6 +18,7 @@ log = logging.getLogger("sellthrough")
 DEFAULT_PARTITIONS = 8
 SAFE_REPLICAS = 3
 NAMES = (*INPUTS, *OUTPUTS, *OWN)
+AVRO_COPIES = {"offers": "offers-avro", "results": "results-avro"}  # only for workers with --avro-copies
 
 
 def topic_config(name: str) -> dict[str, str]:
@@ -93,6 +94,22 @@ async def ensure_topics(cluster: Cluster, wanted: int | None, replicas: int | No
                 return count
             await asyncio.sleep(0.1)
     raise KafkaUnavailable("the topics were created, but Kafka does not list them yet")
+
+
+async def ensure_avro_topics(cluster: Cluster, count: int, replicas: int | None) -> None:
+    """A copy goes to the partition with its answer's number, so these need at least `count`."""
+    async with admin_client(cluster) as admin:
+        for _ in range(100):
+            topics = await partitions_by_topic(admin)
+            counts = {name: len(topics.get(cluster.topic(name), ())) for name in AVRO_COPIES.values()}
+            if missing := [name for name in counts if not counts[name]]:
+                await create_topics(admin, cluster, missing, count, replicas)
+            elif short := [name for name in counts if counts[name] < count]:
+                await _add_partitions(admin, cluster, short, count)
+            else:
+                return
+            await asyncio.sleep(0.1)
+    raise KafkaUnavailable("the topics for Avro copies were created, but Kafka does not list them yet")
 
 
 async def add_missing_partitions(cluster: Cluster) -> None:

@@ -179,6 +179,9 @@ class Auditor:
             for (topic, n, offset), asked in inputs
         ]
 
+    def still_unanswered(self, places: set[Place]) -> set[Place]:
+        return places & self._questions.unanswered.keys()
+
     def current(self) -> set[str]:
         """The products that a worker must still know. A closed one is forgotten in the end."""
         return {product_id for product_id in self.totals() if not self._products[product_id].closed}

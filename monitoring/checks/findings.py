@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Subject = Literal["brokers", "topics", "access", "redis", "clocks", "workers"]
+Subject = Literal["brokers", "topics", "access", "redis", "registry", "clocks", "workers"]
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,13 @@ groups:
         annotations:
           summary: Some topics were given more partitions, and the workers may not raise the others.
           action: Raise the topics that the worker's /readyz names.
+      - alert: SellthroughSchemaRegistry
+        expr: sellthrough_stuck{cause="schema_registry"} == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: Events wait for a schema that the registry does not give, and no hold or cart can lapse.
+          action: The worker's /readyz says whether the registry is away, refuses the credentials or lacks the schema.
       - alert: SellthroughHoldsLate
         expr: max(sellthrough_hold_delay_seconds) > 60
         for: 1m

@@ -24,6 +24,7 @@ from sellthrough.sale.term_kinds import FLAG, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.terms import Term, Terms
 from sellthrough.state.redis_address import DEFAULT_URL
+from sellthrough.streams.registry.address import RegistryAddress, registry_address
 
 T = TypeVar("T")
 Handler = Callable[..., None]
@@ -108,6 +109,24 @@ def servers(
         sasl_extensions=kafka_sasl_extensions,
     )
     return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
+
+
+def registry(
+    schema_registry: Annotated[
+        str | None, setting("schema-registry", "Read Avro, Protobuf and JSON Schema with this registry.", metavar="URL")
+    ] = None,
+    schema_registry_user: Annotated[str | None, setting("schema-registry-user", "Its user, or API key.")] = None,
+    schema_registry_password: Annotated[
+        str | None, setting("schema-registry-password", "Its password or secret; prefer the variable.")
+    ] = None,
+    schema_registry_token: Annotated[
+        str | None, setting("schema-registry-token", "A bearer token instead; prefer the variable.")
+    ] = None,
+    schema_registry_ca: Annotated[Path | None, setting("schema-registry-ca", "A PEM file to trust for it.")] = None,
+) -> RegistryAddress | None:
+    return registry_address(
+        schema_registry, schema_registry_user, schema_registry_password, schema_registry_token, schema_registry_ca
+    )
 
 
 def habits(

@@ -1,7 +1,8 @@
 """Input records, from bytes to events.
 
 A well-formed record takes one call into msgspec. Anything else is read again field by field, which
-accepts the ordinary variations (a BOM, integer ids, nulls) and otherwise names what is wrong.
+accepts the ordinary variations (a BOM, integer ids, nulls) and otherwise names what is wrong. A record in a
+schema registry's frame is read by its schema's reader, and then checked field by field in the same way.
 """
 
 import json
@@ -18,8 +19,12 @@ from sellthrough.sale.events import Arrival, Command, CommandAction, Purchase, P
 from sellthrough.sale.term_rules import TERM_NAMES
 
 E = TypeVar("E")
+PayloadReader = Callable[[bytes], dict[str, Any]]  # from what follows a frame to its fields; raises InvalidInput
+FRAME_BYTES = 5  # a zero, and the schema's id
+_WIDE_JSON = (b'\0{\0"', b"\0\0\0{\0\0\0")  # UTF-16 and UTF-32 can start with a zero too
 _SHORT = 2 * limits.NESTING  # bytes; too few to break a limit
 _COMMAND_FIELDS = {"product_id", "action", "command_id", *TERM_NAMES}
+FIELD_NAMES = frozenset((*_COMMAND_FIELDS, *Arrival.__struct_fields__, *Purchase.__struct_fields__))
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -32,14 +37,30 @@ def _check_nesting(text: str) -> None:
             raise InvalidInput(f"the JSON is nested deeper than the limit of {limits.NESTING}")
 
 
-def _document(value: bytes | None) -> dict[str, Any]:
+def schema_id_of(value: bytes) -> int | None:
+    """None unless the record is in Confluent's wire format."""
+    if len(value) < FRAME_BYTES or value[0] or value.startswith(_WIDE_JSON):
+        return None
+    return int.from_bytes(value[1:FRAME_BYTES])
+
+
+def document_of(value: bytes | None, schemas: Mapping[int, PayloadReader] | None = None) -> dict[str, Any]:
+    """A record's fields, not yet checked. `schemas` has a reader for each schema id that may be met."""
     if value is None:
         raise InvalidInput("the record is a tombstone: it has no value")
     if len(value) > limits.RECORD_BYTES:
         raise InvalidInput(f"the record has {len(value):,} bytes; the limit is {limits.RECORD_BYTES:,}")
-    if len(value) > 4 and value[0] == 0 and value[:4] not in (b'\0{\0"', b"\0\0\0{"):  # not UTF-16 or UTF-32
-        schema = int.from_bytes(value[1:5])
-        raise InvalidInput(f"the record is a schema-registry frame (schema id {schema}); send plain JSON")
+    if (schema_id := schema_id_of(value)) is None:
+        return json_object(value)
+    if not schemas:
+        raise InvalidInput(
+            f"the record is a schema-registry frame (schema id {schema_id}); "
+            "start the workers with --schema-registry, or send plain JSON"
+        )
+    return schemas[schema_id](value[FRAME_BYTES:])
+
+
+def json_object(value: bytes) -> dict[str, Any]:
     try:
         text = value.decode(json.detect_encoding(value))
     except UnicodeDecodeError as error:
@@ -115,8 +136,10 @@ class Decoder(Generic[E]):
         self._quick = None if kind is Command else msgspec.json.Decoder(kind).decode
         self._careful = careful
 
-    def one(self, value: bytes | None) -> E:
-        return (self.all_plain([value]) or [self._careful(_document(value))])[0]
+    def one(self, value: bytes | None, schemas: Mapping[int, PayloadReader] | None = None) -> E:
+        if schemas and value and not value[0]:  # no use trying the quick way
+            return self._careful(document_of(value, schemas))
+        return (self.all_plain([value]) or [self._careful(document_of(value))])[0]
 
     def all_plain(self, values: list[Any]) -> list[E] | None:
         """The events, if every value is well formed and clearly inside the limits."""

@@ -15,13 +15,15 @@ from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay.selection import Selection
 from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.errors import InvalidInput
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.decoding import DECODERS, schema_id_of
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.formats import FORMATS, PROGRESS, load_ledger, load_offers, load_progress, split_key
 from sellthrough.streams.entries import Tables, apply_changes, load_entry
 from sellthrough.streams.journal import entries
 from sellthrough.streams.reader import Reader
+from sellthrough.streams.registry.address import RegistryAddress
+from sellthrough.streams.registry.schemas import Schemas
 from sellthrough.streams.topics import partition_count
 
 CHUNK_LINES = 2_000
@@ -44,6 +46,7 @@ class _Recorder:
     cluster: Cluster
     selection: Selection
     reading: Reading
+    schemas: Schemas | None
     _step: float = 0  # one record's share of the work
 
     async def chunks(self, raw: bool) -> AsyncGenerator[list[Line]]:
@@ -111,21 +114,30 @@ class _Recorder:
 
     async def _inputs(self, reader: Reader, tp: TopicPartition, span: range, name: str) -> AsyncIterator[Group]:
         selection, now_ms, unreadable, latest_ms = self.selection, 0, 0, wall_ms() + CLOCK_SLACK_MS
+        frames = 0
         async for records in reader.read({tp: span}):
+            readers = await self.schemas.readers_for(records) if self.schemas else None
             self.reading.advance(len(records) * self._step)
             lines = []
             for record in records:
                 if now_ms < record.timestamp <= latest_ms:  # a wild timestamp does not move the clock
                     now_ms = record.timestamp
                 try:
-                    event = DECODERS[name].one(record.value)
+                    event = DECODERS[name].one(record.value, readers)
                 except InvalidInput:
-                    unreadable += 1
+                    if self.schemas is None and schema_id_of(record.value or b"") is not None:
+                        frames += 1
+                    else:
+                        unreadable += 1
                     continue
                 if selection.since_ms <= now_ms < selection.until_ms and selection.has(event.product_id):
                     lines.append(Line(0, now_ms, record.timestamp, event))
             for at_ms, group in groupby(lines, lambda line: line.now_ms):
                 yield at_ms, list(group)
+        if frames:
+            self.reading.warn(
+                f"left out {frames:,} schema-registry frames of {tp.topic}; give --schema-registry, or use the journal"
+            )
         if unreadable:
             self.reading.warn(f"left out {unreadable:,} unreadable records of {tp.topic}; see the dead letters")
 
@@ -142,7 +154,10 @@ def _pulled(chunks: AsyncGenerator[list[Line]]) -> Iterator[list[Line]]:
         loop.close()
 
 
-def from_kafka(cluster: Cluster, raw: bool, selection: Selection, reading: Reading) -> Traffic:
-    """The journal so far, or with `raw` the input topics."""
+def from_kafka(
+    cluster: Cluster, raw: bool, selection: Selection, reading: Reading, registry: RegistryAddress | None = None
+) -> Traffic:
+    """The journal so far, or with `raw` the input topics. Only those can need the registry."""
     header = Header(FORMAT, VERSION, "inputs" if raw else "journal", cluster.prefix)
-    return Traffic(header, _pulled(_Recorder(cluster, selection, reading).chunks(raw)))
+    schemas = Schemas(registry) if registry and raw else None
+    return Traffic(header, _pulled(_Recorder(cluster, selection, reading, schemas).chunks(raw)))

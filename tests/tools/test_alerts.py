@@ -30,6 +30,7 @@ STUCK_ALERTS = {
     "open_transaction": "SellthroughOpenTransaction",
     "no_owner": "SellthroughPartitionsWithoutOwner",
     "partitions": "SellthroughUnequalPartitions",
+    "schema_registry": "SellthroughSchemaRegistry",
 }
 # By alert: its labels, the series on which it fires, and those on which it stays quiet. One value a minute.
 CASES = {

@@ -12,11 +12,14 @@ from sellthrough.cli.options import Json, flags_of
 from sellthrough.cli.terminal import listed
 from sellthrough.errors import printable
 from sellthrough.monitoring import auditing
+from sellthrough.streams.registry.address import RegistryAddress
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 def audit(
     servers: Servers,
+    registry: RegistryAddress | None,
     worker: Annotated[
         list[str] | None, typer.Option(metavar="HOST:PORT", help="Compare /metrics too. Give it once for every worker.")
     ] = None,
@@ -24,7 +27,9 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Check that every input was answered once, nothing was oversold and no price changed. Exits 1 if not."""
-    report = options.run(auditing.audit(servers.cluster, servers.database(), worker or [], wait, servers.partitions))
+    report = options.run(
+        auditing.audit(servers.cluster, servers.database(), worker or [], wait, servers.partitions, registry)
+    )
     if as_json:
         print(json.dumps(asdict(report), indent=2))
     else:

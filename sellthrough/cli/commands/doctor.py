@@ -13,10 +13,12 @@ from sellthrough.cli.options import FAILURES, Json, flags_of
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.monitoring.checks import check_database, check_kafka
 from sellthrough.monitoring.checks.findings import Finding, Subject
+from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics, check_topics_are_complete
 from sellthrough.monitoring.checks.workers import check_workers
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.workers import WorkerReport, running_workers
+from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.rights import describe_group
 from sellthrough.streams.topic_settings import describe_topics
 from sellthrough.streams.topics import admin_client
@@ -29,6 +31,7 @@ class Examination:
     servers: Servers
     snapshot_bytes: int
     session_timeout_s: float
+    registry: RegistryAddress | None = None
     findings: list[Finding] = field(default_factory=list)
     not_checked: set[Subject] = field(default_factory=set)
     _homes: int = 0
@@ -44,6 +47,8 @@ class Examination:
             await self._examine_kafka()
         except FAILURES as error:
             self._could_not_ask("brokers", error, "topics", "access", "clocks")
+        if self.registry:
+            self.findings += await check_registry(self.registry)
         if "workers" not in self.not_checked:
             self.findings += check_workers(self.servers.cluster.prefix, self._reports, self._member_hosts)
 
@@ -72,15 +77,17 @@ class Examination:
             self._member_hosts = (await describe_group(admin, cluster)).member_hosts
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 def doctor(
     servers: Servers,
+    registry: RegistryAddress | None,
     snapshot_bytes: SnapshotBytes = WorkerSettings.snapshot_bytes,
     session_timeout: SessionTimeout = WorkerSettings.session_timeout_s,
     as_json: Json = False,
 ) -> None:
     """Check brokers, topics, ACLs, Redis, clocks and workers. Give it a worker's settings. Exits 1 on an error."""
-    examination = Examination(servers, snapshot_bytes, session_timeout)
+    examination = Examination(servers, snapshot_bytes, session_timeout, registry)
     options.run(examination.run())
     findings = examination.findings
     passed = all(finding.severity != "error" for finding in findings)
@@ -94,7 +101,7 @@ def doctor(
     else:
         for subject in get_args(Subject):
             own = [finding for finding in findings if finding.subject == subject]
-            if not own:
+            if not own and (registry or subject != "registry"):
                 print(f"{subject}: {'not checked' if subject in examination.not_checked else 'ok'}")
             for finding in own:
                 print(f"{subject}: {finding.severity}: {printable(finding.problem)}\n    {printable(finding.remedy)}")

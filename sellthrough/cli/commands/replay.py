@@ -27,6 +27,7 @@ from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
 from sellthrough.sale.times import rfc3339
+from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.replay.recorder import from_kafka
 from sellthrough.streams.replay.rehearsal import Rehearsal
 
@@ -37,23 +38,27 @@ Source = Annotated[
 ]
 
 
-def _open_traffic(source: str, cluster: Cluster, selection: Selection, reading: Reading) -> Traffic:
+def _open_traffic(
+    source: str, cluster: Cluster, registry: RegistryAddress | None, selection: Selection, reading: Reading
+) -> Traffic:
     if source in KAFKA_SOURCES:
-        return from_kafka(cluster, KAFKA_SOURCES[source], selection, reading)
+        return from_kafka(cluster, KAFKA_SOURCES[source], selection, reading, registry)
     return read_traffic(Path(source), selection, reading)
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(file_options.selection)
 def record(
     file: Annotated[Path, typer.Argument(help="Where to write JSON Lines; .gz or .zst compresses.")],
     servers: Servers,
+    registry: RegistryAddress | None,
     selection: Selection,
     raw: Annotated[bool, typer.Option("--raw", help="Save the input topics instead of the journal.")] = False,
 ) -> None:
     """Save the journal so far: every event with its decision."""
     with terminal.progress("recording", 1) as advance:
-        traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=terminal.warn, advance=advance))
+        traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=terminal.warn, advance=advance), registry)
         count = write_recording(file, traffic.header, traffic.chunks)
     print(f"recorded {count:,} events in {printable(str(file))}")
 
@@ -106,6 +111,7 @@ def _rehearse(
     return options.run(rehearsal.run(with_openings(traffic.chunks, terms, terminal.warn)))
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(options.terms, without=("starts_at", "ends_at"))
 @flags_of(file_options.reading)
@@ -113,6 +119,7 @@ def _rehearse(
 def replay(
     source: Source,
     servers: Servers,
+    registry: RegistryAddress | None,
     terms: dict[str, Any],
     reading: Reading,
     selection: Selection,
@@ -128,7 +135,7 @@ def replay(
     if (check and into is not None) or (speed and into is None):
         raise InvalidInput("give --verify, or --into with or without --speed")
     with terminal.progress("replaying", 1) as advance:
-        traffic = _open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance))
         decided = traffic.header.source == "journal"
         if terms and decided:
             raise InvalidInput("a journal has its own terms; to try others, use `backtest`")
@@ -147,6 +154,7 @@ def replay(
     _show_replay(replayed, ledgers, as_json)
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(options.terms, without=("policy", "repeat_window", "cancel_window", "max_per_buyer"))
 @flags_of(file_options.reading)
@@ -154,6 +162,7 @@ def replay(
 def backtest(
     source: Source,
     servers: Servers,
+    registry: RegistryAddress | None,
     terms: dict[str, Any],
     reading: Reading,
     selection: Selection,
@@ -165,7 +174,7 @@ def backtest(
     """Estimate what other policies would have earned. Terms replace the recorded ones."""
     names = [fields.choice("policy", name, tuple(POLICIES)) for name in policy_names(policy, terms)]
     with terminal.progress("reading", 1) as advance:
-        traffic = _open_traffic(source, servers.cluster, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance))
         opening = {name: value for name, value in terms.items() if name != "price"}
         sales = histories(with_openings(traffic.chunks, opening, terminal.warn))
     with terminal.progress("backtesting", 1) as advance:

@@ -18,6 +18,7 @@ from sellthrough.cli.options import FAILURES, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.local.servers import LocalServers
 from sellthrough.sale import fields
+from sellthrough.streams.registry.address import RegistryAddress
 
 SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
 SessionTimeout = Annotated[
@@ -61,9 +62,11 @@ def up(
             time.sleep(0.5)
 
 
+@flags_of(options.registry)
 @flags_of(options.servers)
 def worker(
     servers: Servers,
+    registry: RegistryAddress | None,
     http: Annotated[str, setting("http", "Where to serve metrics and health, as host:port.")] = DEFAULT_HTTP,
     patience: Annotated[
         float, setting("patience", "Exit after this many seconds without progress.", min=1)
@@ -86,6 +89,13 @@ def worker(
     replicas: Annotated[
         int | None, setting("replicas", "For new topics. [default: 3, or as many as the cluster has]", min=1, max=100)
     ] = None,
+    unknown_schema_wait: Annotated[
+        float,
+        setting("unknown-schema-wait", "Seconds until a schema id that the registry lacks makes a dead letter.", min=0),
+    ] = WorkerSettings.unknown_schema_wait_s,
+    avro_copies: Annotated[
+        bool, setting("avro-copies", "Also write the answers as Avro, to offers-avro and results-avro.")
+    ] = False,
     log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
@@ -102,6 +112,9 @@ def worker(
         grace,
         session_timeout,
         replicas,
+        registry,
+        fields.real("--unknown-schema-wait", unknown_schema_wait, 0, 10**12),
+        avro_copies,
     )
     for flag, seconds in (("--grace", grace), ("--session-timeout", session_timeout)):
         fields.real(flag, seconds, 0, 86_400)  # a range lets "nan" through

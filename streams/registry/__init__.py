@@ -1,0 +1,1 @@
+"""Schema registries: reading records in Confluent's wire format, and writing Avro copies of the answers."""
