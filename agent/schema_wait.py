@@ -62,6 +62,7 @@ class SchemaWait:
             try:
                 batch.schemas |= await schemas.fetch(sent_ms.keys() - batch.schemas.keys())
             except RegistryUnavailable as error:
+                self._unknown_since_ms.clear()  # one that has just come back may still be loading its schemas
                 self.trouble = f"{error}. Events wait meanwhile, and no hold or cart can lapse"
             else:
                 for schema_id in sent_ms.keys() - batch.schemas.keys():
@@ -80,10 +81,11 @@ class SchemaWait:
     def _has_waited_enough(self, schema_id: int, sent_ms: int) -> bool:
         """A registry's replica can be behind. But stray bytes can name any id, and must not stop a sale for good.
 
-        Counting from the record's own time too keeps the waits for many such ids from adding up.
+        After one whole wait, the record's own age counts too, so that the waits for many such ids do not add up.
         """
         now_ms, since = wall_ms(), self._unknown_since_ms
         since_ms = since.setdefault(schema_id, now_ms)
         if len(since) > UNKNOWN_IDS_KEPT:
-            del since[next(iter(since))]
-        return now_ms - (min(since_ms, sent_ms) if sent_ms >= 0 else since_ms) >= self._unknown_wait_ms
+            since.popitem()
+        first_unknown_ms = next(iter(since.values()))
+        return now_ms - max(first_unknown_ms, min(since_ms, sent_ms)) >= self._unknown_wait_ms
