@@ -23,7 +23,10 @@ message Checkout {
     string product_id = 1; string arrival_id = 2; CheckoutAction action = 3; int32 quantity = 4;
     google.protobuf.BoolValue restock = 5;
   }
-  message Cart { enum Action { RESERVE = 0; BUY = 1; } string product_id = 1; string arrival_id = 2; Action action = 3; }
+  message Cart {
+    enum Action { RESERVE = 0; BUY = 1; }
+    string product_id = 1; string arrival_id = 2; Action action = 3;
+  }
 }
 message Admin {
   string product_id = 1; string action = 2; int32 stock = 3; google.protobuf.Timestamp ends_at = 4;
