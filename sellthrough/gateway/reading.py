@@ -17,7 +17,7 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.problems import Rejection
 from sellthrough.gateway.settings import BODY_BYTES, BODY_TIMEOUT_S
 from sellthrough.sale import fields
-from sellthrough.sale.decoding import _document, arrival_from, command_from, purchase_from
+from sellthrough.sale.decoding import arrival_from, command_from, document_of, purchase_from
 from sellthrough.sale.events import Arrival, Command, Purchase
 
 T = TypeVar("T")
@@ -59,7 +59,7 @@ async def _read_object(request: web.Request) -> dict[str, Any]:
     if request.headers.get("Content-Encoding", "identity") != "identity":
         raise Rejection("unreadable_body", "the body is compressed; send plain JSON")
     try:
-        return _document(body if body.strip(b"\0") else b"")
+        return document_of(body if body.strip(b"\0") else b"")
     except InvalidInput as error:
         raise Rejection("unreadable_body", str(error).replace("the record", "the body", 1)) from None
 
