@@ -44,26 +44,26 @@ class Schemas:
         self._requests = asyncio.Semaphore(REQUESTS_AT_ONCE)
 
     def at_hand(self, ids: Iterable[int]) -> dict[int, PayloadReader]:
-        found = {schema_id: self._readers.pop(schema_id) for schema_id in ids if schema_id in self._readers}
-        self._readers |= found
-        return found
+        known = {schema_id: self._readers.pop(schema_id) for schema_id in ids if schema_id in self._readers}
+        self._readers |= known
+        return known
 
     async def fetch(self, ids: Iterable[int]) -> dict[int, PayloadReader]:
         """Without those that the registry does not have. Raises `RegistryUnavailable`."""
         wanted = list(ids)
-        found = self.at_hand(wanted)
-        missing = [schema_id for schema_id in wanted if schema_id not in found]
+        known = self.at_hand(wanted)
+        missing = [schema_id for schema_id in wanted if schema_id not in known]
         for start in range(0, len(missing), REQUESTS_AT_ONCE):
             some = missing[start : start + REQUESTS_AT_ONCE]
             readers = await asyncio.gather(*map(self._shared_fetch, some))
-            found |= {schema_id: reader for schema_id, reader in zip(some, readers, strict=True) if reader}
-        return found
+            known |= {schema_id: reader for schema_id, reader in zip(some, readers, strict=True) if reader}
+        return known
 
     async def readers_for(self, records: Iterable[Record]) -> dict[int, PayloadReader]:
         """For a command that reads the inputs once, and does not wait for a schema to be registered."""
         ids = schemas_named_by(records)
-        found = await self.fetch(ids)
-        return {schema_id: found.get(schema_id) or self.for_unknown(schema_id) for schema_id in ids}
+        known = await self.fetch(ids)
+        return {schema_id: known.get(schema_id) or self.for_unknown(schema_id) for schema_id in ids}
 
     def for_unknown(self, schema_id: int) -> PayloadReader:
         return refusing(f"{self.api.name} has no schema {schema_id}, or lacks one that it refers to")
