@@ -146,7 +146,7 @@ class Partition(WorkerService):
         while not self.should_stop:
             if self._reason_to_recover:
                 raise Fenced(self._reason_to_recover)
-            self.lookups.answer(pricer.catalog)
+            self.lookups.answer(pricer.catalog, self.read_to_ms)
             inbox.hold_back_arrivals(self._context.connections.redis_is_full)
             pricer.arrivals_are_held_back = self.has_held_back_arrivals or self._context.connections.redis_is_full
             inbox.size_for(len(pricer.catalog.sales))

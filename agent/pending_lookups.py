@@ -8,7 +8,6 @@ from sellthrough.client.lookups import Lookup, LookupAnswer
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.order_status import find_order
 from sellthrough.sale.summary import summary
-from sellthrough.sale.times import wall_ms
 
 CAPACITY = 2_000  # beyond it the oldest are dropped, and their clients ask again
 Reply = Callable[[LookupAnswer], None]
@@ -21,14 +20,15 @@ class PendingLookups:
     def add(self, lookup: Lookup, reply: Reply) -> None:
         self._waiting.append((lookup, reply))
 
-    def answer(self, catalog: Catalog) -> None:
+    def answer(self, catalog: Catalog, read_to_ms: int) -> None:
+        """An offer or cart has expired only once the purchases up to then are read, however long that takes."""
         while self._waiting:
             lookup, reply = self._waiting.popleft()
-            reply(_answer(lookup, catalog))
+            reply(_answer(lookup, catalog, max(read_to_ms, catalog.offers.watermark_ms)))
 
 
-def _answer(lookup: Lookup, catalog: Catalog) -> LookupAnswer:
+def _answer(lookup: Lookup, catalog: Catalog, now_ms: int) -> LookupAnswer:
     if lookup.arrival_id is not None:
-        return LookupAnswer(order=find_order(catalog.offers, lookup.product_id, lookup.arrival_id, wall_ms()))
+        return LookupAnswer(order=find_order(catalog.offers, lookup.product_id, lookup.arrival_id, now_ms))
     sale = catalog.sales.get(lookup.product_id)
     return LookupAnswer(sale=cast(dict[str, Any], summary(lookup.product_id, sale.ledger)) if sale else None)

@@ -22,8 +22,9 @@ class SchemaWait:
     def __init__(self, schemas: Schemas | None, unknown_wait_s: float, on_fetched: Callable[[], None]) -> None:
         self.trouble: str | None = None  # why the batch waits, once a request has failed
         self._schemas, self._on_fetched = schemas, on_fetched
-        self._unknown_wait_ms = round(1_000 * unknown_wait_s)
-        self._unknown_since_ms: dict[int, int] = {}  # by schema id
+        self._unknown_wait_s = unknown_wait_s
+        self._lacked_s: dict[int, float] = {}  # by schema id: for how long the registry has said that it lacks it
+        self._has_given_up = False  # on some id, since the registry was last away
         self._fetching: asyncio.Task[Batch] | None = None
 
     @property
@@ -57,19 +58,21 @@ class SchemaWait:
         self._fetching = self.trouble = None
 
     async def _complete(self, schemas: Schemas, batch: Batch, sent_ms: dict[int, int]) -> Batch:
-        pause_s = FIRST_PAUSE_S
+        pause_s, lacked_for_s = FIRST_PAUSE_S, 0.0
         while True:
             try:
                 batch.schemas |= await schemas.fetch(sent_ms.keys() - batch.schemas.keys())
             except RegistryUnavailable as error:
-                self._unknown_since_ms.clear()  # one that has just come back may still be loading its schemas
+                # One that has just come back may still be loading its schemas, so an outage counts for next to nothing.
+                self._has_given_up, lacked_for_s = False, FIRST_PAUSE_S
                 self.trouble = f"{error}. Events wait meanwhile, and no hold or cart can lapse"
             else:
                 for schema_id in sent_ms.keys() - batch.schemas.keys():
-                    if self._has_waited_enough(schema_id, sent_ms[schema_id]):
+                    if self._has_waited_enough(schema_id, sent_ms[schema_id], lacked_for_s):
                         batch.schemas[schema_id] = schemas.for_unknown(schema_id)
                 if not (unknown := sent_ms.keys() - batch.schemas.keys()):
                     return batch
+                lacked_for_s = pause_s
                 self.trouble = (
                     f"{schemas.api.name} has no schema {min(unknown)}, or lacks one that it refers to; check that the "
                     "producers use this registry. Events wait for --unknown-schema-wait, and then that schema's "
@@ -78,14 +81,15 @@ class SchemaWait:
             await asyncio.sleep(pause_s)
             pause_s = min(LONGEST_PAUSE_S, 2 * pause_s)
 
-    def _has_waited_enough(self, schema_id: int, sent_ms: int) -> bool:
+    def _has_waited_enough(self, schema_id: int, sent_ms: int, more_s: float) -> bool:
         """A registry's replica can be behind. But stray bytes can name any id, and must not stop a sale for good.
 
         After one whole wait, the record's own age counts too, so that the waits for many such ids do not add up.
         """
-        now_ms, since = wall_ms(), self._unknown_since_ms
-        since_ms = since.setdefault(schema_id, now_ms)
-        if len(since) > UNKNOWN_IDS_KEPT:
-            since.popitem()
-        first_unknown_ms = next(iter(since.values()))
-        return now_ms - max(first_unknown_ms, min(since_ms, sent_ms)) >= self._unknown_wait_ms
+        lacked_s = self._lacked_s[schema_id] = self._lacked_s.get(schema_id, 0) + more_s
+        if len(self._lacked_s) > UNKNOWN_IDS_KEPT:
+            del self._lacked_s[next(iter(self._lacked_s))]
+        if lacked_s >= self._unknown_wait_s:
+            self._has_given_up = True
+            return True
+        return self._has_given_up and wall_ms() - sent_ms >= 1_000 * self._unknown_wait_s

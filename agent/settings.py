@@ -113,6 +113,7 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
             text("SCHEMA_REGISTRY_PASSWORD"),
             text("SCHEMA_REGISTRY_TOKEN"),
             path("SCHEMA_REGISTRY_CA"),
+            text("SKIP_SCHEMAS"),
         ),
         seconds("UNKNOWN_SCHEMA_WAIT", WorkerSettings.unknown_schema_wait_s, 0),
         is_on("AVRO_COPIES"),

@@ -123,10 +123,12 @@ def registry(
         str | None, setting("schema-registry-token", "A bearer token instead; prefer the variable.")
     ] = None,
     schema_registry_ca: Annotated[Path | None, setting("schema-registry-ca", "A PEM file to trust for it.")] = None,
+    skip_schemas: Annotated[
+        str | None, setting("skip-schemas", "Schema ids whose records are dead letters, such as 7,12.", metavar="IDS")
+    ] = None,
 ) -> RegistryAddress | None:
-    return registry_address(
-        schema_registry, schema_registry_user, schema_registry_password, schema_registry_token, schema_registry_ca
-    )
+    login = schema_registry_user, schema_registry_password, schema_registry_token
+    return registry_address(schema_registry, *login, schema_registry_ca, skip_schemas)
 
 
 def habits(

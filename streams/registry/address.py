@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from sellthrough.errors import InvalidInput
+from sellthrough.sale import fields
 
 _LIBRARIES = ("fastavro", "grpc_tools")  # the second brings protobuf
 
@@ -20,6 +21,7 @@ class RegistryAddress:
     password: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     ca: Path | None = None
+    skipped: frozenset[int] = frozenset()  # ids that are never asked for
 
     def __post_init__(self) -> None:
         if "@" in self.url:
@@ -71,15 +73,14 @@ def _is_one_url(url: str) -> bool:
 
 
 def registry_address(
-    url: str | None, user: str | None, password: str | None, token: str | None, ca: Path | None
+    url: str | None, user: str | None, password: str | None, token: str | None, ca: Path | None, skipped: str | None
 ) -> RegistryAddress | None:
     """From the flags or their variables. None if no registry is named."""
     if not url:
-        if user or password or token or ca:
-            raise InvalidInput("a schema registry's credentials were given without --schema-registry")
         return None
     if not all(map(find_spec, _LIBRARIES)):
         raise InvalidInput(
             '--schema-registry needs the "registry" extra of sellthrough (`pip install ".[registry]"` in a checkout)'
         )
-    return RegistryAddress(url, user, password, token, ca)
+    ids = [fields.whole("each of --skip-schemas", text, 0, 2**32) for text in skipped.split(",")] if skipped else []
+    return RegistryAddress(url, user, password, token, ca, frozenset(ids))

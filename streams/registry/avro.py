@@ -54,6 +54,7 @@ LOGICAL_READERS.update({f"{kind}-sellthrough": read for kind, read in _OURS.item
 class _Type(NamedTuple):
     schema: Any
     excess: float  # the most by which its values can outnumber VALUES_PER_BYTE times its bytes
+    peak: float = 1  # the same at any point while it is read, since the bytes that make up for them may never come
 
 
 def _logical(schema: dict[str, Any]) -> dict[str, Any]:
@@ -88,7 +89,8 @@ class _Rewriter:
         if isinstance(schema, list):
             branches = [self._rewrite(branch, namespace, depth) for branch in schema]
             excess = max((branch.excess for branch in branches), default=0)
-            return _Type([branch.schema for branch in branches], excess - VALUES_PER_BYTE)
+            peak = max((branch.peak for branch in branches), default=0)
+            return _Type([branch.schema for branch in branches], excess - VALUES_PER_BYTE, peak)
         schema = {"type": schema} if isinstance(schema, str) else schema
         kind = schema["type"]
         if kind in _PRIMITIVES:
@@ -102,7 +104,7 @@ class _Rewriter:
             key = "items" if kind == "array" else "values"
             item = self._rewrite(schema[key], namespace, depth + 1)
             _check_is_bounded(item.excess - (kind == "map") * VALUES_PER_BYTE)
-            return _Type({"type": kind, key: item.schema}, 1 - VALUES_PER_BYTE)
+            return _Type({"type": kind, key: item.schema}, 1 - VALUES_PER_BYTE, item.peak)
         if kind in ("record", "error", "enum", "fixed"):
             name = _full_name(schema["name"], schema.get("namespace", namespace))
             self._definitions[name] = schema
@@ -111,7 +113,7 @@ class _Rewriter:
         return self._copies.get((name, depth)) or self._copy(name, depth)
 
     def _copy(self, name: str, depth: int) -> _Type:
-        schema, excess = self._definitions[name], 1.0
+        schema, excess, peak = self._definitions[name], 1.0, 1.0
         copy = {"type": schema["type"], "name": f"type{self._types}"}
         if schema["type"] == "enum":
             copy["symbols"], excess = schema["symbols"], 1 - VALUES_PER_BYTE
@@ -123,9 +125,9 @@ class _Rewriter:
             for field in schema["fields"]:
                 rewritten = self._rewrite(field["type"], name.rpartition(".")[0], depth + 1)
                 copy["fields"].append({"name": field["name"], "type": rewritten.schema})
-                excess += rewritten.excess
-        self._copies[name, depth] = _Type(copy["name"], excess)
-        return _Type(copy, excess)
+                excess, peak = excess + rewritten.excess, max(peak, excess + rewritten.peak)
+        self._copies[name, depth] = _Type(copy["name"], excess, peak)
+        return _Type(copy, excess, peak)
 
 
 def _full_name(name: str, namespace: str | None) -> str:
@@ -145,7 +147,7 @@ class AvroReader:
             for other in referenced:
                 rewriter.rewrite_whole(json.loads(other))
             whole = rewriter.rewrite_whole(json.loads(text))
-            _check_is_bounded(whole.excess - MOST_TYPES)
+            _check_is_bounded(whole.peak - MOST_TYPES)
             self._schema = fastavro.parse_schema(whole.schema)
         except UnusableSchema:
             raise

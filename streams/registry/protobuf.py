@@ -2,20 +2,24 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
 from sellthrough.sale.decoding import FIELD_NAMES
+from sellthrough.sale.term_rules import TERMS
 from sellthrough.streams.registry.proto_files import load_file
 from sellthrough.streams.registry.values import as_written, decimal_from, scaled, with_hyphens
 
 _ROW_FIELDS = ("price", "offers", "sales")  # of the term `prior`
+# By action, which an arrival lacks: the fields whose zero or false means something else than leaving them out.
+_ZERO_MATTERS = {"": ("learn",), "cancel": ("quantity", "restock"), "update": tuple(TERMS)}
 _WORD_START = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")
 _WELL_KNOWN: dict[str, Callable[[Any], object]] = {
     "google.protobuf.Timestamp": lambda it: scaled(it.seconds * 10**9 + it.nanos, 9),
@@ -87,6 +91,13 @@ def _value(field: Any, value: Any) -> object:
     return [_one(field, item) for item in value[: limits.LADDER_RUNGS + 1]]  # enough for too many to be refused
 
 
+def _hides_zero(field: Any) -> bool:
+    """Whether the field has a zero that means something, and that proto3 does not send."""
+    if field.has_presence or field.is_repeated or field.type == FieldDescriptor.TYPE_STRING:
+        return False
+    return not field.enum_type or _symbol(field, 0) is not None
+
+
 class _MessageReader:
     def __init__(self, descriptor: Any) -> None:
         self._class = GetMessageClass(descriptor)
@@ -98,6 +109,23 @@ class _MessageReader:
             and not field.is_repeated
             and (field.has_default_value or (field.enum_type and not field.has_presence))
         }
+        self._names = {field.number: field.name for field in descriptor.fields if field.name in FIELD_NAMES}
+        self._hides_zero = {field.name for field in descriptor.fields if _hides_zero(field)}
+        self._misread_oneof = next((name for name in descriptor.oneofs_by_name if name in FIELD_NAMES), None)
+
+    def _refuse_doubts(self, message: Any, document: dict[str, Any]) -> None:
+        """Whatever is missing from the document gets its default, such as `buy`, so nothing may be lost on the way."""
+        if self._misread_oneof:
+            raise InvalidInput(f"{self._misread_oneof} is a oneof in the record's schema; make it a field")
+        for unknown in cast(Any, UnknownFieldSet(message)):
+            if name := self._names.get(unknown.field_number):
+                raise InvalidInput(f"{name} holds a value that the record's Protobuf schema does not allow")
+        for name in _ZERO_MATTERS.get(str(document.get("action") or "").strip().lower(), ()):
+            if name in self._hides_zero and not getattr(message, name):
+                raise InvalidInput(
+                    f"{name} is either not given or zero (or false), and the record's Protobuf schema cannot tell "
+                    "which; declare it `optional`"
+                )
 
     def read(self, payload: bytes) -> dict[str, Any]:
         try:
@@ -109,6 +137,7 @@ class _MessageReader:
         for field, value in message.ListFields():
             # Of an unknown field only the name matters, which a command's result lists.
             document[field.name] = _value(field, value) if field.name in FIELD_NAMES else True
+        self._refuse_doubts(message, document)
         return with_hyphens(document)
 
 

@@ -39,6 +39,7 @@ class Schemas:
 
     def __init__(self, address: RegistryAddress) -> None:
         self.api = RegistryApi(address)
+        self._skipped = address.skipped
         self._readers: dict[int, PayloadReader] = {}  # the least recently used first
         self._fetching: dict[int, asyncio.Task[PayloadReader | None]] = {}
         self._requests = asyncio.Semaphore(REQUESTS_AT_ONCE)
@@ -84,6 +85,8 @@ class Schemas:
     async def _fetch(self, schema_id: int) -> PayloadReader | None:
         if schema_id > HIGHEST_ID:  # a registry takes it for a bad path, which would be waited out for ever
             return refusing(f"the record starts like a schema-registry frame, but {schema_id} is no schema's id")
+        if schema_id in self._skipped:
+            return refusing(f"the record's schema, {schema_id}, is one of --skip-schemas")
         reader: PayloadReader
         try:
             async with self._requests:
@@ -92,6 +95,11 @@ class Schemas:
                 reader = await asyncio.to_thread(_reader_for, schema, referenced)
         except NotRegistered:
             return None
+        except RegistryUnavailable as error:
+            raise RegistryUnavailable(
+                f"{error}. If it fails for schema {schema_id} alone, --skip-schemas {schema_id} makes dead letters of "
+                "that one's records"
+            ) from None
         except UnusableSchema as error:
             reader = refusing(f"the record's schema, {schema_id}, cannot be used: {error}")
         except (OSError, subprocess.SubprocessError) as error:

@@ -134,12 +134,13 @@ class _Recorder:
                     lines.append(Line(0, now_ms, record.timestamp, event))
             for at_ms, group in groupby(lines, lambda line: line.now_ms):
                 yield at_ms, list(group)
+        place = f"{tp.topic}, partition {tp.partition}"
         if frames:
             self.reading.warn(
-                f"left out {frames:,} schema-registry frames of {tp.topic}; give --schema-registry, or use the journal"
+                f"left out {frames:,} schema-registry frames of {place}; give --schema-registry, or use the journal"
             )
         if unreadable:
-            self.reading.warn(f"left out {unreadable:,} unreadable records of {tp.topic}; see the dead letters")
+            self.reading.warn(f"left out {unreadable:,} unreadable records of {place}; see the dead letters")
 
 
 def _pulled(chunks: AsyncGenerator[list[Line]]) -> Iterator[list[Line]]:

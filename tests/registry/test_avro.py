@@ -97,6 +97,7 @@ def doubling(levels):
         (record(*IDS, x={"type": "array", "items": "int"}), HAT_BYTES + avro_bytes("long", 2**60), "cut off"),
         (record(*IDS, x={"type": "array", "items": "null"}), HAT_BYTES + avro_bytes("long", 2**60), "array of nulls"),
         (record(*IDS, x=doubling(60)), HAT_BYTES, "any number of values"),
+        (record(x=doubling(22), y={"type": "fixed", "name": "Never", "size": 2**30}), b"", "any number of values"),
         (record(*IDS, x="Missing"), HAT_BYTES, "does not define the type 'Missing'"),
         ('"string"', b"\x06hat", "must be a record, not 'hat'"),
         ("{", HAT_BYTES, "schema, 1, cannot be used: it is not valid Avro"),

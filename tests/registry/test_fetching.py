@@ -109,7 +109,7 @@ def test_faust_gets_the_same_settings_and_shows_no_secret():
         ({"SCHEMA_REGISTRY": URL, "SCHEMA_REGISTRY_PASSWORD": "s3cret"}, "give both"),
         ({"SCHEMA_REGISTRY": URL, "SCHEMA_REGISTRY_TOKEN": "s3cret\n"}, "neither spaces nor line ends"),
         ({"SCHEMA_REGISTRY": URL, "SCHEMA_REGISTRY_CA": __file__}, "as a PEM file"),
-        ({"SCHEMA_REGISTRY_TOKEN": "s3cret"}, "without --schema-registry"),
+        ({"SCHEMA_REGISTRY": "http://127.0.0.1", "SKIP_SCHEMAS": "7,x"}, "each of --skip-schemas"),
         ({"AVRO_COPIES": "on"}, "--avro-copies needs --schema-registry"),
     ],
 )

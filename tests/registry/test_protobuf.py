@@ -41,7 +41,11 @@ message = message_classes(common=COMMON, events=EVENTS)
 @pytest.mark.parametrize(
     ("name", "given", "event"),
     [
-        ("View", {"product_id": "hat", "arrival_id": 7, "tags": {"a": "b"}}, Arrival("hat", "7", learn=True)),
+        (
+            "View",
+            {"product_id": "hat", "arrival_id": 7, "tags": {"a": "b"}, "learn": True},
+            Arrival("hat", "7", learn=True),
+        ),
         ("Checkout.Step", HAT, Purchase("hat", "a", "buy", None, restock=True)),
         (
             "Checkout.Step",
@@ -64,6 +68,28 @@ def test_well_known_types_give_the_terms_that_json_gives(shop, read):
     assert event.unknown_fields == ["note"]
 
 
+PLAIN = 'syntax = "proto3"; message Event { string product_id = 1; string arrival_id = 2; %s }'
+ENUM = "enum Choice { CAPPED_UCB = 0; }"
+
+
+@pytest.mark.parametrize(
+    ("topic", "schema", "rest", "reason"),
+    [
+        ("arrivals", PLAIN % "bool learn = 3;", b"", "learn is either not given or zero"),
+        ("purchases", PLAIN % "string action = 3; bool restock = 4;", b"\x1a\x06CANCEL", "restock is either"),
+        ("purchases", PLAIN % "string action = 3; int32 quantity = 4;", b"\x1a\x06cancel", "quantity is either"),
+        ("commands", PLAIN % "string action = 3; int32 stock = 4;", b"\x1a\x06update", "stock is either"),
+        ("commands", PLAIN % f"string action = 3; {ENUM} Choice policy = 4;", b"\x1a\x06update", "policy is either"),
+        ("purchases", PLAIN % "string action = 3;", b"\x18\x03", "action holds a value that"),
+        ("purchases", PLAIN % "oneof action { bool buy = 3; bool cancel = 4; }", b"\x20\x01", "action is a oneof"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_a_value_that_protobuf_loses_is_not_replaced_by_a_default(registry, read, topic, schema, rest, reason):
+    with pytest.raises(InvalidInput, match=reason):
+        read(topic, registry.add(schema, "PROTOBUF") + b"\0\n\x03hat\x12\x01a" + rest)
+
+
 def test_money_with_a_currency_of_its_own_is_refused(shop, read):
     admin = message("shop.Admin")(**OPEN, usual_price={"currency_code": "JPY", "units": 900})
     with pytest.raises(InvalidInput, match=r"usual_price must be a number.*google.type.Money"):
@@ -75,8 +101,8 @@ def test_a_registry_that_gives_only_text(registry, read):
     registry.add(COMMON, "PROTOBUF", subject="a/common")
     frame = registry.add(EVENTS, "PROTOBUF", [("common.proto", "a/common")])
     indexes = b"\x04\x02\x02"  # two of them, 1 and 1: the map's entry is Checkout's first message
-    step = message("shop.Checkout.Step")(**HAT, action=1).SerializeToString()
-    assert read("purchases", frame + indexes + step) == Purchase("hat", "a", "cancel")
+    step = message("shop.Checkout.Step")(**HAT, action=1, quantity=2).SerializeToString()
+    assert read("purchases", frame + indexes + step) == Purchase("hat", "a", "cancel", 2)
 
 
 def test_confluents_own_files_need_no_reference(registry, read):
@@ -95,7 +121,7 @@ def test_confluents_own_files_need_no_reference(registry, read):
         (b"\xfe\xff\x7f", "message indexes; the limit is 100"),
         (b"\x02\x12", r"no message at the indexes \[9\]"),
         (b"\0\n\x7fhat", "cut off or not the Protobuf message shop.View"),
-        (b"\0", "product_id is missing"),
+        (b"\0\x18\x01", "product_id is missing"),
         (b"\x04\x02\x02\n\x03hat\x12\x01a\x18\x09", "action must be one of .*, not 9"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -7,6 +7,7 @@ from datetime import datetime
 
 import pytest
 
+from sellthrough import SyncClient
 from sellthrough.agent.stalls import STUCK_AFTER_S
 from tests.registry.shop import Shop, record, send, values_on
 from tests.registry.stand_in import StandInRegistry, frame
@@ -77,6 +78,8 @@ def test_a_registry_that_is_away_delays_a_purchase_and_keeps_its_hold(rig, regis
     assert "registry: error: the schema registry at" in rig.cli("doctor", status=1)
     until(lambda: time.monotonic() - since > STUCK_AFTER_S + 1.5)  # and so past the hold, its grace and the patience
     assert rig.offer(product, "b")["status"] == "all_held"
+    with SyncClient(rig.servers.kafka_address, prefix=rig.cluster.prefix) as client:
+        assert client.order(product, "a").status == "offered"  # not yet expired, since its purchase is waiting
     assert (is_stuck(worker), worker.metric("sellthrough_stuck")) == (1, 1)
     assert worker.refusal("/healthz") is None
 
@@ -138,7 +141,7 @@ def test_the_commands_that_read_the_topics(rig, shop, tmp_path):
 
     assert "passed" in rig.cli("audit")
     assert "give the audit the workers' --schema-registry" in run_cli("audit", "--wait", 0, status=2, env=without)
-    assert "no difference" in run_cli("replay", "kafka", "--verify", env=without)
+    assert "no difference" in rig.cli("replay", "kafka", "--verify", "--schema-registry=")  # the login is still set
     raw = ["record", str(tmp_path / "raw.jsonl"), "--raw", "--product", "bag"]
     assert "recorded 3 events" in rig.cli(*raw)
     assert "give --schema-registry, or use the journal" in rig.warnings(*raw, *NO_REGISTRY)
