@@ -135,6 +135,14 @@ def test_faust_gets_the_same_settings_from_the_variables_as_the_command_does(mon
             "JOURNAL_KEEP": 0,
             "ACCEPT_LOSS": 1,
             "MAX_SERIES": 200,
+            "SCHEMA_REGISTRY": "http://127.0.0.1:5",
+            "SCHEMA_REGISTRY_USER": "key",
+            "SCHEMA_REGISTRY_PASSWORD": "secret",
+            "SCHEMA_REGISTRY_TOKEN": "",
+            "SCHEMA_REGISTRY_CA": "",
+            "SKIP_SCHEMAS": "7,12",
+            "UNKNOWN_SCHEMA_WAIT": 6,
+            "AVRO_COPIES": "on",
         }.items()
     }
     worker = typer.main.get_command(command_line).commands["worker"]
