@@ -21,6 +21,7 @@ from yarl import URL
 
 from sellthrough.agent.connections import Connections
 from sellthrough.agent.group_member import GroupMember
+from sellthrough.agent.history_writer import HistoryWriter
 from sellthrough.agent.http_server import HttpServer
 from sellthrough.agent.lookup_server import LookupServer
 from sellthrough.agent.partition import Context
@@ -76,6 +77,7 @@ class PricingApp(faust.App):
             ProgressMonitor(member),
             TopicMonitor(member.context),
             LookupServer(member),
+            HistoryWriter(member),
         ]
 
     async def run_until_signal(self) -> None:

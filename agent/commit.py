@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from operator import not_
 from typing import Any
@@ -61,6 +61,7 @@ class Committer:
     sealed: bool = False
     snapshot_ms: int = 0  # when this committer last wrote one
     avro_copies: AvroCopies | None = None
+    changed_sales: dict[str, bytes | None] = field(default_factory=dict)  # committed, and not yet in the history
 
     async def commit(self, entry: Entry) -> None:
         """Make a batch's decisions durable, and publish them. This empties the entry."""
@@ -78,6 +79,7 @@ class Committer:
         await self.journal.append(head.seq, head.token, head.outbox)
         for rows in self.rows.values():
             rows.mark_committed()
+        self.changed_sales |= entry.changes.get("sales", {})
 
         # 3. Answers, dead letters and misrouted events. The next commit replaces the outbox, so it waits for this.
         await publish(self.publisher, outputs)

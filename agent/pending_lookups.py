@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from sellthrough.client.lookups import Lookup, LookupAnswer
 from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.order_status import find_order
+from sellthrough.sale.order_status import find_order, latest_orders
 from sellthrough.sale.summary import summary
 
 CAPACITY = 2_000  # beyond it the oldest are dropped, and their clients ask again
@@ -30,5 +30,7 @@ class PendingLookups:
 def _answer(lookup: Lookup, catalog: Catalog, now_ms: int) -> LookupAnswer:
     if lookup.arrival_id is not None:
         return LookupAnswer(order=find_order(catalog.offers, lookup.product_id, lookup.arrival_id, now_ms))
+    if lookup.latest_orders:
+        return LookupAnswer(latest_orders=latest_orders(catalog.offers, lookup.product_id, now_ms))
     sale = catalog.sales.get(lookup.product_id)
     return LookupAnswer(sale=cast(dict[str, Any], summary(lookup.product_id, sale.ledger)) if sale else None)

@@ -10,6 +10,7 @@ from sellthrough.sale.events import OfferStatus
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import Outcome
+from sellthrough.sale.pace import share_passed
 
 PRICES_SHOWN = 12  # the most offered
 
@@ -87,14 +88,6 @@ def totals(ledger: Ledger) -> Iterator[Sample]:
         yield "purchases", (status,), ledger.results.get(status, 0)
 
 
-def _progress(ledger: Ledger, now_ms: int) -> float | None:
-    terms = ledger.terms
-    if terms.ends_at_ms is not None:
-        start_ms = max(ledger.opened_ms, terms.starts_at_ms or 0)
-        return (now_ms - start_ms) / max(1, terms.ends_at_ms - start_ms)
-    return ledger.seen / terms.buyers if terms.buyers else None
-
-
 def _spread(ledger: Ledger) -> Iterator[tuple[str, int]]:
     prices = sorted(ledger.tallies)
     running = list(accumulate(ledger.tallies[price].offers for price in prices))
@@ -105,8 +98,7 @@ def _spread(ledger: Ledger) -> Iterator[tuple[str, int]]:
 def details(ledger: Ledger, now_ms: int) -> Iterator[Sample]:
     currency = ledger.terms.currency
     yield "sale_open", (), ledger.status == "open"
-    if (progress := _progress(ledger, now_ms)) is not None:
-        progress = min(1, max(0, progress))
+    if (progress := share_passed(ledger, now_ms, ledger.seen)) is not None:
         yield "sale_progress_ratio", (), progress
         yield "stock_planned", (), progress * ledger.terms.stock
     for point, price in _spread(ledger):

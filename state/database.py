@@ -36,10 +36,10 @@ class Database:
         """Users' text is never part of a key: ids are fields inside hashes."""
         return ":".join([self._prefix, *map(str, parts)])
 
-    async def scan(self, partition: int, table: str) -> AsyncIterator[dict[str, bytes]]:
+    async def scan(self, partition: int, table: str, rows_per_call: int = 500) -> AsyncIterator[dict[str, bytes]]:
         cursor = None
         while cursor != 0:
-            cursor, rows = await self.redis.hscan(self.key(partition, table), cursor or 0, count=500)
+            cursor, rows = await self.redis.hscan(self.key(partition, table), cursor or 0, count=rows_per_call)
             yield {key.decode(): value for key, value in rows.items()}
 
     async def partitions(self) -> int:

@@ -13,7 +13,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from sellthrough.analysis.reports.report import Section, page
+from sellthrough.analysis.reports.report import Section
 from sellthrough.errors import printable
 
 
@@ -66,8 +66,15 @@ def present(title: str, document: object, sections: Sequence[Section], as_json: 
             print(printable(section.title), end="\n\n")
             if section.rows:
                 console().print(table(section.headers, section.rows), "")
-            print(*map(printable, section.notes), "", sep="\n")
+            if section.prices:
+                console().print(table(section.prices.headers, section.prices.rows), "")
+            assumed = [f"{name}: {text}." for name, text in section.assumed]
+            for lines in (section.notes, assumed, [section.verdict]):
+                if any(lines):
+                    print(*map(printable, lines), "", sep="\n")
     if report:
+        from sellthrough.analysis.reports.pages import page
+
         report.write_text(page(title, sections), "utf-8")
         print(f"wrote {printable(str(report))}", file=sys.stderr)
 

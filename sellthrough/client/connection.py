@@ -214,6 +214,10 @@ class Connection:
     async def sale(self, product_id: str, timeout: float) -> Summary | None:
         return cast(Summary | None, (await self._look_up(Lookup(product_id), timeout)).sale)
 
+    async def latest_orders(self, product_id: str, timeout: float) -> list[Order] | None:
+        """None from a worker of an earlier release."""
+        return (await self._look_up(Lookup(product_id, latest_orders=True), timeout)).latest_orders
+
     async def _look_up(self, lookup: Lookup, timeout: float) -> LookupAnswer:
         key, answer, lookups = secrets.token_hex(16).encode(), self._own_loop().create_future(), self._calls.lookups
         lookups[key] = answer

@@ -15,6 +15,7 @@ from sellthrough.sale.order_status import Order
 class Lookup(msgspec.Struct):
     product_id: Id
     arrival_id: Id | None = None  # without it, the sale is asked for
+    latest_orders: bool = False  # in place of the sale
 
 
 class LookupAnswer(msgspec.Struct, omit_defaults=True):
@@ -22,6 +23,7 @@ class LookupAnswer(msgspec.Struct, omit_defaults=True):
 
     order: Order | None = None
     sale: dict[str, Any] | None = None  # a `Summary`, to which later releases may add
+    latest_orders: list[Order] | None = None
 
 
 read_lookup = msgspec.json.Decoder(Lookup).decode

@@ -54,13 +54,18 @@ class Access:
                 f"without tokens the gateway listens on loopback alone, and {settings.http[0]} is not; {SET_TOKENS}"
             )
         self.has_short_token = any(len(token) < SAFE_TOKEN_CHARS for token in shop + seller)
-        self._shop, self._seller = list(map(_digest, shop)), list(map(_digest, seller))
+        self._shop_keys, self.seller_keys = list(map(_digest, shop)), list(map(_digest, seller))
 
     def check(self, headers: Mapping[str, str], needed: Role) -> None:
         if not self.needs_token:
             self._check_is_local(headers)
         elif needed != "anyone":
             self._check_token(headers.get("Authorization", ""), needed)
+
+    def seller_key(self, token: str) -> bytes:
+        """A secret that stands for a seller's token. Raises for any other."""
+        self._check_token(f"Bearer {token}", "seller")
+        return _digest(token.strip())
 
     @staticmethod
     def _check_is_local(headers: Mapping[str, str]) -> None:
@@ -76,8 +81,8 @@ class Access:
         scheme, _, token = authorization.partition(" ")
         digest = _digest(token.strip() if scheme.lower() == "bearer" else "")
         # Summed, so that every token is compared whichever matches.
-        is_seller = sum([hmac.compare_digest(digest, known) for known in self._seller])
-        is_shop = sum([hmac.compare_digest(digest, known) for known in self._shop])
+        is_seller = sum([hmac.compare_digest(digest, known) for known in self.seller_keys])
+        is_shop = sum([hmac.compare_digest(digest, known) for known in self._shop_keys])
         if not is_seller + is_shop:
             raise Rejection("bad_token", "send one of the gateway's tokens, as `Authorization: Bearer TOKEN`")
         if needed == "seller" and not is_seller:

@@ -116,7 +116,7 @@ class Api:
     async def products(self, request: web.Request) -> ProductPage:
         limit = checked(fields.whole, "limit", request.query.get("limit", PAGE_SIZE), 1, LARGEST_PAGE)
         after = request.query.get("after", "")
-        with _redis_failures():
+        with redis_failures():
             async with asyncio.timeout(REDIS_TIMEOUT_S):
                 ids = await self._database.product_ids()
                 page = heapq.nsmallest(limit + 1, (product_id for product_id in ids if product_id > after))
@@ -127,7 +127,7 @@ class Api:
     async def product(self, request: web.Request) -> Summary:
         product_id = checked(fields.identifier, "id", request.match_info["id"])
         outlook = checked(fields.choice, "outlook", request.query.get("outlook", "true"), ("true", "false"))
-        with _redis_failures():
+        with redis_failures():
             async with asyncio.timeout(REDIS_TIMEOUT_S):
                 ledger = await self._database.ledger(product_id)
                 has_state = ledger is not None or await self._database.partitions()
@@ -142,7 +142,7 @@ class Api:
 
 
 @contextmanager
-def _redis_failures() -> Iterator[None]:
+def redis_failures() -> Iterator[None]:
     try:
         yield
     except (RedisError, OSError) as error:

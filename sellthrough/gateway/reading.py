@@ -34,7 +34,7 @@ def checked(read: Callable[..., T], *given: object, inside: str = "") -> T:
         raise Rejection("invalid_field", f"{inside}{error}", field=inside + str(error).split()[0]) from None
 
 
-async def _body(request: web.Request) -> bytes:
+async def read_body(request: web.Request) -> bytes:
     try:
         if (request.content_length or 0) > BODY_BYTES:
             raise web.HTTPRequestEntityTooLarge(BODY_BYTES, 0)
@@ -51,7 +51,7 @@ async def _body(request: web.Request) -> bytes:
 
 
 async def _read_object(request: web.Request) -> dict[str, Any]:
-    body = await _body(request)
+    body = await read_body(request)
     try:
         return _read_plain(body)
     except (msgspec.DecodeError, UnicodeDecodeError):

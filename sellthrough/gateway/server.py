@@ -17,6 +17,8 @@ from sellthrough.errors import SellthroughError
 from sellthrough.gateway.access import SAFE_TOKEN_CHARS, Access
 from sellthrough.gateway.admission import STOPPING, Admission
 from sellthrough.gateway.api import Api
+from sellthrough.gateway.console.backend import Backend
+from sellthrough.gateway.console.site import Console
 from sellthrough.gateway.kafka_link import KafkaLink
 from sellthrough.gateway.metrics import Metrics
 from sellthrough.gateway.openapi import openapi
@@ -40,6 +42,7 @@ class Gateway:
         self._kafka = KafkaLink(cluster)
         self._metrics = Metrics((route.path for route in ROUTES), self._admission, lambda: self._unready() is None)
         self._api = Api(self._kafka, database, settings.timeout_s, self._metrics.unanswered)
+        self._console_backend = Backend(self._kafka, database, settings.timeout_s)
         self._openapi = _encode(openapi(self._access.needs_token))
 
     def _unready(self) -> str | None:
@@ -103,11 +106,16 @@ class Gateway:
         }
         handlers = [(route.method, route.path, self._api_handler(route)) for route in ROUTES]
         handlers += [("GET", path, self._open_handler(respond)) for path, respond in open_routes.items()]
+        handlers += Console(self._access, self._admission, self._console_backend).handlers()
+        by_path: dict[str, dict[str, Handler]] = {}
         for method, path, handler in handlers:
+            by_path.setdefault(path, {}).update(
+                dict.fromkeys(("GET", "HEAD") if method == "GET" else (method,), handler)
+            )
+        for path, methods in by_path.items():
             resource = app.router.add_resource(path.replace("{id}", r"{id:[\s\S]+}"))
-            methods = ("GET", "HEAD") if method == "GET" else (method,)
-            for allowed in methods:
-                resource.add_route(allowed, handler)
+            for method, handler in methods.items():
+                resource.add_route(method, handler)
             resource.add_route("*", self._open_handler(_wrong_method(", ".join(methods))))
         app.router.add_route("*", r"/{path:[\s\S]*}", self._open_handler(_unknown_route))
         return app
@@ -127,6 +135,7 @@ class Gateway:
             await self._admission.drain()
         finally:
             await runner.cleanup()
+            self._console_backend.stop()
             connected.cancel()
             signalled.cancel()
             await asyncio.wait([connected, signalled])

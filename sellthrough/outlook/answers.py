@@ -43,6 +43,10 @@ class Answers:
     def pending(self) -> float:
         return sum(at.pending for at in self.prices.values())
 
+    def items_per_order(self, items_sold: int) -> float:
+        """With the orders that were never paid."""
+        return (items_sold + self.items_in_carts_to_be_paid + 1) / (self.orders_served + 1)
+
     @property
     def mean_price(self) -> float:
         """Of the orders, or without any, of the offers."""

@@ -20,7 +20,7 @@ FEWEST_ORDERS = 5
 FURTHEST_FROM_TRIED = 1.25  # how many times higher or lower than every price offered the usual price may be
 MOST_IN_CARTS = 1 / 3  # of the orders
 DEMAND_ROWS = 7
-_LOW_MIDDLE_HIGH = (0.05, 0.5, 0.95)
+LOW_MIDDLE_HIGH = (0.05, 0.5, 0.95)
 _FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
 
 
@@ -50,15 +50,12 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
         revenue = _money(ledger.revenue, currency)
         figures["final_revenue"] = {"estimate": revenue, "low": revenue, "high": revenue}
         figures["sell_out"] = {"chance": float(not ledger.remaining), "estimate": None, "low": None, "high": None}
-    if reason := _why_too_early(answers):
+    if reason := why_too_early(answers):
         cannot_tell(reason, *_FIGURES)
         return figures
 
     rng = np.random.default_rng(0)
-    crowd = likely_crowd(ledger, arrivals_so_far(ledger, on_system_clock), rng, PLAYS)
-    visitors = ledger.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
-    items_per_order = (ledger.sold + answers.items_in_carts_to_be_paid + 1) / (answers.orders_served + 1)
-    demand = Demand(answers, usual_price, max(1, terms.stock) / items_per_order / max(1, visitors), rng, PLAYS)
+    crowd, demand = crowd_and_demand(ledger, answers, rng, on_system_clock)
     figures["demand"] = _demand_rows(answers, demand, usual_price, currency)
     if ledger.carts > max(FEWEST_ORDERS, MOST_IN_CARTS * answers.orders_served):
         cannot_tell("too many orders are still in carts, which may or may not be paid", *_FIGURES)
@@ -82,7 +79,17 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     return figures
 
 
-def _why_too_early(answers: Answers) -> str | None:
+def crowd_and_demand(
+    ledger: Ledger, answers: Answers, rng: np.random.Generator, on_system_clock: bool
+) -> tuple[Crowd | None, Demand]:
+    """One of each for every play. It changes the ledger's forecast, so give it a copy."""
+    crowd = likely_crowd(ledger, arrivals_so_far(ledger, on_system_clock), rng, PLAYS)
+    visitors = ledger.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
+    orders_to_sell_out = max(1, ledger.terms.stock) / answers.items_per_order(ledger.sold)
+    return crowd, Demand(answers, ledger.terms.usual_price, orders_to_sell_out / max(1, visitors), rng, PLAYS)
+
+
+def why_too_early(answers: Answers) -> str | None:
     if answers.orders_served < FEWEST_ORDERS:
         return f"it takes {FEWEST_ORDERS} orders, and the sale has had {answers.orders_served}"
     if answers.pending > 3 * answers.offers:
@@ -99,7 +106,7 @@ def _money(minor: float, currency: str) -> str:
 
 
 def _interval(plays: Floats) -> list[float]:
-    low_middle_high: list[float] = np.quantile(plays, _LOW_MIDDLE_HIGH, method="inverted_cdf").tolist()
+    low_middle_high: list[float] = np.quantile(plays, LOW_MIDDLE_HIGH, method="inverted_cdf").tolist()
     return low_middle_high
 
 

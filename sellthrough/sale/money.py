@@ -42,3 +42,12 @@ def to_decimal(minor: int, currency: str) -> Decimal:
     (Decimal('19.99'), Decimal('1999'), Decimal('1.990'))
     """
     return Decimal(f"{minor}E-{decimals(currency)}")
+
+
+def amount_text(minor: int, currency: str) -> str:
+    """For people to read.
+
+    >>> amount_text(123456, "USD")
+    '1,234.56 USD'
+    """
+    return f"{to_decimal(minor, currency):,} {currency}"

@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol
 import msgspec
 
 from sellthrough.sale.events import Offer, OfferStatus
+from sellthrough.sale.latest_orders import LatestOrders
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.orders import OrderState
 from sellthrough.sale.times import to_datetime
@@ -96,6 +97,7 @@ class RememberedOffers:
         self.watermark_ms = watermark_ms
         self.by_product: dict[str, dict[str, OfferState]] = {}
         self.changed: list[OfferState] = []  # since the owner last emptied it
+        self.latest_orders = LatestOrders()
         self._filed: dict[int, list[OfferState]] = {}
         self._times: list[int] = []
         self._carts: list[tuple[int, str, str]] = []  # expiry, product, arrival; a renewal leaves its old entry behind
@@ -157,4 +159,5 @@ class RememberedOffers:
                     del states[state.arrival_id]
                     if not states:
                         del self.by_product[state.product_id]
+                        self.latest_orders.forget(state.product_id)
         self.watermark_ms = watermark_ms

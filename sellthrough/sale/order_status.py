@@ -51,6 +51,13 @@ def find_order(offers: RememberedOffers, product_id: str, arrival_id: str, now_m
     )
 
 
+def latest_orders(offers: RememberedOffers, product_id: str, now_ms: int) -> list[Order]:
+    """The product's newest offers that have had a cart or an order, each under the id that its buyer used last."""
+    states = filter(None, (offers.find(product_id, id) for id in offers.latest_orders.arrival_ids(product_id)))
+    orders = (find_order(offers, product_id, state.settled_by or state.arrival_id, now_ms) for state in states)
+    return list(filter(None, orders))
+
+
 def _standing(offer: OfferState, arrival_id: str, now_ms: int) -> tuple[OrderStatus, int, int | None]:
     """The status, the items, and when they or the price run out."""
     order, is_own = offer.order, arrival_id == offer.settled_by

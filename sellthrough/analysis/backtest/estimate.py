@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from sellthrough.analysis.backtest.history import History
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Orders
-from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.analysis.simulation.selling import Buyers, Outcome, prices_charged, sell
 from sellthrough.arrays import Floats
 from sellthrough.policies.adaptive.free_curve import draw_curves
 from sellthrough.policies.adaptive.rungs import STEP, cell_of
@@ -146,11 +146,12 @@ def backtest(
         def run(draw: int, values: Floats, terms: Terms = terms) -> Outcome:
             return sell(replace(terms, seed=draw), sampler.buyers(values))
 
-        revenues, shares = [], []
+        revenues, shares, items_by_price = [], [], Counter[int]()
         for draw in range(draws):
             outcome = run(draw, sampler.values(draw))
             examples.setdefault(name, outcome)
             revenues.append(outcome.revenue)
+            items_by_price.update(outcome.items_by_price)
             shares.append(_untried_share(outcome.ledger, sampler.tried))
             on_run()
         # Weibull's plotting positions give a further draw the stated chance of falling inside.
@@ -168,8 +169,13 @@ def backtest(
                 "low": round(low, places),
                 "high": round(high, places),
                 "untried_share": round(float(np.mean(shares)), 3),
+                "prices_charged": prices_charged(items_by_price, currency),
             }
         )
+    paid = Counter[int]()
+    for visit in history.visits:
+        if visit.charged:
+            paid[visit.charged // visit.quantity] += visit.quantity
     figures = {
         "product_id": history.product_id,
         "currency": currency,
@@ -182,6 +188,8 @@ def backtest(
         "lowest_tried": sampler.tried[0] / 10**places,
         "highest_tried": sampler.tried[-1] / 10**places,
         "actual_revenue": history.charged / 10**places,
+        "actual_prices_charged": prices_charged(paid, currency),
+        "seconds": max(visit.at_ms - sampler.start_ms for visit in history.visits) / 1000,
         "policies": rows,
     }
     return Backtest(figures, examples, sampler.fitted())

@@ -7,7 +7,7 @@ from typing import Any
 from sellthrough.analysis.backtest.estimate import Backtest, backtest, has_one_price
 from sellthrough.analysis.backtest.history import History
 from sellthrough.analysis.reports.charts import GREY, Bar
-from sellthrough.analysis.reports.report import Section, money, policy_bars, sale_charts
+from sellthrough.analysis.reports.report import Section, money, policy_bars, prices_table, sale_charts
 from sellthrough.analysis.simulation.study import terms_by_policy
 from sellthrough.errors import InvalidInput
 from sellthrough.policies.fixed import PRICE
@@ -15,6 +15,7 @@ from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.term_kinds import write_price
 from sellthrough.sale.term_rules import written_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.times import duration_text
 
 FEWEST_OFFERS = 50
 MOST_ONE_PRICE_SALES = 5  # in a longer log they are summed up, since each would only get wide bounds
@@ -36,6 +37,28 @@ def _policies(history: History, names: Sequence[str], given: Mapping[str, object
     if "fixed" in policies and PRICE.of(policies["fixed"]) is None and usual_price is None:
         raise InvalidInput("the policy fixed needs --price")
     return policies
+
+
+def _verdict(figures: Mapping[str, Any]) -> str:
+    """A policy is called better or worse only where its whole interval, or both its bounds, are."""
+    currency, actual, policies = figures["currency"], figures["actual_revenue"], figures["policies"]
+    earned = f"the {money(actual, currency)} {currency} that the sale earned"
+    if (best := max(policies, key=lambda policy: policy["low"]))["low"] > actual:
+        more = " to ".join(money(best[end] - actual, currency) for end in ("low", "high"))
+        return f"{best['policy']} would likely have earned {more} more than {earned}."
+    if all(policy["high"] < actual for policy in policies):
+        return f"No policy tried here is likely to have matched {earned}."
+    return f"This recording does not show that any policy would have beaten {earned}."
+
+
+def _assumed(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    length = duration_text(figures["seconds"])
+    return [
+        ("Traffic", f"the {figures['arrivals']:,} recorded visitors at their recorded times, over {length}"),
+        ("Who ordered", "would pay at least the price that they saw"),
+        ("Who did not", "would pay less than the price that they saw"),
+        ("How much", "is drawn from demand curves that fit the recording"),
+    ]
 
 
 def _section(result: Backtest) -> Section:
@@ -61,12 +84,16 @@ def _section(result: Backtest) -> Section:
             f"{figures['unpaid_carts']:,} carts were never paid, and earn nothing."
         )
     revenue = [*policy_bars(figures["policies"]), Bar("actual", GREY, figures["actual_revenue"])]
+    charged = {policy["policy"]: policy["prices_charged"] for policy in figures["policies"]}
     return Section(
         f"{figures['product_id']}: {figures['stock']:,} items, {figures['arrivals']:,} buyers",
         ["", f"revenue, {currency}", "90% interval", "bounds"],
         rows,
         notes,
         sale_charts(result.examples, revenue, result.fitted, "fitted demand"),
+        _verdict(figures),
+        prices_table({"actual": figures["actual_prices_charged"], **charged}, currency),
+        _assumed(figures),
     )
 
 

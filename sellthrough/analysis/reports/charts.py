@@ -1,9 +1,13 @@
-"""What a chart shows, as plain data. `drawing` turns it into SVG."""
+"""What a chart shows, as plain data. `drawing` turns it into SVG, and a page sets its title and legend around that."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Literal
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, for colour blindness
+# Okabe and Ito's, for colour blindness. `look.css` lightens some of them on a dark page.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 GREY = "#6b7280"
 
 
@@ -15,17 +19,20 @@ class Series:
     colour: str
     points: Sequence[tuple[float, float]]
     radii: Sequence[float] | None = None
+    line: Literal["solid", "steps", "dashed"] = "solid"
+    band: Sequence[tuple[float, float]] | None = None  # the low and the high at each point
 
 
 @dataclass(frozen=True)
 class Plot:
-    """Series on shared axes, which start at zero unless `log` makes both logarithmic."""
+    """Series on shared axes. The vertical one starts at zero."""
 
     title: str
     x_label: str
     y_label: str
     series: Sequence[Series]
-    log: bool = False
+    zone: tzinfo | None = None  # with it, the horizontal values are seconds since 1970, shown as times there
+    in_percent: bool = False  # the vertical values are shares
 
 
 @dataclass(frozen=True)
@@ -48,3 +55,9 @@ class BarChart:
 
 
 Chart = Plot | BarChart
+
+
+def radii_for(counts: Sequence[float]) -> list[float]:
+    """For dots whose areas grow with these counts."""
+    most = max(counts, default=1)
+    return [1 + 8 * math.sqrt(count / most) for count in counts]

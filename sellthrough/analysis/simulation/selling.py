@@ -1,6 +1,7 @@
 """One simulated sale, through the same state machine as the worker's."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
@@ -41,10 +42,25 @@ class Outcome:
 
     ledger: Ledger
     path: list[tuple[float, float | None, int]] = field(default_factory=list)  # seconds, price, stock left
+    items_by_price: Counter[int] = field(default_factory=Counter)  # those that were paid for
 
     @property
     def revenue(self) -> float:
         return float(self.ledger.revenue / minor_per_major(self.ledger.terms.currency))
+
+
+def price_range(items_by_price: Mapping[int, int]) -> dict[str, int] | None:
+    """None where nothing was sold."""
+    if not items_by_price:
+        return None
+    average = round(sum(price * items for price, items in items_by_price.items()) / sum(items_by_price.values()))
+    return {"lowest": min(items_by_price), "average": average, "highest": max(items_by_price)}
+
+
+def prices_charged(items_by_price: Mapping[int, int], currency: str) -> dict[str, float] | None:
+    """Their range, in major units."""
+    prices = price_range(items_by_price)
+    return {name: price / minor_per_major(currency) for name, price in prices.items()} if prices else None
 
 
 class _Checkouts:
@@ -52,6 +68,7 @@ class _Checkouts:
 
     def __init__(self, catalog: Catalog, orders: Orders | None) -> None:
         self._catalog, self._orders = catalog, orders
+        self.items_by_price: Counter[int] = Counter()
         self._steps: list[tuple[int, int, int]] = []  # when a buyer next acts, which buyer, and when they pay
 
     def begin(self, number: int, now_ms: int, deciding_ms: int, paying_ms: int) -> None:
@@ -70,7 +87,9 @@ class _Checkouts:
                 self._reserve(number, at_ms, pay_ms)
             else:
                 quantity = int(self._orders.quantities[number]) if self._orders else None
-                self._catalog.purchase(Purchase("p", str(number), "buy", quantity), at_ms)
+                result = self._catalog.purchase(Purchase("p", str(number), "buy", quantity), at_ms)
+                if result.status == "confirmed" and (offer := self._catalog.offers.find("p", str(number))):
+                    self.items_by_price[offer.price] += result.quantity or 1
 
     def _reserve(self, number: int, at_ms: int, pay_ms: int) -> None:
         """A buyer who is still paying when the cart runs out renews it, for as long as the sale allows."""
@@ -94,11 +113,11 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
     """Run one sale. Each buyer buys if the offered price is at most their value."""
     catalog, unit = Catalog(0), minor_per_major(terms.currency)
     sale = catalog.restore_sale("p", StoredLedger(terms, sale=1, opened_ms=0))
-    outcome, ledger = Outcome(sale.ledger), sale.ledger
+    checkouts = _Checkouts(catalog, buyers.orders)
+    outcome, ledger = Outcome(sale.ledger, items_by_price=checkouts.items_by_price), sale.ledger
     times_ms: Sequence[int] = np.rint(1000 * buyers.times_s).astype(np.int64).tolist()
     values: Sequence[float] = np.floor(buyers.values * unit + 1e-6).tolist()
     waits_ms = None if buyers.waits_s is None else np.rint(1000 * buyers.waits_s).astype(np.int64).tolist()
-    checkouts = _Checkouts(catalog, buyers.orders)
     every = max(1, len(values) // PATH_POINTS)
 
     for number, (now_ms, value) in enumerate(zip(times_ms, values, strict=True)):

@@ -1,6 +1,7 @@
 """Several policies on the same buyers, many times over, beside what knowing the demand would earn."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, stdev
@@ -20,7 +21,7 @@ from sellthrough.analysis.simulation.benchmarks import (
 )
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
-from sellthrough.analysis.simulation.selling import Buyers, Outcome, at_usual_price, sell
+from sellthrough.analysis.simulation.selling import Buyers, Outcome, at_usual_price, prices_charged, sell
 from sellthrough.policies import POLICIES
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import fields
@@ -121,12 +122,14 @@ def study(
     sales = {**policies, USUAL: at_usual_price(terms)} if terms.usual_price else policies
     examples: dict[str, Outcome] = {}
     results: dict[str, list[tuple[float, int]]] = {name: [] for name in sales}
+    items_by_price: dict[str, Counter[int]] = {name: Counter() for name in sales}
     for run in range(runs):
         buyers = _buyers_of_run(scenario, terms, run)
         for name, policy_terms in sales.items():
             outcome = sell(replace(policy_terms, seed=policy_terms.seed + run), buyers)
             examples.setdefault(name, outcome)
             results[name].append((outcome.revenue, outcome.ledger.sold))
+            items_by_price[name].update(outcome.items_by_price)
             on_run()
 
     def row(name: str) -> dict[str, Any]:
@@ -137,6 +140,7 @@ def study(
             "high": round(mean + margin, places),
             "sold": round(fmean(sold for _, sold in results[name]), 1),
             "share_of_clairvoyant": round(mean / clairvoyant_revenue, 4) if clairvoyant_revenue else None,
+            "prices_charged": prices_charged(items_by_price[name], terms.currency),
         }
 
     def gain(name: str) -> dict[str, float] | None:
@@ -156,6 +160,7 @@ def study(
         "arrivals": scenario.arrivals,
         "conversion": scenario.demand.conversion,
         "traffic_shape": scenario.shape,
+        "rate": scenario.rate,
         "runs": runs,
         "confidence": 0.95,
         "policies": [{"policy": name, **row(name)} for name in policies],

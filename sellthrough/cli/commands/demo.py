@@ -180,7 +180,8 @@ def demo(
         worker = stack.enter_context(_running("worker", http, local, folder, f"--partitions={PARTITIONS}", "--grace=1"))
         gateway = stack.enter_context(_running("gateway", gateway_http, local, folder))
         print(f"Kafka {local.kafka_address}, Redis {local.redis_url}, metrics http://{http}/metrics")
-        print(f"gateway http://{gateway_http}/v1/products\n", flush=True)
+        print(f"gateway http://{gateway_http}/v1/products")
+        print(f"console http://{gateway_http}/\n", flush=True)
         _conclude(plan, options.run(_sell(servers, plan)), servers.cluster, http)
         if keep:
             say("still running; press Ctrl-C to stop")

@@ -6,7 +6,7 @@ import typer
 
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.files.values import read_values
-from sellthrough.analysis.reports.report import simulation_section
+from sellthrough.analysis.reports.simulation import simulation_section
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
@@ -71,4 +71,4 @@ def simulate(
     sales = scenario.most_sales_run(len(policies) + bool(first.usual_price), runs)
     with terminal.progress("simulating", sales) as advance:
         figures, examples = study(scenario, policies, runs, lambda: advance(1))
-    terminal.present("Simulation", figures, [simulation_section(figures, examples, demand)], as_json, report)
+    terminal.present("Simulation", figures, [simulation_section(figures, examples, scenario)], as_json, report)

@@ -1,0 +1,91 @@
+"""A few figures of every sale, by which the list is searched, ordered and summed up.
+
+Reading all ledgers is the one thing in the console that grows with the catalogue. So all open consoles share one
+reading, and the longer it takes, the longer it is kept.
+"""
+
+import asyncio
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from sellthrough.gateway.console.standing import State, standing_of
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.times import wall_ms
+from sellthrough.state.database import Database
+
+KEPT_TIMES_ITS_COST = 100
+ROWS_PER_CALL = 100  # offers wait while these are decoded
+_load_without_policy_state = msgspec.json.Decoder(Ledger).decode
+
+
+class Listed(NamedTuple):
+    product_id: str
+    searchable: str
+    state: State
+    needs_attention: bool
+
+
+@dataclass
+class Overview:
+    sales: list[Listed] = field(default_factory=list)  # those that need attention first, and closed ones last
+    revenue: Counter[str] = field(default_factory=Counter)  # by currency, in minor units
+    items_sold: int = 0
+    selling: int = 0
+    need_attention: int = 0
+
+    def add(self, product_id: str, ledger: Ledger, now_ms: int) -> None:
+        standing = standing_of(ledger, now_ms)
+        self.sales.append(Listed(product_id, product_id.casefold(), standing.state, bool(standing.concerns)))
+        self.revenue[ledger.terms.currency] += ledger.revenue
+        self.items_sold += ledger.sold
+        self.selling += standing.state == "Selling"
+        self.need_attention += bool(standing.concerns)
+
+    def matching(self, search: str, show: str) -> list[Listed]:
+        """Those whose ids hold all the words, in any letter case."""
+        sales = self.sales
+        for word in search.casefold().split():
+            sales = [sale for sale in sales if word in sale.searchable]
+        if show == "attention":
+            return [sale for sale in sales if sale.needs_attention]
+        if show in ("open", "closed"):
+            return [sale for sale in sales if (sale.state == "Closed") == (show == "closed")]
+        return sales
+
+
+class SharedOverview:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._reading: asyncio.Task[Overview] | None = None
+        self._kept_until = 0.0
+
+    def expire(self) -> None:
+        """After a seller's own change, which they expect to see."""
+        self._reading = None
+
+    async def read(self) -> Overview:
+        if self._reading is None or time.monotonic() > self._kept_until:
+            self._kept_until = math.inf
+            self._reading = asyncio.create_task(self._read_all())
+            self._reading.add_done_callback(lambda task: task.cancelled() or task.exception())  # if nobody waits
+        return await asyncio.shield(self._reading)
+
+    async def _read_all(self) -> Overview:
+        overview, now_ms, cost_s, seen = Overview(), wall_ms(), 0.0, set[str]()
+        try:
+            for partition in range(await self._database.partitions()):
+                async for rows in self._database.scan(partition, "sales", ROWS_PER_CALL):
+                    started = time.thread_time()
+                    for product_id in rows.keys() - seen:  # a scan can give a row twice
+                        overview.add(product_id, _load_without_policy_state(rows[product_id]), now_ms)
+                    seen.update(rows)
+                    cost_s += time.thread_time() - started
+        finally:
+            self._kept_until = time.monotonic() + KEPT_TIMES_ITS_COST * cost_s
+        overview.sales.sort(key=lambda sale: (not sale.needs_attention, sale.state == "Closed", sale.searchable))
+        return overview

@@ -1,0 +1,131 @@
+"""The form for a sale's terms: from terms to its fields' texts and back, with each refusal beside its field."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from typing import Any
+
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.gateway.console import wording
+from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
+from sellthrough.sale import term_kinds as kinds
+from sellthrough.sale.term_rules import TERMS, applies_to, written_terms
+from sellthrough.sale.terms import Terms
+from sellthrough.sale.times import duration_text, to_datetime
+
+WHOLE_FORM = ""  # stands for a field's name, where an error is about none
+_DEFAULTS = Terms(stock=1, buyers=1, max_price=1)
+
+
+def _text(name: str, value: Any, zone: tzinfo) -> str:
+    kind = TERMS[name].kind
+    if value is None or value is False:
+        return ""
+    if kind is kinds.MOMENT:
+        return f"{to_datetime(round(1000 * value)).astimezone(zone):%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
+    if kind is kinds.PRICE_LIST:
+        return " ".join(value)
+    return "yes" if value is True else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def texts_of(terms: Terms, zone: tzinfo) -> dict[str, str]:
+    written = written_terms(terms)
+    return {name: _text(name, written[name], zone) for name in FIELDS}
+
+
+def terms_in_words(terms: Terms, zone: tzinfo) -> dict[str, str]:
+    """Those that are set, by name."""
+    words = {}
+    for name in FIELDS:
+        kind, value = TERMS[name].kind, TERMS[name].of(terms)
+        if value is None or not applies_to(terms.policy, name) or (name, value) in (("seed", 0), ("hold", False)):
+            continue
+        if kind is kinds.MOMENT:
+            words[name] = wording.moment(value, zone)
+        elif kind is kinds.DURATION:
+            from_end = name == "cancel_window" and terms.cancel_window_from_end
+            words[name] = duration_text(value / 1000) + (" from the end" if from_end else "")
+        elif kind.metavar == "PRICE":
+            words[name] = wording.money(value, terms.currency)
+        elif kind.metavar == "N":
+            words[name] = wording.count(value)
+        else:
+            words[name] = _text(name, kind.write(value, terms.currency), zone)
+    return words
+
+
+def _moment(name: str, text: str, zone: tzinfo) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InvalidInput(f"{name} must be a date and a time, not {shown(text)}") from None
+    if moment.tzinfo:
+        return moment
+    if zone.utcoffset(moment) != zone.utcoffset(moment.replace(fold=1)):
+        raise InvalidInput(f"{name} falls in the hour in which the clocks change in {zone}; choose another time")
+    return moment.replace(tzinfo=zone)
+
+
+@dataclass
+class TermsForm:
+    texts: Mapping[str, str]  # as typed, by the terms' names
+    zone: tzinfo
+    before: Mapping[str, str] | None = None  # for a change: the texts that the form first showed
+    errors: dict[str, str] = field(default_factory=dict)
+
+    def text(self, name: str) -> str:
+        return self.texts.get(name, "")
+
+    def is_locked(self, name: str) -> bool:
+        return self.before is not None and TERMS[name].fixed_at_open
+
+    def is_changed(self, name: str) -> bool:
+        return not self.is_locked(name) and self.text(name).strip() != (self.before or {}).get(name, "")
+
+    def has_something_to_show(self, names: Collection[str]) -> bool:
+        """Whether a group of fields has an error, or something that the seller typed."""
+        typed = (name for name in names if self.is_changed(name) and self.text(name) != getattr(_DEFAULTS, name, None))
+        return any(typed) or not self.errors.keys().isdisjoint(names)
+
+    @staticmethod
+    def input_type(name: str) -> str:
+        kind = TERMS[name].kind
+        if "enum" in kind.schema:
+            return "choice"
+        return "time" if kind is kinds.MOMENT else "flag" if kind is kinds.FLAG else "text"
+
+    @staticmethod
+    def choices(name: str) -> list[tuple[str, str]]:
+        """The default first."""
+        values = sorted(TERMS[name].kind.schema["enum"], key=lambda value: value != TERMS[name].of(_DEFAULTS))
+        return [(value, f"{value}: {words}" if (words := POLICIES_IN_WORDS.get(value)) else value) for value in values]
+
+    def refuse(self, reason: str) -> None:
+        """Set a refusal beside the first field that it names, and call the fields by their labels."""
+        named = wording.TERM_NAME.search(reason)
+        self.errors.setdefault(named[0] if named else WHOLE_FORM, wording.sentence(reason))
+
+    def changed_terms(self, currency: str | None = None) -> dict[str, Any]:
+        """As a command carries them. Each field is checked on its own, so that all their errors show at once."""
+        try:
+            currency = currency or kinds.read_currency(self.text("currency").strip() or "USD")
+        except InvalidInput:
+            currency = "USD"  # to check the prices with; its own field gets the error
+        given = {}
+        for name in filter(self.is_changed, FIELDS):
+            try:
+                given[name] = self._value(name)
+                TERMS[name].kind.read(name, given[name], currency)
+            except InvalidInput as error:
+                self.refuse(str(error))
+        return given
+
+    def _value(self, name: str) -> object:
+        kind, text = TERMS[name].kind, self.text(name).strip()
+        if not text:
+            raise InvalidInput(f"{name} cannot be removed during a sale, only changed")
+        if kind is kinds.MOMENT:
+            return _moment(name, text, self.zone).isoformat()
+        if kind is kinds.PRICE_LIST:
+            return [price.rstrip(",") for price in text.replace(";", " ").split()]
+        return True if kind is kinds.FLAG else text

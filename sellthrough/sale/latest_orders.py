@@ -1,0 +1,24 @@
+"""Which of each product's offers most lately became carts or orders, so that they can be listed without a search."""
+
+from heapq import nlargest
+
+LISTED = 10
+
+
+class LatestOrders:
+    def __init__(self) -> None:
+        self._by_product: dict[str, dict[str, int]] = {}  # arrival id, and when its offer expires
+
+    def note(self, product_id: str, arrival_id: str, expires_ms: int) -> None:
+        latest = self._by_product.setdefault(product_id, {})
+        latest[arrival_id] = expires_ms
+        if len(latest) > 3 * LISTED:
+            self._by_product[product_id] = {kept: latest[kept] for kept in reversed(self.arrival_ids(product_id))}
+
+    def arrival_ids(self, product_id: str) -> list[str]:
+        """The newest offer's first."""
+        latest = self._by_product.get(product_id, {})
+        return nlargest(LISTED, reversed(latest), key=latest.__getitem__)
+
+    def forget(self, product_id: str) -> None:
+        self._by_product.pop(product_id, None)
