@@ -10,7 +10,7 @@ from sellthrough.outlook.answers import Answers, read_answers
 from sellthrough.outlook.estimate import LOW_MIDDLE_HIGH, crowd_and_demand, why_too_early
 from sellthrough.sale.ledger import Ledger
 
-_PRICES_ON_CURVE = 40
+_PRICES_ON_CURVE = 14  # more would show the steps in which the curves are computed
 _BEYOND_TRIED = 1.15  # how many times higher and lower than the prices offered the curve reaches
 
 
@@ -43,6 +43,6 @@ def learned_demand(ledger: Ledger) -> Learned:
     crowd, demand = crowd_and_demand(ledger, answers, np.random.default_rng(0), on_system_clock=True)
     tried = [*answers.prices, ledger.last_price or min(answers.prices)]
     span = np.geomspace(max(1, min(tried) / _BEYOND_TRIED), max(tried) * _BEYOND_TRIED, _PRICES_ON_CURVE)
-    prices = np.unique(np.append(span.round(), tried[-1]))
+    prices = np.unique(span.round())
     low, middle, high = np.quantile(demand.order_rates(prices.astype(int).tolist()), LOW_MIDDLE_HIGH, axis=0)
     return Learned(answers, Curve(prices, low, middle, high), float(np.median(crowd.to_come)) if crowd else None)

@@ -4,6 +4,8 @@ Policies keep no reasons. So the sentence weighs that price against the others o
 and says so where that demand does not bear it out.
 """
 
+import numpy as np
+
 from sellthrough.outlook.estimate import FEWEST_ORDERS
 from sellthrough.outlook.learned import Curve, Learned
 from sellthrough.policies import POLICIES
@@ -41,28 +43,31 @@ def _money(ledger: Ledger, minor: int) -> str:
 
 def _weighed(ledger: Ledger, price: int, learned: Learned, curve: Curve, visitors: float) -> str:
     terms, answers = ledger.terms, learned.answers
-    left = max(1, round(ledger.remaining - answers.items_in_carts_to_be_paid))
+    left = ledger.remaining
+    for_visitors_to_come = max(1, left - answers.items_in_carts_to_be_paid)
 
     def items_wanted(at: int) -> float:
         return visitors * curve.share_at(at) * answers.items_per_order(ledger.sold)
 
     def earnings(at: int) -> float:
-        return (at - (terms.unsold_value or 0)) * min(left, items_wanted(at))
+        return (at - (terms.unsold_value or 0)) * min(for_visitors_to_come, items_wanted(at))
 
-    allowed = {nearest_allowed(terms, round(other), None) for other in curve.prices.tolist()}
+    allowed = {
+        nearest_allowed(terms, round(other), None) for other in np.geomspace(*curve.prices[[0, -1]], 50).tolist()
+    }
     known = {other for other in allowed if curve.prices[0] <= other <= curve.prices[-1]} | {price}
     best = max(sorted(known), key=earnings)
-    share = f"about {100 * curve.share_at(price):.2g}%".replace("1e+02", "100") + " of visitors order at it"
+    share = f"about {float(f'{100 * curve.share_at(price):.2g}'):g}% of visitors order at it"
     crowd = f"the {round(visitors):,} still expected"
     if earnings(price) < _ABOUT_AS_GOOD * earnings(best):
         has_rules = terms.max_step or terms.price_interval_ms
         cause = "to learn more, or because your rules let it move only in steps" if has_rules else "to learn more"
         return f" as a trial, {cause}: {share}, and so far {_money(ledger, best)} looks likely to earn more."
-    if items_wanted(price) < _ABOUT_ALL * left:
+    if items_wanted(price) < _ABOUT_ALL * for_visitors_to_come:
         sold = f"{share}, so {crowd} would take about {round(items_wanted(price)):,} of the {left:,} left"
         if price == nearest_allowed(terms, terms.floor, None):
             return f", the lowest that your terms allow: {sold}."
         return f" because a lower one would sell more but earn about the same or less: {sold}."
     if price == nearest_allowed(terms, terms.max_price, None):
         return f", the highest that your terms allow: {share}, enough for {crowd} to take the {left:,} left."
-    return f" because {share}, about enough for {crowd} to take the {left:,} left."
+    return f" because {share}, so {crowd} should take about all of the {left:,} left."

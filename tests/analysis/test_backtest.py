@@ -58,7 +58,9 @@ def test_the_recorded_price_earns_exactly_the_recorded_revenue():
         "lowest_tried": 70.25,
         "highest_tried": 70.25,
         "actual_revenue": revenue,
-        "policies": [row | {"untried_share": 0}],
+        "actual_prices_charged": (prices := dict.fromkeys(("lowest", "average", "highest"), 70.25)),
+        "seconds": 299,
+        "policies": [row | {"untried_share": 0, "prices_charged": prices}],
     }
 
 
@@ -148,6 +150,8 @@ def test_an_estimate_is_shown_beside_the_actual_revenue():
     assert section.notes == ["The recording tried prices from 50.00 to 60.00. Revenue is before refunds."]
     assert section.charts[3].series[0].name == "fitted demand"
     assert section.charts[2].bars[-1] == Bar("actual", GREY, 1_250)
+    assert section.prices.rows[0] == ["actual", "50.00", "50.00", "50.00"]
+    assert "the 1,250.00 USD that the sale earned" in section.verdict
 
 
 def test_bounds_are_shown_in_their_own_column_with_the_reason():

@@ -36,7 +36,7 @@ def test_a_simulations_report_has_its_charts_and_keeps_a_files_name_as_text(tmp_
     said = run_cli("simulate", "--values", values, "--runs", 2, "--delay", 9, "--timed", "--report", report)
     assert re.search(r"adaptive .* to .*%", said)
     page = report.read_text()
-    assert (page.count("<svg"), "&lt;b&gt;bids" in page, "<b>" in page) == (4, True, False)
+    assert (page.count("<figure"), "&lt;b&gt;bids" in page, "<b>" in page) == (4, True, False)
 
 
 def test_a_backtests_table_and_report_stand_beside_the_actual_revenue(tmp_path):
@@ -45,7 +45,7 @@ def test_a_backtests_table_and_report_stand_beside_the_actual_revenue(tmp_path):
     write_recording(file, HEADER, [recorded_sale({"stock": 50, "buyers": 300, "max_price": 100}, values)])
     said = run_cli("backtest", file, "--draws", 20, "--report", report)
     assert all(word in said for word in ("actual", "adaptive", "90% interval"))
-    assert report.read_text().count("<svg") == 4
+    assert report.read_text().count("<figure") == 4
 
 
 def test_a_log_with_one_price_per_product_is_said_to_tell_nothing(tmp_path):

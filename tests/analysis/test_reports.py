@@ -2,6 +2,7 @@
 
 import re
 from xml.etree import ElementTree
+from zoneinfo import ZoneInfo
 
 import matplotlib
 import numpy as np
@@ -9,9 +10,12 @@ import pytest
 
 from sellthrough.analysis.reports.charts import COLOURS, GREY, Bar, BarChart, Plot, Series
 from sellthrough.analysis.reports.drawing import draw, svg
-from sellthrough.analysis.reports.report import Section, money, page, sale_charts, simulation_section
+from sellthrough.analysis.reports.pages import chart_html, page
+from sellthrough.analysis.reports.report import Section, Table, money, sale_charts
+from sellthrough.analysis.reports.simulation import simulation_section, verdict
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
+from sellthrough.analysis.simulation.study import Scenario
 from sellthrough.sale.ledger import Ledger, Tally
 from sellthrough.sale.term_rules import opening_terms
 
@@ -29,13 +33,14 @@ def simulated_section(clairvoyant=40):
     outcome = sell(terms, Buyers(np.arange(4.0), np.array([5.0, 15, 15, 15])))
     figures = {"demand": "two", "currency": "USD", "stock": 2, "arrivals": 4, "runs": 1_000}
     figures["policies"] = [{"policy": "fixed", "revenue": 20, "low": 19, "high": 21, "sold": 1.5}]
+    figures["policies"][0]["prices_charged"] = {"lowest": 9, "average": 10, "highest": 11}
     figures["benchmarks"] = {
         "best_fixed_price": 15,
         "best_fixed_revenue": 30,
         "clairvoyant_revenue": clairvoyant,
         "optimal_auction_revenue": 50,
     }
-    return simulation_section(figures, {"fixed": outcome}, Demand("two", np.array([5.0, 15])))
+    return simulation_section(figures, {"fixed": outcome}, Scenario(Demand("two", np.array([5.0, 15])), 4, 1, 0))
 
 
 def test_money_has_its_currencys_decimals():
@@ -56,13 +61,30 @@ def test_a_simulations_table_sets_each_policy_beside_the_benchmarks():
     assert section.notes[1] == "The policy fixed offered 10.00."
 
 
+def test_a_simulation_gives_the_prices_charged_the_traffic_assumed_and_a_verdict():
+    section = simulated_section()
+    assert section.prices.rows == [["fixed", "9.00", "10.00", "11.00"]]
+    assert dict(section.assumed)["Traffic"] == "4 visitors in 4 seconds, at a steady rate"
+    assert section.verdict.startswith("fixed earns about 20.00 USD, 67% of what the best fixed price would.")
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "words"),
+    [(0.01, 0.09, "b earns about 5.0% more than"), (-0.01, 0.09, "no policy is clearly"), (-0.09, -0.01, "keep the")],
+)
+def test_the_verdict_claims_only_what_the_best_policys_interval_shows(low, high, words):
+    gain = {"share": (low + high) / 2, "low": low, "high": high}
+    policies = [{"policy": "a", "revenue": 1}, {"policy": "b", "revenue": 2, "gain_over_usual": gain}]
+    assert words in verdict({"currency": "USD", "policies": policies, "usual_price": {"price": 3}})
+
+
 def test_without_a_clairvoyant_the_table_has_no_shares():
     assert simulated_section(clairvoyant=None).rows[2] == ["clairvoyant", "-", "too large", "", "-"]
 
 
 def test_a_simulations_charts_hold_the_prices_stock_revenue_and_demand():
     prices, stock, revenue, demand = simulated_section().charts
-    assert prices.series == [Series("fixed", COLOURS[0], [(0, 10), (1, 10), (2, 10)], [1.8] * 3)]
+    assert prices.series == [Series("fixed", COLOURS[0], [(0, 10), (1, 10), (2, 10)], [1.2] * 3)]
     assert stock.series == [Series("fixed", COLOURS[0], [(0, 2), (1, 2), (2, 1), (3, 0), (3, 0)])]
     assert revenue.bars[:2] == [Bar("fixed", COLOURS[0], 20, (19, 21)), Bar("best fixed price", GREY, 30)]
     curve, learned = demand.series
@@ -71,7 +93,7 @@ def test_a_simulations_charts_hold_the_prices_stock_revenue_and_demand():
     assert [(plot.x_label, plot.y_label) for plot in (prices, stock, demand)] == [
         ("seconds", "USD"),
         ("seconds", "items"),
-        ("price, USD", "share who buy"),
+        ("price, USD", "larger dots had more offers"),
     ]
     assert (revenue.title, revenue.label) == ("Revenue", "USD")
     assert learned == Series("fixed", COLOURS[0], [(10, 2 / 3)], [9])
@@ -82,28 +104,22 @@ def test_a_plot_draws_its_lines_and_dots_on_axes_from_zero():
     (line,), (dots,) = axes.lines, axes.collections
     assert (line.get_xydata().tolist(), line.get_color()) == ([[1, 2_000], [3, 4_000]], LINE.colour)
     assert (dots.get_offsets().tolist(), dots.get_sizes().tolist()) == ([[5, 600], [7, 800]], [4, 36])
-    assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((0, 7, 0, 4_000), rel=0.1)
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("across", "up")
-    keys = {key.get_color(): text.get_text() for key, text in zip(*legend_of(axes), strict=True)}
-    assert keys == {LINE.colour: "line", DOTS.colour: "dots"}
-    assert axes.yaxis.get_major_formatter().format_ticks([0.5, 1_000, 1.5e6]) == ["0.5", "1k", "1.5M"]
+    assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((0.9, 7, 0, 4_000), rel=0.1)
+    assert axes.yaxis.get_major_formatter().format_ticks([0.5, 1_000, 1.5e6]) == ["0.5", "1,000", "1.5M"]
 
 
-def legend_of(axes):
-    return axes.get_legend().legend_handles, axes.get_legend().get_texts()
-
-
-def test_a_log_plot_has_two_logarithmic_axes():
-    (axes,) = draw(Plot("", "", "", [LINE], log=True)).axes
-    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+def test_a_plot_over_time_is_labelled_in_its_zone():
+    noon_s = 1_900_000_000 // 86_400 * 86_400 + 12 * 3_600
+    hours = Series("", GREY, [(noon_s, 1), (noon_s + 3 * 3_600, 2)])
+    assert ">21:00<" in svg(Plot("", "", "", [hours], ZoneInfo("Asia/Tokyo")), "a")
 
 
 def test_bars_reach_their_values_and_whiskers_span_their_intervals():
     (axes,) = draw(BARS).axes
     assert [(bar.get_center()[1], bar.get_width()) for bar in axes.patches] == [(0, 5), (2, 3)]
     assert [line.get_xydata().tolist() for line in axes.lines] == [[[4, 0], [7, 0]], [[1, 1], [9, 1]]]
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["both", "bounds", "x"]
-    assert (axes.get_ylim(), axes.get_xlabel()) == ((2.5, -0.5), "USD")
+    assert [label.get_text() for label in axes.texts] == ["both", "bounds", "x"]
+    assert (axes.get_ylim(), axes.get_xlabel()) == ((2.4, -0.7), "USD")
 
 
 def test_a_sale_with_no_offers_and_no_revenue_is_drawn_without_warnings(recwarn):
@@ -114,8 +130,8 @@ def test_a_sale_with_no_offers_and_no_revenue_is_drawn_without_warnings(recwarn)
 
 def test_dollars_markup_and_other_scripts_in_a_chart_stay_text(recwarn):
     name = '_$5 or $\\x <b> & id="a" url(#b) 帽子'
-    image = ElementTree.fromstring(svg(Plot(name, name, "", [Series(name, GREY, [(1, 1)])]), "a"))
-    assert [element.text for element in image.iter()].count(name) == 4  # the tooltip, title, axis and legend
+    figure = ElementTree.fromstring(chart_html(Plot(name, name, "", [Series(name, GREY, [(1, 1)])]), "a"))
+    assert [text.strip() for text in figure.itertext()].count(name) == 3  # the title, legend and axis
     assert not recwarn.list
 
 
@@ -127,21 +143,19 @@ def test_a_chart_is_the_same_each_time_whatever_the_users_matplotlib_settings():
 
 def test_a_page_draws_its_charts_with_their_own_ids_and_refers_to_nothing_outside():
     html = page("", [Section("", [], [], [], [BARS, PLOT]), Section("", [], [], [], [BARS])])
-    assert html.count("<svg ") == 3
+    assert html.count('<svg role="img"') == 3
     assert all(colour in html for colour in (LINE.colour, DOTS.colour, "#778899"))
     ids, references = re.findall(r' id="(.*?)"', html), re.findall(r'(?:href="|url\()(.*?)[")]', html)
     assert len(ids) == len(set(ids))
-    assert set() < set(references) <= {f"#{name}" for name in ids}
+    assert set() < set(references) <= {"data:,", *(f"#{name}" for name in ids)}
     assert not re.search(r"<script|src=|<\?xml|\.dtd|<metadata", html)
 
 
 def test_a_page_shows_titles_cells_and_notes_as_text():
-    html = page("<a>", [Section("<b>", ["<c>", "d"], [["<e>", "f"]], ["<g>"]), Section("no rows", ["h"], [], [])])
-    assert html.partition("</style>")[2] == (
-        "<h1>&lt;a&gt;</h1><section><h2>&lt;b&gt;</h2><table><tr><th>&lt;c&gt;</th><th>d</th></tr>"
-        "<tr><td>&lt;e&gt;</td><td>f</td></tr></table><p>&lt;g&gt;</p><div></div></section>"
-        "<section><h2>no rows</h2><div></div></section></html>\n"
-    )
+    rest = "<x5>", Table(["<x6>"], [["<x7>"]]), [("name", "<x8>")]
+    html = page("<x0>", [Section("<x1>", ["<x2>", "d"], [["<x3>", "f"]], ["<x4>"], [], *rest)])
+    assert [html.count(f"&lt;x{number}&gt;") for number in range(9)] == [2, 1, 1, 1, 1, 1, 1, 1, 1]
+    assert "<x" not in html
 
 
 def test_a_dot_grows_with_its_offers_and_a_run_without_offers_has_no_dots():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sellthrough.analysis.reports.report import simulation_section
+from sellthrough.analysis.reports.simulation import simulation_section
 from sellthrough.analysis.simulation.arrivals import SHAPES, arrival_times
 from sellthrough.analysis.simulation.benchmarks import best_fixed_price
 from sellthrough.analysis.simulation.demand import Demand
@@ -83,9 +83,9 @@ def at_36_beside(usual_price, demand=ALL_PAY_40, stock=3, arrivals=5, runs=2):
 def test_the_usual_price_stands_beside_each_policy():
     figures, examples = at_36_beside(30)
     usual = {"price": 30, "revenue": 90, "low": 90, "high": 90, "sold": 3, "share_of_clairvoyant": 0.75}
-    assert figures["usual_price"] == usual
+    assert figures["usual_price"] == usual | {"prices_charged": {"lowest": 30, "average": 30, "highest": 30}}
     assert [policy["gain_over_usual"] for policy in figures["policies"]] == [{"share": 0.2, "low": 0.2, "high": 0.2}]
-    section = simulation_section(figures, examples, ALL_PAY_40)
+    section = simulation_section(figures, examples, Scenario(ALL_PAY_40, 3, 1, 0))
     assert section.rows[1] == ["usual price", "90.00", "90.00 to 90.00", "3.0", "75.0%"]
     assert "fixed +20.0% (+20.0% to +20.0%)" in section.notes[0]
 
@@ -100,7 +100,10 @@ def test_the_gain_is_measured_on_the_same_buyers_so_their_luck_cancels():
 def test_there_is_no_gain_to_give_over_a_usual_price_that_sells_nothing():
     figures, examples = at_36_beside(41)
     assert figures["policies"][0]["gain_over_usual"] is None
-    assert simulation_section(figures, examples, ALL_PAY_40).notes[0] == "The usual price, 41.00, sold nothing."
+    assert (
+        simulation_section(figures, examples, Scenario(ALL_PAY_40, 3, 1, 0)).notes[0]
+        == "The usual price, 41.00, sold nothing."
+    )
 
 
 def test_simulate_takes_a_shop_from_its_flags():

@@ -146,6 +146,7 @@ def test_when_all_buyers_are_alike_a_study_has_exact_figures():
         "arrivals": 5,
         "conversion": 1,
         "traffic_shape": "steady",
+        "rate": 1,
         "runs": 2,
         "confidence": 0.95,
         "policies": [
@@ -156,6 +157,7 @@ def test_when_all_buyers_are_alike_a_study_has_exact_figures():
                 "high": 30.15,
                 "sold": 3,
                 "share_of_clairvoyant": 0.3322,
+                "prices_charged": {"lowest": 10.05, "average": 10.05, "highest": 10.05},
             }
         ],
         "benchmarks": {

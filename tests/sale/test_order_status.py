@@ -1,6 +1,8 @@
+from copy import deepcopy
+
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.order_status import find_order
+from sellthrough.sale.order_status import find_order, latest_orders
 
 
 def test_an_offers_status_follows_its_checkout_and_tells_a_reload_apart():
@@ -30,3 +32,22 @@ def test_an_offers_status_follows_its_checkout_and_tells_a_reload_apart():
         "paused",
         None,
     )
+
+
+def test_the_latest_orders_are_the_same_after_a_restart_and_go_with_their_offers():
+    catalog = Catalog()
+    terms = {"stock": 99, "policy": "fixed", "price": 5, "cancel_window": 1}
+    catalog.command(Command("hat", "open", terms=terms), 0)
+    for number in range(50):
+        catalog.arrive(Arrival("hat", str(number)), number, number)
+        catalog.purchase(Purchase("hat", str(number), ("buy", "reserve", "decline")[number % 3]), number)
+    latest = latest_orders(catalog.offers, "hat", 50)
+    assert [int(order.arrival_id) for order in latest] == [49, 48, 46, 45, 43, 42, 40, 39, 37, 36]
+    assert [order.status for order in latest[:2]] == ["reserved", "confirmed"]
+
+    restarted = Catalog()
+    restarted.restore_sale("hat", deepcopy(catalog.sales["hat"].ledger))
+    restarted.restore_offers(deepcopy(catalog.offers.changed[::-1]))
+    assert latest_orders(restarted.offers, "hat", 50) == latest
+    catalog.advance(10**8)
+    assert catalog.offers.latest_orders.arrival_ids("hat") == []

@@ -17,7 +17,7 @@ from sellthrough.analysis.simulation.study import Scenario, mean_and_margin
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.terms import Terms
 
-CROWDS = {"Buyers would pay 30% less": 0.7, "Your usual price is about right": 1, "Buyers would pay 30% more": 1.3}
+CROWDS = {"Buyers would pay 20% less": 0.8, "Your usual price is about right": 1, "Buyers would pay 20% more": 1.2}
 SPREAD = 0.35  # of the log of what buyers would pay
 SHARE_WHO_PAY_BEST_PRICE = 0.75  # of those who want the item, on such a curve, where stock is no limit
 MOST_VISITORS = 20_000  # a larger sale is scaled down to this

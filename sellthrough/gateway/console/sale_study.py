@@ -18,7 +18,6 @@ from sellthrough.sale.pace import share_passed, start_ms
 from sellthrough.state.history import Point
 
 SHORTEST_SPAN_MS = 10_000
-FEWEST_OFFERS_FOR_A_DOT = 0.1  # of those at the most offered price
 
 
 @dataclass(frozen=True)
@@ -73,10 +72,8 @@ def demand_plot(ledger: Ledger, learned: Learned) -> Plot:
     """A price with few offers has no dot, since one order in two offers would flatten the rest of the chart."""
     curve, unit = learned.curve, minor_per_major(ledger.terms.currency)
     assert curve is not None
-    most_offers = max(at.offers for at in learned.answers.prices.values())
-    counts = {
-        price: at for price, at in learned.answers.prices.items() if at.offers >= FEWEST_OFFERS_FOR_A_DOT * most_offers
-    }
+    offers_per_order = learned.answers.offers / learned.answers.orders
+    counts = {price: at for price, at in learned.answers.prices.items() if at.offers >= offers_per_order}
     seen = [(price / unit, at.orders / at.offers) for price, at in counts.items()]
     middle = list(zip((curve.prices / unit).tolist(), curve.middle.tolist(), strict=True))
     band = list(zip(curve.low.tolist(), curve.high.tolist(), strict=True))

@@ -119,7 +119,8 @@ class Viewing:
             else:
                 problem = None if order else "This sale knows no such visit. One that bought nothing is soon forgotten."
         ids = (order.product_id, order.arrival_id) if order else tuple(typed.values())
-        command = shlex.join(["sellthrough", "explain", "--", *ids]) if order or problem else None
+        end_of_flags = ["--"] if any(id.startswith("-") for id in ids) else []
+        command = shlex.join(["sellthrough", "explain", *end_of_flags, *ids]) if order or problem else None
         return visit.page(
             "order.html", typed=typed, errors=errors, order=order, problem=problem, explain_command=command
         )
