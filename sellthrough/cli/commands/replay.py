@@ -11,6 +11,7 @@ import typer
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.backtest.findings import findings
 from sellthrough.analysis.backtest.history import histories
+from sellthrough.analysis.files.names import check_recording_name
 from sellthrough.analysis.files.recording import Traffic, write_recording
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay import offline
@@ -57,6 +58,7 @@ def record(
     raw: Annotated[bool, typer.Option("--raw", help="Save the input topics instead of the journal.")] = False,
 ) -> None:
     """Save the journal so far: every event with its decision."""
+    check_recording_name(file)
     with terminal.progress("recording", 1) as advance:
         traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=terminal.warn, advance=advance), registry)
         count = write_recording(file, traffic.header, traffic.chunks)
