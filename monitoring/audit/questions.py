@@ -84,6 +84,7 @@ class Questions:
         places = self._places.get(_as_answered(question))
         # Commands without an id look alike, so each needs a result of its own.
         while places:
-            self.unanswered.pop(places.pop(), None)
-            if question.id is None:
-                break
+            if (place := places.pop()) in self.unanswered:  # else it got a dead letter
+                del self.unanswered[place]
+                if question.id is None:
+                    break

@@ -287,3 +287,14 @@ def test_the_command_fails_on_a_missing_answer_and_on_other_totals(rig):
     rig.flush()
     faults = json.loads(rig.cli("audit", "--wait", 0, "--json", status=1))["faults"]
     assert faults == {"an input has no answer": 1, "totals differ from Redis": 1}
+
+
+def test_a_dead_letter_does_not_use_up_the_result_of_another_command_without_an_id():
+    auditor, command = Auditor(whole=True), {"product_id": "p", "action": "pause"}
+    for offset in range(3):  # one that was read, one that was not, and that one resent
+        auditor.input("commands", ("commands", 0, offset), 0, json.dumps(command).encode())
+    auditor.output("dead-letters", 0, b'{"topic": "commands", "partition": 0, "offset": 1}')
+    for at_ms in (1, 2):
+        result = command | {"arrival_id": None, "command_id": None, "status": "refused"}
+        auditor.output("results", at_ms, json.dumps(result).encode())
+    assert not faults_of(auditor)
