@@ -16,6 +16,7 @@ from sellthrough.monitoring.audit import Auditor, Totals
 from sellthrough.sale.decoding import PayloadReader, document_of, schema_id_of
 from sellthrough.sale.money import to_decimal
 from sellthrough.state.database import Database
+from sellthrough.streams.dead_letters.resend_header import resend_header_of
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas
@@ -79,10 +80,12 @@ class _Feed:
                     value = _as_json(value, readers)
                     if not self._schemas and not are_later_purchases:
                         self._unread_frames.add(place)
+                # A resent purchase keeps its timestamp, but no cart was promised to wait for it.
+                sent_ms = resent.at_ms if record.headers and (resent := resend_header_of(record)) else record.timestamp
                 if are_later_purchases:
-                    self._auditor.later_purchase(record.timestamp, value)
+                    self._auditor.later_purchase(sent_ms, value)
                 else:
-                    self._auditor.input(name, place, record.timestamp, value)
+                    self._auditor.input(name, place, sent_ms, value)
         self._read_to.update(ends)
 
     def check_that_all_was_read(self) -> None:

@@ -97,7 +97,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A producer sends records that cannot be read.
-          action: Read the reasons on the dead-letters topic, fix the producer, and send the records again.
+          action: Read the reasons with sellthrough dead-letters, fix the producer, and send the records again with its --resend.
       - alert: SellthroughSellingOutEarly
         expr: >-
           max by (product) (

@@ -47,14 +47,16 @@ class _Recorder:
     selection: Selection
     reading: Reading
     schemas: Schemas | None
+    only_partition: int | None
     _step: float = 0  # one record's share of the work
 
     async def chunks(self, raw: bool) -> AsyncGenerator[list[Line]]:
         """Everything up to the topics' present ends, merged by time."""
         count = await partition_count(self.cluster)
+        partitions = range(count) if self.only_partition is None else [self.only_partition]
         async with AsyncExitStack() as stack:
             reader = await stack.enter_async_context(Reader(self.cluster))
-            names = {reader.tp(name, n): name for name in (INPUTS if raw else ["journal"]) for n in range(count)}
+            names = {reader.tp(name, n): name for name in (INPUTS if raw else ["journal"]) for n in partitions}
             spans = {tp: span for tp, span in (await reader.spans(names)).items() if span}
             self._step = 1 / max(1, sum(map(len, spans.values())))
             sources = []
@@ -156,9 +158,14 @@ def _pulled(chunks: AsyncGenerator[list[Line]]) -> Iterator[list[Line]]:
 
 
 def from_kafka(
-    cluster: Cluster, raw: bool, selection: Selection, reading: Reading, registry: RegistryAddress | None = None
+    cluster: Cluster,
+    raw: bool,
+    selection: Selection,
+    reading: Reading,
+    registry: RegistryAddress | None = None,
+    only_partition: int | None = None,
 ) -> Traffic:
     """The journal so far, or with `raw` the input topics. Only those can need the registry."""
     header = Header(FORMAT, VERSION, "inputs" if raw else "journal", cluster.prefix)
     schemas = Schemas(registry) if registry and raw else None
-    return Traffic(header, _pulled(_Recorder(cluster, selection, reading, schemas).chunks(raw)))
+    return Traffic(header, _pulled(_Recorder(cluster, selection, reading, schemas, only_partition).chunks(raw)))

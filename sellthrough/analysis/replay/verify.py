@@ -51,7 +51,7 @@ def _same(recorded: bytes, recomputed: bytes) -> bool:
     return all(name in _ADVICE or (name in now and now[name] == value) for name, value in before.items())
 
 
-def _catalog_of_the_first_release() -> Catalog:
+def catalog_of_the_first_release() -> Catalog:
     """A recording names its revisions only where they are not the first."""
     catalog = Catalog()
     catalog.revisions.clear()
@@ -91,26 +91,34 @@ class OlderPrices:
                     sale.pricing.recorded = price, offer.probability or 1.0
 
 
+_encode = msgspec.json.Encoder().encode
+
+
+def recompute(catalog: Catalog, line: Line, older: OlderPrices) -> Difference | None:
+    """Apply any line to its partition's catalog. Returns the difference, if an event gets another answer now."""
+    if line.revisions is not None:
+        catalog.revisions.clear()
+        catalog.revisions.update(line.revisions)
+    if line.event is None:
+        restore(catalog, line)
+    elif not (line.answer and _was_refused_by_older_rules(catalog, line)):
+        older.prepare(catalog, line)
+        recomputed = _encode(catalog.apply(line.event, line.at_ms, line.now_ms))
+        if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
+            return Difference(line, recomputed)
+    return None
+
+
 def verify(chunks: Iterable[list[Line]], older: OlderPrices | None = None) -> tuple[int, Difference | None]:
     """The number of decisions that came out the same, and the first that did not."""
     older = older or OlderPrices()
-    catalogs: defaultdict[int, Catalog] = defaultdict(_catalog_of_the_first_release)
-    encode, count = msgspec.json.Encoder().encode, 0
+    catalogs: defaultdict[int, Catalog] = defaultdict(catalog_of_the_first_release)
+    count = 0
     for chunk in chunks:
         for line in chunk:
-            catalog = catalogs[line.partition]
-            if line.revisions is not None:
-                catalog.revisions.clear()
-                catalog.revisions.update(line.revisions)
-            if line.event is None:
-                restore(catalog, line)
-                continue
-            if not (line.answer and _was_refused_by_older_rules(catalog, line)):
-                older.prepare(catalog, line)
-                recomputed = encode(catalog.apply(line.event, line.at_ms, line.now_ms))
-                if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
-                    return count, Difference(line, recomputed)
-            count += 1
+            if difference := recompute(catalogs[line.partition], line, older):
+                return count, difference
+            count += line.event is not None
         for catalog in catalogs.values():
             catalog.offers.changed.clear()
     return count, None

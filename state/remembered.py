@@ -1,0 +1,20 @@
+"""Finding one arrival among a partition's stored offers, which are kept by batch and not by id."""
+
+from sellthrough.sale.migration import upgrade_offer
+from sellthrough.sale.offers import OfferState
+from sellthrough.state.database import Database
+from sellthrough.state.formats import FORMATS, load_offers, split_key
+
+
+async def read_remembered(database: Database, partition: int, product_id: str, arrival_id: str) -> OfferState | None:
+    """Its latest stored version."""
+    latest, latest_key = None, (-1, -1)
+    async for rows in database.scan(partition, FORMATS["offers"].stored_name):
+        for key, row in rows.items():
+            if split_key(key) > latest_key:
+                for state in load_offers(row):
+                    if state.arrival_id == arrival_id and state.product_id == product_id:
+                        latest, latest_key = state, split_key(key)
+    if latest:
+        upgrade_offer(latest)
+    return latest

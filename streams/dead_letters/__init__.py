@@ -1,0 +1,1 @@
+"""Reading the dead letters, and sending them again."""
