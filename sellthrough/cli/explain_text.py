@@ -74,7 +74,7 @@ def _known(known: Document, offered: str | None) -> Iterator[str]:
     expected = "" if known["visitors_expected"] is None else f", of {known['visitors_expected']:,} expected in all"
     yield f"{_count(known['visitors'], 'visitor')} had come before{expected}."
     for row in known["prices"]:
-        price = f"At {row['price']}" + (", this price," if row["price"] == offered else "")
+        price = f"At {row['price']}," + (" this price," if row["price"] == offered else "")
         made = f"{_count(row['offers'], 'offer')} had been made and {row['sales']:,} taken"
         yield f"{price} {made if row['offers'] else 'no offer had been made'}."
     terms = ("prior given" if name == "prior" else f"{name} {_term(value)}" for name, value in known["terms"].items())
