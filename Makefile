@@ -5,13 +5,17 @@ FIRST_RELEASE := 7380df5
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-cluster test-tools test-upgrade lint bench
+.PHONY: demo test test-browser test-cluster test-tools test-upgrade lint bench
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
 
 test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The console and the reports. Needs Chromium.
+test-browser: .venv/.browser
+	$(BIN)/python -m pytest tests/browser/test_*.py
 
 # Sick brokers, full Redis, Sentinel, and the fault suite on one broker and on three.
 test-cluster: .venv/.dev

@@ -2,8 +2,14 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from sellthrough.analysis.explain.document import Document, attempt_of, document_of
 from sellthrough.analysis.explain.history import OfferHistory
+from sellthrough.outlook.learned import learned_demand
+from sellthrough.outlook.price_reason import why_this_price
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.term_kinds import read_price
 
 LADDER_SHOWN = 12
 _NO_OFFER = {
@@ -83,6 +89,11 @@ def _known(known: Document, offered: str | None) -> Iterator[str]:
         yield "These figures may be off: this release answers this arrival, or an event before it, otherwise."
 
 
+def _reason(before: Ledger, price: str) -> str:
+    ledger = replace(before, last_price=read_price("price", price, before.terms.currency))
+    return why_this_price(ledger, learned_demand(ledger))
+
+
 def _answer(step: Document, has_cart: bool) -> str:
     status = step["status"]
     if step["quantity"]:
@@ -130,6 +141,9 @@ def sentences(history: OfferHistory) -> Iterator[str]:
     if document["known"]:
         yield from ("", "What was known then:")
         yield from (f"  {sentence}" for sentence in _known(document["known"], offer["price"]))
+        is_chosen_anew = not (document["reload_of"] or document["preview"] or document["known"]["asked_again"])
+        if history.circumstances and offer["price"] and is_chosen_anew:
+            yield from ("", "Why, as things stood then:", f"  {_reason(history.circumstances.ledger, offer['price'])}")
     told = set(map(attempt_of, document["followed"]))
     attempts = document["remembered"]["attempts"] if document["remembered"] else []
     attempts = [attempt for attempt in attempts if attempt_of(attempt) not in told]

@@ -29,10 +29,11 @@ def why_this_price(ledger: Ledger, learned: Learned) -> str:
     if learned.curve is None or learned.visitors_to_come is None:
         orders = learned.answers.orders_served
         so_far = (
-            f"only {orders} of {ledger.seen:,} visitors so far have ordered"
+            f"{orders or 'none'} of the {ledger.seen:,} visitors so far {'has' if orders < 2 else 'have'} ordered"
             if orders < FEWEST_ORDERS
             else "most visitors have not had time to answer"
         )
+        so_far = so_far if ledger.seen > 1 else "the sale has only just begun"
         return f"{opening} as a trial{f', starting from {start}' if start else ''}: {so_far}, so little is known yet."
     return opening + _weighed(ledger, price, learned, learned.curve, max(1, learned.visitors_to_come))
 

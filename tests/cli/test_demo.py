@@ -72,7 +72,7 @@ def demo(tmp_path_factory):
                 if line.startswith("gateway http://"):
                     assert "/v1/offers" in scrape.get(line.split("/")[2], "/openapi.json")
             assert process.wait() == 0, output
-            assert "gateway http://" in output
+            assert "gateway http://" in output and "console http://" in output
         finally:
             process.kill()
     assert "Traceback" not in output, output

@@ -23,7 +23,7 @@ def sale(price, left, counted=SHARES, /, **terms):
     ("ledger", "words"),
     [
         (sale(None, 9, {}), "No visitor has had a price yet; the first will be near your usual price of 50.00 USD."),
-        (sale(50, 9, {50: 0.001}), "as a trial, starting from your usual price of 50.00 USD: only 2 of 2,000"),
+        (sale(50, 9, {50: 0.001}), "as a trial, starting from your usual price of 50.00 USD: 2 of the 2,000"),
         (sale(None, 9, {}, policy="fixed", price=45), "The price is 45.00 USD because you fixed it."),
         (sale(50, 190), "of visitors order at it, so the 1,000 still expected should take about all of the 190 left."),
         (sale(40, 900), "The price is 40.00 USD because a lower one would sell more but earn about the same or less"),
