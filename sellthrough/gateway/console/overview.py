@@ -1,7 +1,7 @@
 """A few figures of every sale, by which the list is searched, ordered and summed up.
 
 Reading all ledgers is the one thing in the console that grows with the catalogue. So all open consoles share one
-reading, and the longer it takes, the longer it is kept.
+reading. The first is made at once; later ones are spread thinly, while the one before is shown.
 """
 
 import asyncio
@@ -18,8 +18,10 @@ from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.database import Database
 
-KEPT_TIMES_ITS_COST = 100
-ROWS_PER_CALL = 100  # offers wait while these are decoded
+ROWS_PER_CALL = 50  # offers wait while these are decoded
+RESTS_TIMES_ITS_WORK = 100
+WAIT_S = 0.1  # for a new reading, where there is an earlier one
+FORGOTTEN_AFTER_S = 60  # without a page that asks
 _load_without_policy_state = msgspec.json.Decoder(Ledger).decode
 
 
@@ -61,31 +63,37 @@ class Overview:
 class SharedOverview:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._latest: Overview | None = None
         self._reading: asyncio.Task[Overview] | None = None
-        self._kept_until = 0.0
+        self._asked_at = -math.inf
 
     def expire(self) -> None:
         """After a seller's own change, which they expect to see."""
-        self._reading = None
+        self._latest = self._reading = None
 
     async def read(self) -> Overview:
-        if self._reading is None or time.monotonic() > self._kept_until:
-            self._kept_until = math.inf
-            self._reading = asyncio.create_task(self._read_all())
-            self._reading.add_done_callback(lambda task: task.cancelled() or task.exception())  # if nobody waits
-        return await asyncio.shield(self._reading)
+        if time.monotonic() - self._asked_at > FORGOTTEN_AFTER_S:
+            self.expire()
+        self._asked_at = time.monotonic()
+        if self._reading is None or self._reading.done():
+            self._reading = asyncio.create_task(self._read_all(RESTS_TIMES_ITS_WORK if self._latest else 0))
+            self._reading.add_done_callback(self._keep)
+        reading, latest = self._reading, self._latest
+        await asyncio.wait([reading], timeout=WAIT_S if latest else None)
+        return latest if latest and not reading.done() else reading.result()
 
-    async def _read_all(self) -> Overview:
-        overview, now_ms, cost_s, seen = Overview(), wall_ms(), 0.0, set[str]()
-        try:
-            for partition in range(await self._database.partitions()):
-                async for rows in self._database.scan(partition, "sales", ROWS_PER_CALL):
-                    started = time.thread_time()
-                    for product_id in rows.keys() - seen:  # a scan can give a row twice
-                        overview.add(product_id, _load_without_policy_state(rows[product_id]), now_ms)
-                    seen.update(rows)
-                    cost_s += time.thread_time() - started
-        finally:
-            self._kept_until = time.monotonic() + KEPT_TIMES_ITS_COST * cost_s
+    def _keep(self, reading: asyncio.Task[Overview]) -> None:
+        if not reading.cancelled() and not reading.exception() and reading is self._reading:
+            self._latest = reading.result()
+
+    async def _read_all(self, rest_factor: int) -> Overview:
+        overview, now_ms, seen = Overview(), wall_ms(), set[str]()
+        for partition in range(await self._database.partitions()):
+            async for rows in self._database.scan(partition, "sales", ROWS_PER_CALL):
+                started = time.thread_time()
+                for product_id in rows.keys() - seen:  # a scan can give a row twice
+                    overview.add(product_id, _load_without_policy_state(rows[product_id]), now_ms)
+                seen.update(rows)
+                await asyncio.sleep(rest_factor * (time.thread_time() - started))
         overview.sales.sort(key=lambda sale: (not sale.needs_attention, sale.state == "Closed", sale.searchable))
         return overview
