@@ -11,7 +11,7 @@ from sellthrough.outlook.learned import Curve, Learned
 from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import amount_text
-from sellthrough.sale.price_rules import nearest_allowed
+from sellthrough.sale.price_rules import allows, nearest_allowed
 
 _ABOUT_AS_GOOD = 0.95  # of what the best price is expected to earn
 _ABOUT_ALL = 0.85  # of the stock that is left
@@ -25,6 +25,10 @@ def why_this_price(ledger: Ledger, learned: Learned) -> str:
     start = f"your usual price of {_money(ledger, terms.usual_price)}" if terms.usual_price else None
     if price is None:
         return f"No visitor has had a price yet; the first will be {f'near {start}' if start else 'a trial'}."
+    if not allows(terms, price):
+        return (
+            f"Your terms no longer allow the last price of {_money(ledger, price)}, so the next visitor gets a new one."
+        )
     opening = f"The price is {_money(ledger, price)}"
     if learned.curve is None or learned.visitors_to_come is None:
         orders = learned.answers.orders_served
@@ -54,7 +58,7 @@ def _weighed(ledger: Ledger, price: int, learned: Learned, curve: Curve, visitor
         return (at - (terms.unsold_value or 0)) * min(for_visitors_to_come, items_wanted(at))
 
     allowed = {
-        nearest_allowed(terms, round(other), None) for other in np.geomspace(*curve.prices[[0, -1]], 50).tolist()
+        nearest_allowed(terms, round(other), None) for other in np.linspace(curve.prices[0], curve.prices[-1]).tolist()
     }
     known = {other for other in allowed if curve.prices[0] <= other <= curve.prices[-1]} | {price}
     best = max(sorted(known), key=earnings)

@@ -108,7 +108,7 @@ class Catalog:
         if attempt.status in ("reserved", "confirmed"):
             window_ms = max(terms.repeat_window_ms, terms.cancel_window_ms if order.bought else 0)
             self._remember(sale, max(offer.forget_ms, offer.price_lasts_until_ms + window_ms), offer, named)
-            self.offers.latest_orders.note(product_id, offer.arrival_id, offer.expires_ms)
+            self.offers.latest_orders.note(product_id, offer.arrival_id, now_ms)
         elif attempt.status == "cancelled" and sale.revision_in_force(RULES) > 1:  # a refund may be sent again
             self._remember(sale, now_ms + terms.repeat_window_ms, offer, named)
         self.offers.changed += (offer,) if offer is named else (offer, named)
@@ -209,6 +209,7 @@ class Catalog:
             ledger.sale, ledger.commands = current.ledger.sale + 1, current.ledger.commands
             ledger.commands_until_ms = current.ledger.commands_until_ms
             ledger.keep_until_ms = current.ledger.keep_until_ms
+            self.offers.latest_orders.forget(event.product_id)
         return self.restore_sale(event.product_id, ledger)
 
     def _set_alarm(self, sale: Sale) -> None:
@@ -291,8 +292,8 @@ class Catalog:
             upgrade_offer(state)
             if state.order and (sale := self.sales.get(state.product_id)):
                 sale.checkout.adopt(state, state.order)
-                if any(attempt.quantity for attempt in state.order.attempts):
-                    offers.latest_orders.note(state.product_id, state.arrival_id, state.expires_ms)
+                if state.sale == sale.ledger.sale and any(attempt.quantity for attempt in state.order.attempts):
+                    offers.latest_orders.note(state.product_id, state.arrival_id, state.expires_ms, True)
             if state.buyer_id is not None and (sale := self.sales.get(state.product_id)):
                 sale.adopt(state)
             if state.is_open(offers.watermark_ms):

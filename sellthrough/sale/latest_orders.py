@@ -7,16 +7,17 @@ LISTED = 10
 
 class LatestOrders:
     def __init__(self) -> None:
-        self._by_product: dict[str, dict[str, int]] = {}  # arrival id, and when its offer expires
+        self._by_product: dict[str, dict[str, tuple[bool, int]]] = {}  # arrival ids, with what ranks them
 
-    def note(self, product_id: str, arrival_id: str, expires_ms: int) -> None:
+    def note(self, product_id: str, arrival_id: str, at_ms: int, is_restored: bool = False) -> None:
+        """The time of a purchase is not stored, so restored ones rank by their offers' times, and before new ones."""
         latest = self._by_product.setdefault(product_id, {})
-        latest[arrival_id] = expires_ms
+        latest[arrival_id] = not is_restored, at_ms
         if len(latest) > 3 * LISTED:
             self._by_product[product_id] = {kept: latest[kept] for kept in reversed(self.arrival_ids(product_id))}
 
     def arrival_ids(self, product_id: str) -> list[str]:
-        """The newest offer's first."""
+        """The newest first."""
         latest = self._by_product.get(product_id, {})
         return nlargest(LISTED, reversed(latest), key=latest.__getitem__)
 

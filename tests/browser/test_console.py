@@ -47,6 +47,8 @@ def test_a_seller_signs_in_opens_a_sale_watches_it_changes_it_finds_an_order_and
     assert_usable(page)
     press(page, "Open this sale")
     expect(page.get_by_text("The sale was opened.")).to_be_visible()
+    page.go_back()
+    press(page, "Open this sale")  # which does no harm
 
     offers = shared.crowd("coat", ids(30))
     shared.buy_all("coat", ids(8))

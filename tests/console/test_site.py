@@ -92,6 +92,14 @@ def test_a_workers_refusal_stands_beside_its_field(shared, gateway, cookie, form
     assert "is below the 3 sold" in re.search('id="stock-error".*?</p>', page)[0]
 
 
+def test_a_new_price_asks_first(shared, gateway, cookie, form_key):
+    shared.open("belt", policy="fixed", price=100)
+    opened = hidden(browse(gateway, "/sale/terms?product=belt", cookie=cookie), "opened")
+    form = {"opened": opened, "before.price": "100.00", "price": "1.00"} | form_key
+    assert b"Check each figure" in browse(gateway, "/sale/terms?product=belt", form, cookie).body
+    assert shared.offer("belt", "a")["price"] == "100.00"
+
+
 def test_the_list_comes_in_pages(shared, gateway, cookie):
     for number in range(30):
         shared.send("commands", {"product_id": f"seat {number:02}", "action": "open", **OPENING})

@@ -32,6 +32,7 @@ def sale(terms=(), **counts):
         (sale(offers={"offered": 90, "stale": 10}), "Selling", "On plan", ["Visitors got no price"]),
         (sale(status="paused"), "Paused", "On plan", ["Visitors get no price"]),
         (sale({"starts_at": 72_000}, offers={}), "Not started", None, []),
+        (sale({"starts_at": 72_000}, seen=5), "Not started", None, ["Stopped until its start"]),
         (sale({"ends_at": 60}), "Closed", None, []),  # although no worker has closed it
     ],
 )
@@ -44,7 +45,7 @@ def test_the_overview_sums_by_currency_and_is_searched_by_words_in_any_case():
     overview = Overview()
     overview.add("Straße 12 red", sale(charged=500, refunded=100), 0)
     overview.add("red hat", sale({"currency": "JPY"}, charged=7, status="closed"), 0)
-    overview.add("blue hat", sale(charged=1, status="paused"), 0)
+    overview.add("blue hat", sale(earlier_sales=sale(charged=1).sales_with_refunds_due(0), status="paused"), 0)
 
     def ids(search, show=""):
         return [listed.product_id for listed in overview.matching(search, show)]
@@ -62,3 +63,8 @@ def test_the_charts_run_from_the_history_to_the_sale_as_it_is_beside_the_plan():
         [(0, 100), (20, 80), (60, 50)],
         [(0, 100), (20, 90), (60, 60)],
     ]
+
+
+def test_without_a_history_the_charts_still_span_some_time():
+    for plot in course_plots(sale(last_price=1_200), [], 60_000, None):
+        assert [(series.points[0][0], series.points[-1][0]) for series in plot.series] == [(60, 70)] * 2

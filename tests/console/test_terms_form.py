@@ -5,7 +5,7 @@ import pytest
 
 from sellthrough.gateway.console.preview import preview, why_no_preview
 from sellthrough.gateway.console.term_fields import FIELDS
-from sellthrough.gateway.console.terms_form import TermsForm, texts_of
+from sellthrough.gateway.console.terms_form import TermsForm, texts_for_next_sale, texts_of
 from sellthrough.sale.term_rules import TERMS, opening_terms
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -21,7 +21,7 @@ def test_every_term_that_can_be_typed_has_a_field():
     [
         {},
         {"prices": ["19.99", "1024.5"], "hold": True, "offer_ttl": 0.25, "max_per_buyer": 2, "seed": 2**62},
-        {"currency": "JPY", "ends_at": "2030-07-01T10:00:07Z", "starts_at": "2030-01-01T10:00:00Z", "max_step": 0.15},
+        {"currency": "JPY", "ends_at": "2090-07-01T10:00:07Z", "starts_at": "2090-01-01T10:00:00Z", "max_step": 0.15},
         {"policy": "fixed", "price": 33, "cancel_window": 31_000_000},
     ],
 )
@@ -32,14 +32,19 @@ def test_terms_come_back_from_their_form_as_they_were(more):
     assert TermsForm(texts, BERLIN, before=texts).changed_terms() == {}
 
 
+def test_the_next_sale_keeps_only_bounds_that_the_seller_chose():
+    texts = texts_for_next_sale(opening_terms(PLAIN | {"max_price": 55}), UTC)
+    assert (texts["min_price"], texts["max_price"]) == ("", "55.00")
+
+
 def test_a_time_is_read_in_the_forms_zone():
-    assert TermsForm({"ends_at": "2030-07-01T12:00"}, BERLIN).changed_terms() == {
-        "ends_at": "2030-07-01T12:00:00+02:00"
+    assert TermsForm({"ends_at": "2090-07-01T12:00"}, BERLIN).changed_terms() == {
+        "ends_at": "2090-07-01T12:00:00+02:00"
     }
 
 
 def test_each_bad_field_gets_its_own_error():
-    texts = {"stock": "many", "usual_price": "9.999", "currency": "euro", "ends_at": "2030-10-27T02:30", "buyers": "5"}
+    texts = {"stock": "many", "usual_price": "9.999", "currency": "euro", "ends_at": "2090-10-29T02:30", "buyers": "5"}
     form = TermsForm(texts, BERLIN)
     form.changed_terms()
     assert form.errors.keys() == texts.keys() - {"buyers"}

@@ -29,6 +29,7 @@ def sale(price, left, counted=SHARES, /, **terms):
         (sale(40, 900), "The price is 40.00 USD because a lower one would sell more but earn about the same or less"),
         (sale(50, 900, min_price=50), "the lowest that your terms allow"),
         (sale(60, 20, max_price=60), "the highest that your terms allow"),
+        (sale(40, 100, min_price=45), "no longer allow the last price of 40.00 USD"),
         (sale(40, 100), "as a trial, to learn more: "),
         (sale(40, 100, max_step=0.1), "or because your rules let it move only in steps"),
     ],

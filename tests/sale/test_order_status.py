@@ -49,5 +49,16 @@ def test_the_latest_orders_are_the_same_after_a_restart_and_go_with_their_offers
     restarted.restore_sale("hat", deepcopy(catalog.sales["hat"].ledger))
     restarted.restore_offers(deepcopy(catalog.offers.changed[::-1]))
     assert latest_orders(restarted.offers, "hat", 50) == latest
+    catalog.command(Command("hat", "update", terms={"offer_ttl": 1}), 60)
+    catalog.arrive(Arrival("hat", "brief"), 60, 60)
+    catalog.purchase(Purchase("hat", "brief"), 60)
+    assert latest_orders(catalog.offers, "hat", 60)[0].arrival_id == "brief"
     catalog.advance(10**8)
     assert catalog.offers.latest_orders.arrival_ids("hat") == []
+
+
+def test_a_new_sale_does_not_list_the_last_ones_orders():
+    catalog, opening = Catalog(), Command("hat", "open", terms={"stock": 9, "policy": "fixed", "price": 5})
+    for event in (opening, Arrival("hat", "a"), Purchase("hat", "a"), Command("hat", "close"), opening):
+        catalog.apply(event, 0, 0)
+    assert (catalog.sales["hat"].ledger.sale, latest_orders(catalog.offers, "hat", 0)) == (2, [])

@@ -20,8 +20,13 @@ _SHAPES_IN_WORDS = {
 
 
 def verdict(figures: Mapping[str, Any]) -> str:
-    """On the policy that earned most: against the usual price, or without one, against the best fixed price."""
-    best = max(figures["policies"], key=lambda policy: policy["revenue"])
+    """On the policy that earned most, of those that clearly beat the usual price if any does."""
+
+    def rank(policy: Mapping[str, Any]) -> tuple[bool, float]:
+        gain = policy.get("gain_over_usual")
+        return bool(gain and gain["low"] > 0), policy["revenue"]
+
+    best = max(figures["policies"], key=rank)
     name, currency = best["policy"], figures["currency"]
     if not best["revenue"]:
         return "Nothing was sold: these buyers would not pay the prices that the terms allow."

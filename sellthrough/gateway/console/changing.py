@@ -12,15 +12,16 @@ from sellthrough.client.transport import NoAnswer
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.preview import Preview, preview, why_no_preview
+from sellthrough.gateway.console.standing import standing_of
 from sellthrough.gateway.console.term_fields import FIELDS, GROUPS
-from sellthrough.gateway.console.terms_form import WHOLE_FORM, TermsForm, terms_in_words, texts_of
+from sellthrough.gateway.console.terms_form import WHOLE_FORM, TermsForm, terms_in_words, texts_for_next_sale, texts_of
 from sellthrough.gateway.console.visit import Visit, redirect, zone_named
 from sellthrough.gateway.problems import Rejection
 from sellthrough.sale import fields
 from sellthrough.sale.advice import warnings_about
 from sellthrough.sale.events import Command, CommandAction, Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.term_rules import check_end, opening_terms, updated_terms
+from sellthrough.sale.term_rules import opening_terms, updated_terms
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.times import wall_ms
 
@@ -28,6 +29,7 @@ PREVIEW_TIMEOUT_S = 40
 WAIT_WITHOUT_A_WORKER_S = 2
 # Once a sale has one of these, it can be changed but not taken away.
 _LASTING_RULES = ("prices", "price_step", "price_ending", "price_interval", "max_step", "max_per_buyer")
+_SET_PRICES = ("price", "usual_price", "min_price", "max_price", "prices", "unsold_value", "policy")
 
 
 def _form_of(visit: Visit, is_update: bool) -> TermsForm:
@@ -43,6 +45,10 @@ def _cannot_be_undone(form: TermsForm) -> list[str]:
         for name in _LASTING_RULES
         if form.is_changed(name) and not form.before[name]
     ]
+    if any(map(form.is_changed, _SET_PRICES)):
+        reasons.append("This can change the price at once, and every price given is honoured. Check each figure.")
+    if form.is_changed("starts_at"):
+        reasons.append("No prices are given before the start, even if the sale has begun. It can only be moved.")
     if form.is_changed("ends_at"):
         reasons.append("At its end the sale closes, and cannot be resumed.")
     if form.is_changed("cancel_window"):
@@ -66,7 +72,6 @@ class Changing:
         except SellthroughError as error:
             raise Rejection("unavailable", str(error)) from None
         assert isinstance(result, Result)
-        self._backend.overview.expire()
         return result
 
     async def _sale_on_the_page(self, visit: Visit) -> Ledger:
@@ -74,6 +79,8 @@ class Changing:
         ledger = await self._backend.ledger(visit.product_id)
         if visit.request.method == "POST" and visit.form.get("opened") != str(ledger.opened_ms):
             raise Rejection("refused", "this product has had a new sale since the page was loaded, so nothing was done")
+        if ledger.status == "closed" and visit.request.method == "GET":
+            raise Rejection("refused", "the sale is closed")
         return ledger
 
     def _terms_page(self, visit: Visit, form: TermsForm, ledger: Ledger | None = None) -> web.Response:
@@ -85,7 +92,7 @@ class Changing:
         """For a product that has had a sale, it starts from that one's terms."""
         product_id = visit.request.query.get("product", "")
         ledger = (await self._backend.ledgers([visit.product_id])).get(product_id) if product_id else None
-        texts = texts_of(ledger.terms, visit.zone) | {"starts_at": "", "ends_at": ""} if ledger else {}
+        texts = texts_for_next_sale(ledger.terms, visit.zone) if ledger else {}
         return self._terms_page(visit, TermsForm(texts | {"product": product_id}, visit.zone))
 
     async def open(self, visit: Visit) -> web.Response:
@@ -96,11 +103,15 @@ class Changing:
             fields.identifier("The product id", product_id or None)
             ledger = (await self._backend.ledgers([product_id])).get(product_id)
             if ledger and ledger.status != "closed" and step != "confirm":  # that may be sent twice
-                raise InvalidInput("This product is on sale already; change its terms there, or close it first")
+                raise InvalidInput(
+                    "Its last sale has ended, but no worker has closed it yet; try again in a minute"
+                    if standing_of(ledger, wall_ms()).state == "Closed"
+                    else "This product is on sale already; change its terms there, or close it first"
+                )
         except InvalidInput as error:
             form.errors["product"] = f"{error}."
         try:
-            check_end(terms := opening_terms(given), wall_ms())
+            terms = opening_terms(given)
         except InvalidInput as error:
             form.refuse(str(error))
         if form.errors or step == "edit":

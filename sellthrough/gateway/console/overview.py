@@ -14,7 +14,7 @@ from typing import NamedTuple
 import msgspec
 
 from sellthrough.gateway.console.standing import State, standing_of
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import EarlierSale, Ledger
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.database import Database
 
@@ -43,8 +43,10 @@ class Overview:
     def add(self, product_id: str, ledger: Ledger, now_ms: int) -> None:
         standing = standing_of(ledger, now_ms)
         self.sales.append(Listed(product_id, product_id.casefold(), standing.state, bool(standing.concerns)))
-        self.revenue[ledger.terms.currency] += ledger.revenue
-        self.items_sold += ledger.sold
+        sales: list[Ledger | EarlierSale] = [ledger, *ledger.earlier_sales]
+        for sale in sales:
+            self.revenue[sale.terms.currency] += sale.charged - sale.refunded
+            self.items_sold += sale.sold
         self.selling += standing.state == "Selling"
         self.need_attention += bool(standing.concerns)
 
@@ -67,13 +69,9 @@ class SharedOverview:
         self._reading: asyncio.Task[Overview] | None = None
         self._asked_at = -math.inf
 
-    def expire(self) -> None:
-        """After a seller's own change, which they expect to see."""
-        self._latest = self._reading = None
-
     async def read(self) -> Overview:
         if time.monotonic() - self._asked_at > FORGOTTEN_AFTER_S:
-            self.expire()
+            self._latest = self._reading = None
         self._asked_at = time.monotonic()
         if self._reading is None or self._reading.done():
             self._reading = asyncio.create_task(self._read_all(RESTS_TIMES_ITS_WORK if self._latest else 0))

@@ -17,7 +17,7 @@ from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.pace import share_passed, start_ms
 from sellthrough.state.history import Point
 
-SHORTEST_SPAN_MS = 10_000
+SHORTEST_SPAN_S = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def course_plots(ledger: Ledger, recorded: list[Point], now_ms: int, zone: tzinf
     until_ms = max(until_ms, recorded[-1].at_ms) if recorded else until_ms  # carts are paid after the close
     points = [*recorded, Point(until_ms, ledger.last_price, ledger.remaining, ledger.seen)]
     times_s = [min(until_ms, max(point.at_ms, start_ms(ledger))) / 1000 for point in points]
-    span_s = times_s[0], max(times_s[-1], times_s[0] + SHORTEST_SPAN_MS / 1000)
+    if times_s[-1] < times_s[0] + SHORTEST_SPAN_S:  # a line needs two ends
+        points, times_s = [*points, points[-1]], [*times_s, times_s[0] + SHORTEST_SPAN_S]
+    span_s = times_s[0], times_s[-1]
 
     offered = [(at_s, point.price / unit) for at_s, point in zip(times_s, points, strict=True) if point.price]
     prices = [Series("price offered", COLOURS[0], offered, line="steps")]

@@ -79,6 +79,8 @@ class Console:
                 log.exception("%s %s failed", request.method, request.path)
                 response = _error_page(visit, Rejection("internal_error", "the gateway failed; its log has the cause"))
             response.headers.update(HEADERS)
+            if request.method == "POST" and response.status == 200:  # else the back button would have to send it again
+                response.headers["Cache-Control"] = "private, no-cache"
             return response
 
         return handle
@@ -88,7 +90,7 @@ class Console:
         self._access.check(request.headers, "anyone")
         visit.form_key = self._sessions.form_key(request)
         is_form = request.method == "POST"
-        self._admission.enter(has_priority=visit.form_key is not None or not self._access.needs_token)
+        self._admission.enter(has_priority=is_form and (visit.form_key is not None or not self._access.needs_token))
         try:
             if is_form:
                 check_same_site(request)
@@ -101,12 +103,16 @@ class Console:
         request = visit.request
         if visit.form_key is None:
             if self._access.needs_token and _wants_a_page(request) and "Authorization" not in request.headers:
-                return redirect("/sign-in", next=request.raw_path if request.method == "GET" else None)
+                return redirect("/sign-in", next=request.raw_path)
             self._access.check(request.headers, "seller")
         elif request.method == "POST":
             check_form_key(visit.form_key, visit.form.get("form_key", ""))
         visit.may_see_sales = True
-        await self._backend.note_troubles(visit)
+        try:
+            await self._backend.note_troubles(visit)
+        except Rejection as rejection:
+            advice = ", so nothing was sent. Commands such as “sellthrough pause” need only Kafka" * bool(visit.form)
+            raise Rejection("unavailable", rejection.problem.detail + advice) from None
         return await page(visit)
 
     def _page_after_sign_in(self, visit: Visit) -> str:

@@ -62,6 +62,8 @@ def _state(ledger: Ledger, now_ms: int) -> State:
 def _concerns(
     ledger: Ledger, state: State, sold: float, planned: float | None, now_ms: int
 ) -> Iterator[tuple[str, str]]:
+    if state == "Not started" and ledger.seen:
+        yield "Stopped until its start", "It had begun. To go on selling, move the start into the past."
     if state in ("Closed", "Not started"):
         return
     if state == "Paused":

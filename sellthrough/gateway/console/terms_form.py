@@ -9,9 +9,9 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
 from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
 from sellthrough.sale import term_kinds as kinds
-from sellthrough.sale.term_rules import TERMS, applies_to, written_terms
+from sellthrough.sale.term_rules import TERMS, applies_to, opening_terms, written_terms
 from sellthrough.sale.terms import Terms
-from sellthrough.sale.times import duration_text, to_datetime
+from sellthrough.sale.times import duration_text, to_datetime, wall_ms
 
 WHOLE_FORM = ""  # stands for a field's name, where an error is about none
 _DEFAULTS = Terms(stock=1, buyers=1, max_price=1)
@@ -31,6 +31,17 @@ def _text(name: str, value: Any, zone: tzinfo) -> str:
 def texts_of(terms: Terms, zone: tzinfo) -> dict[str, str]:
     written = written_terms(terms)
     return {name: _text(name, written[name], zone) for name in FIELDS}
+
+
+def texts_for_next_sale(terms: Terms, zone: tzinfo) -> dict[str, str]:
+    """Without its times, and without bounds that only followed the usual price, so that they follow a new one."""
+    texts = texts_of(terms, zone) | {"starts_at": "", "ends_at": ""}
+    if terms.usual_price:
+        by_default = opening_terms(
+            {"stock": 1, "buyers": 1, "currency": terms.currency, "usual_price": texts["usual_price"]}
+        )
+        texts |= {name: "" for name in ("min_price", "max_price") if getattr(terms, name) == getattr(by_default, name)}
+    return texts
 
 
 def terms_in_words(terms: Terms, zone: tzinfo) -> dict[str, str]:
@@ -125,7 +136,10 @@ class TermsForm:
         if not text:
             raise InvalidInput(f"{name} cannot be removed during a sale, only changed")
         if kind is kinds.MOMENT:
-            return _moment(name, text, self.zone).isoformat()
+            moment = _moment(name, text, self.zone)
+            if name == "ends_at" and moment <= to_datetime(wall_ms()):
+                raise InvalidInput("ends_at has passed")
+            return moment.isoformat()
         if kind is kinds.PRICE_LIST:
             return [price.rstrip(",") for price in text.replace(";", " ").split()]
         return True if kind is kinds.FLAG else text

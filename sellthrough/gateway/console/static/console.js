@@ -9,7 +9,9 @@ let timer;
 let latestRequest;
 let isPressing = false;
 
+const cookiesBefore = document.cookie;
 document.cookie = `sellthrough_zone=${Intl.DateTimeFormat().resolvedOptions().timeZone}; path=/; samesite=lax`;
+if (document.cookie !== cookiesBefore && document.querySelector("[name=zone]")) location.replace(location.href);
 
 function replacePart(part, fresh) {
   for (const details of part.querySelectorAll("details[id]")) {
