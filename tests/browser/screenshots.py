@@ -1,6 +1,6 @@
 """Pictures of every page of the console and of both reports: narrow and wide, light and dark, empty and full.
 
-`one-sale-1440-light-top.png` among them is the README's.
+`one-sale-1440-light-top.png` among them is the README's, once its margins are cut off.
 """
 
 import argparse
