@@ -8,6 +8,7 @@ from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
+from sellthrough.sale.plain_values import in_seconds
 from sellthrough.state.database import Database
 from sellthrough.state.redis_address import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
@@ -74,7 +75,7 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
         return fields.whole(f"SELLTHROUGH_{name}", text(name) or default, least, most)
 
     def seconds(name: str, default: float, least: float, most: float = 10**12) -> float:
-        return fields.real(f"SELLTHROUGH_{name}", text(name) or default, least, most)
+        return fields.real(f"SELLTHROUGH_{name}", in_seconds(text(name)) or default, least, most)
 
     security = Security(
         is_on("KAFKA_TLS"),

@@ -14,6 +14,7 @@ from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseActio
 from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.plain_values import plain_terms
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.times import wall_ms
 
@@ -139,7 +140,7 @@ class Pricer:
         # Before the first offer there is no telling which clock `ends_at` is on.
         watermark_ms = self._catalog.offers.watermark_ms
         now_ms = max(self._time_ms(None), watermark_ms) if watermark_ms >= 0 else 0
-        result = self._catalog.command(Command(self._product_id, action, terms=dict(terms)), now_ms)
+        result = self._catalog.command(Command(self._product_id, action, terms=plain_terms(terms)), now_ms)
         if result.reason:
             raise InvalidInput(result.reason)
         return result

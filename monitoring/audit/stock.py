@@ -1,5 +1,6 @@
 """Follows one product's stock and revenue through its commands and results."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -16,6 +17,20 @@ class Totals(NamedTuple):
 
     remaining: int
     revenue: Decimal
+
+
+def _seconds(duration: object) -> Decimal:
+    """
+    >>> _seconds("1h 30min"), _seconds("250ms"), _seconds("1e2")
+    (Decimal('5400'), Decimal('0.250'), Decimal('1E+2'))
+    """
+    sizes = {"ms": "0.001", "mil": "0.001", "s": "1", "m": "60", "h": "3600", "d": "86400", "w": "604800"}
+    parts = re.findall(rf"([\d.]+)\s*({'|'.join(sizes)})", str(duration).lower())
+    return (
+        sum((Decimal(count) * Decimal(sizes[unit]) for count, unit in parts), Decimal(0))
+        if parts
+        else Decimal(str(duration))
+    )
 
 
 @dataclass
@@ -44,7 +59,7 @@ class Product:
                 self.named_stock[question.id] = max(stock, self.named_stock.get(question.id, stock))
         self.added_stock += max(Decimal(0), Decimal(str(terms.get("add_stock") or 0)))
         if question.action == "open":
-            self.windows_s.append(max(Decimal(0), Decimal(str(terms.get("repeat_window") or DEFAULT_REPEAT_WINDOW_S))))
+            self.windows_s.append(max(Decimal(0), _seconds(terms.get("repeat_window") or DEFAULT_REPEAT_WINDOW_S)))
 
     def is_repeat(self, command_id: str | None, at_ms: int, value: bytes) -> bool:
         """A result without an id may be a second delivery or a second command.

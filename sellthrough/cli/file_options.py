@@ -1,22 +1,30 @@
 """Flags for reading a user's file and for choosing part of some traffic."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 import typer
 
 from sellthrough.analysis.files.catalogue import CatalogueFile
-from sellthrough.analysis.files.shop_log import MEANINGS, ROLES
+from sellthrough.analysis.files.dates import zone_named
+from sellthrough.analysis.files.logs.names import MEANINGS, ROLES
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.typed import typed_limit_of_time
 from sellthrough.analysis.replay.selection import Selection
 from sellthrough.cli import terminal
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 
-LOG_ONLY = ("event", "day_first")
+LOG_ONLY = ("event", "day_first", "time_zone", "rows_are")
+_ROWS_ARE = {"views": "arrival", "orders": "buy"}
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook. [default: the one that fits best]")]
+TimeZone = Annotated[
+    str | None, typer.Option(metavar="NAME", help="For the file's times that have none, such as Europe/Berlin.")
+]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's encoding. [default: detected]")]
 DecimalMark = Annotated[str | None, typer.Option(metavar="MARK", help="Its decimal mark. [default: detected]")]
 DayFirst = Annotated[
@@ -34,7 +42,9 @@ def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
 def reading(
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help=f"Name a column: value in --values; in a log, {', '.join(ROLES)}."),
+        typer.Option(
+            metavar="ROLE=NAME", help=f"A column, by name or number: value in --values; in a log, {', '.join(ROLES)}."
+        ),
     ] = None,
     event: Annotated[
         list[str] | None,
@@ -46,10 +56,20 @@ def reading(
     encoding: Encoding = None,
     decimal: DecimalMark = None,
     day_first: DayFirst = None,
+    sheet: Sheet = None,
+    time_zone: TimeZone = None,
+    rows_are: Annotated[
+        str | None, typer.Option(metavar="KIND", help="views or orders: rows with no known event type.")
+    ] = None,
 ) -> Reading:
     events = {kind: fields.choice("--event", meaning, MEANINGS) for kind, meaning in _pairs("--event", event).items()}
     mark = None if decimal is None else fields.choice("--decimal", decimal, (".", ","))
-    return Reading(_pairs("--column", column), events, encoding, mark, day_first, terminal.warn)
+    zone = None if time_zone is None else _time_zone(time_zone)
+    meaning = None if rows_are is None else _ROWS_ARE[fields.choice("--rows-are", rows_are, tuple(_ROWS_ARE))]
+    columns = _pairs("--column", column)
+    return Reading(
+        columns, events, encoding, mark, day_first, terminal.warn, sheet=sheet, time_zone=zone, rows_are=meaning
+    )
 
 
 @dataclass(frozen=True)
@@ -62,15 +82,16 @@ class FromFile:
 
 
 def _time_zone(name: str) -> tzinfo:
-    try:
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InvalidInput(f"--time-zone must be a name such as Europe/Berlin or UTC, not {shown(name)}") from None
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name)
+    if zone := zone_named(name):
+        return zone
+    raise InvalidInput(f"--time-zone must be a name such as Europe/Berlin or UTC, not {shown(name)}")
 
 
 def from_file(
     path: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="A CSV file with a row for each product.")
+        Path | None, typer.Option("--from", metavar="FILE", help="A CSV file or workbook with a row for each product.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and send nothing.")] = False,
     again: Annotated[
@@ -85,9 +106,8 @@ def from_file(
     ignore_column: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leave this column out. Repeat it for more.")
     ] = None,
-    time_zone: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For the file's times that have none, such as Europe/Berlin.")
-    ] = None,
+    time_zone: TimeZone = None,
+    sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: DecimalMark = None,
     day_first: DayFirst = None,
@@ -99,6 +119,7 @@ def from_file(
             "--column": column or None,
             "--ignore-column": ignore_column or None,
             "--time-zone": time_zone,
+            "--sheet": sheet,
             "--encoding": encoding,
             "--decimal": decimal,
             "--day-first" if day_first else "--month-first": day_first,
@@ -108,8 +129,8 @@ def from_file(
         return None
     if again is not None and (not again.strip() or again.startswith("--")):  # it would have swallowed --dry-run
         raise InvalidInput(f"--again needs a name for this time, such as a date, not {shown(again)}")
-    zone = None if time_zone is None else _time_zone(time_zone)
-    file = CatalogueFile(path, reading(column, None, encoding, decimal, day_first), tuple(ignore_column or ()), zone)
+    how = reading(column, None, encoding, decimal, day_first, sheet, time_zone)
+    file = CatalogueFile(path, how, tuple(ignore_column or ()))
     return FromFile(file, dry_run, again)
 
 
@@ -120,8 +141,8 @@ def selection(
     since: Annotated[str | None, typer.Option(metavar="TIME", help="From then, such as 2030-01-31T18:00:00Z.")] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to then.")] = None,
 ) -> Selection:
-    since_ms = Selection.since_ms if since is None else fields.moment_ms("--since", since)
-    until_ms = Selection.until_ms if until is None else fields.moment_ms("--until", until)
+    since_ms = Selection.since_ms if since is None else typed_limit_of_time("--since", since)
+    until_ms = Selection.until_ms if until is None else typed_limit_of_time("--until", until)
     if since_ms >= until_ms:
         raise InvalidInput("--since must be before --until")
     return Selection(frozenset(product or ()), since_ms, until_ms)

@@ -16,6 +16,7 @@ from sellthrough.cli.commands import (
     doctor,
     explain,
     gateway,
+    inspect,
     orders,
     replay,
     sales,
@@ -49,6 +50,7 @@ COMMANDS: dict[str, Handler] = {
     "audit": audit.audit,
     "simulate": simulate.simulate,
     "record": replay.record,
+    "inspect": inspect.inspect,
     "replay": replay.replay,
     "backtest": replay.backtest,
 }

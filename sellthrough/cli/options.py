@@ -12,15 +12,16 @@ from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
+from sellthrough.analysis.files.typed import typed_seconds, typed_term
 from sellthrough.analysis.simulation.arrivals import SHAPES
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
-from sellthrough.errors import SellthroughError
+from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
-from sellthrough.sale.term_kinds import FLAG, PRICE_LIST
+from sellthrough.sale.term_kinds import FLAG, read_currency
 from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.terms import Term, Terms
 from sellthrough.state.redis_address import DEFAULT_URL
@@ -61,6 +62,18 @@ def flags_of(build: Callable[..., object], without: tuple[str, ...] = ()) -> Cal
 def setting(name: str, help: str, **more: Any) -> Any:
     """A flag that is also the variable SELLTHROUGH_<NAME>."""
     return typer.Option(f"--{name}", envvar=f"SELLTHROUGH_{name.upper().replace('-', '_')}", help=help, **more)
+
+
+def duration(least: float = 0, most: float = 10**12) -> dict[str, Any]:
+    """For an option that takes seconds, or a duration such as 5m."""
+
+    def parse(given: object) -> float:
+        try:
+            return fields.real("the seconds", typed_seconds("it", str(given)), least, most)
+        except InvalidInput as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return {"parser": parse, "metavar": "DURATION"}
 
 
 def servers(
@@ -152,16 +165,23 @@ def _flag_for(term: Term[Any]) -> inspect.Parameter:
     return inspect.Parameter(term.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def terms(**flags: Any) -> dict[str, Any]:
+def terms_as_typed(**flags: Any) -> dict[str, Any]:
     """The terms that were given. There is a flag for each term that can be typed."""
-    return {
-        name: value.split(",") if TERMS[name].kind is PRICE_LIST else value
-        for name, value in flags.items()
-        if value is not None
-    }
+    return {name: value for name, value in flags.items() if value is not None}
 
 
-terms.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+def read_typed(typed: dict[str, Any], currency: Callable[[], str]) -> dict[str, Any]:
+    """`currency` gives the sale's, for where no flag does."""
+    own = (lambda: read_currency(typed["currency"])) if "currency" in typed else currency
+    return {name: typed_term(name, text, own) if isinstance(text, str) else text for name, text in typed.items()}
+
+
+def terms(**flags: Any) -> dict[str, Any]:
+    """The same, as a command carries them."""
+    return read_typed(terms_as_typed(**flags), lambda: "USD")
+
+
+terms.__signature__ = terms_as_typed.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [_flag_for(term) for term in TERMS.values() if term.kind.metavar]
 )
 

@@ -20,6 +20,7 @@ from sellthrough.sale.decoding import arrival_from, command_from, purchase_from
 from sellthrough.sale.events import Arrival, CommandAction, Event, Offer, Result
 from sellthrough.sale.keywords import Number, TermKeywords, UpdateKeywords
 from sellthrough.sale.order_status import Order
+from sellthrough.sale.plain_values import in_seconds
 from sellthrough.sale.summary import Summary
 
 log = logging.getLogger("sellthrough")
@@ -75,7 +76,7 @@ class Client:
         kafka_token_file: str | None = None,
         kafka_sasl_extensions: str | None = None,
     ) -> None:
-        self._timeout = fields.real("timeout", timeout, 0, 86_400)
+        self._timeout = fields.real("timeout", in_seconds(timeout), 0, 86_400)
         self._connection: Transport
         given = {"ca": kafka_ca, "cert": kafka_cert, "key": kafka_key}
         given |= {"sasl": kafka_sasl, "user": kafka_user, "password": kafka_password}
@@ -308,7 +309,7 @@ class Client:
         return result
 
     def _seconds(self, timeout: float | None) -> float:
-        return self._timeout if timeout is None else max(0, min(timeout, 86_400))
+        return self._timeout if timeout is None else max(0, min(float(cast(float, in_seconds(timeout))), 86_400))
 
     async def _ask(self, event: Event, timeout: float | None) -> Offer | Result:
         try:

@@ -16,6 +16,7 @@ import msgspec
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
 from sellthrough.sale.events import Arrival, Command, CommandAction, Purchase, PurchaseAction
+from sellthrough.sale.plain_values import plain_terms
 from sellthrough.sale.term_rules import TERM_NAMES
 
 E = TypeVar("E")
@@ -29,7 +30,7 @@ _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
 
-def _check_nesting(text: str) -> None:
+def check_nesting(text: str) -> None:
     depth = 0
     for bracket in _BRACKET.findall(_STRING.sub("", text)):
         depth += 1 if bracket in "[{" else -1
@@ -67,7 +68,7 @@ def json_object(value: bytes) -> dict[str, Any]:
         raise InvalidInput(f"the record is not UTF-8 text (at byte {error.start})") from None
     if not text.strip():
         raise InvalidInput("the record is empty")
-    _check_nesting(text)
+    check_nesting(text)
     try:
         document = json.loads(text, parse_float=Decimal, parse_constant=Decimal)
     except (ValueError, ArithmeticError) as error:
@@ -115,11 +116,12 @@ def _storable(value: object) -> object:
 
 
 def command_from(given: Mapping[str, object]) -> Command:
+    terms = plain_terms({name: given[name] for name in TERM_NAMES if given.get(name) is not None})
     return Command(
         fields.identifier("product_id", given.get("product_id")),
         cast(CommandAction, fields.choice("action", given.get("action"), get_args(CommandAction))),
         _optional_id("command_id", given.get("command_id")),
-        {name: _storable(given[name]) for name in TERM_NAMES if given.get(name) is not None},
+        {name: _storable(value) for name, value in terms.items()},
         [
             str(_storable(name[: limits.FIELD_NAME_CHARS]))
             for name, value in given.items()

@@ -5,6 +5,8 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
 
+import numpy as np
+
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import limits
 
@@ -70,9 +72,9 @@ def moment_ms(name: str, value: object) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value, bool | np.bool_):
         raise InvalidInput(f"{name} must be true or false, not {shown(value)}")
-    return value
+    return bool(value)
 
 
 def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:

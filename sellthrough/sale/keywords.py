@@ -1,11 +1,14 @@
 """The terms as typed keyword arguments, so that an editor completes and checks them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
-Number = int | float | Decimal | str
+import numpy as np
+
+Number = int | float | Decimal | str | np.integer[Any] | np.floating[Any]
+Duration = timedelta | np.timedelta64 | Number  # seconds, or text such as "5m"
 Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
 
 
@@ -19,21 +22,21 @@ class TermKeywords(TypedDict, total=False):
     min_price: Number | None
     prices: Iterable[Number] | None
     currency: str | None
-    offer_ttl: Number | None
-    hold: bool | None
+    offer_ttl: Duration | None
+    hold: bool | np.bool_ | None
     policy: str | None
     seed: Number | None
-    repeat_window: Number | None
-    cancel_window: Number | None
+    repeat_window: Duration | None
+    cancel_window: Duration | None
     starts_at: Moment | None
-    cart_ttl: Number | None
-    max_cart_time: Number | None
+    cart_ttl: Duration | None
+    max_cart_time: Duration | None
     max_quantity: Number | None
     max_per_buyer: Number | None
     price_step: Number | None
     traffic: Literal["steady", "launch", "last-minute"] | None
     usual_price: Number | None
-    price_interval: Number | None
+    price_interval: Duration | None
     max_step: Number | None
     price_ending: Number | None
     unsold_value: Number | None

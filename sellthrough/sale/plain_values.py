@@ -47,11 +47,5 @@ def in_seconds(value: object) -> object:
 
 
 def plain_terms(given: Mapping[str, object]) -> dict[str, object]:
-    return {
-        name: in_seconds(value)
-        if name in TERMS and TERMS[name].kind is DURATION
-        else bool(value)
-        if isinstance(value, np.bool_)
-        else value
-        for name, value in given.items()
-    }
+    plain = {name: bool(value) if isinstance(value, np.bool_) else value for name, value in given.items()}
+    return plain | {name: in_seconds(plain[name]) for name in plain if name in TERMS and TERMS[name].kind is DURATION}

@@ -113,7 +113,7 @@ DURATION: Kind[int] = Kind(
     int,
     lambda name, value, _: round(1000 * fields.real(name, value, 0.001, limits.WINDOW_SECONDS)),
     _write_seconds,
-    "SECONDS",
+    "DURATION",
 )
 MOMENT: Kind[int] = Kind(
     int,

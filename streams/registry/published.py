@@ -62,7 +62,7 @@ def _term_types(name: str) -> tuple[Any, str]:
     kind = TERMS[name].kind
     if name == "prior":
         return _ROWS
-    by_placeholder = {"N": _WHOLE, "TIME": _MOMENT, "SECONDS": _REAL, "X": _REAL, "LIST": _TEXTS}
+    by_placeholder = {"N": _WHOLE, "TIME": _MOMENT, "DURATION": _REAL, "X": _REAL, "LIST": _TEXTS}
     return _FLAG if kind is kinds.FLAG else by_placeholder.get(kind.metavar or "", _TEXT)
 
 

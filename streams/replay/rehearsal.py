@@ -50,6 +50,8 @@ class Rehearsal:
         self._start: tuple[float, int] | None = None  # on this clock and on the recorded one
         self._starts_ms: dict[str, int] = {}  # of the sales that are yet to start, on the recorded clock
         self._products_waiting: set[str] = set()
+        self._buyers: dict[tuple[str, str], str] = {}  # of the group's arrivals, by product and arrival
+        self._answered: set[tuple[str, str | None]] = set()  # products, each with a buyer who answers in the group
         self.replayed = Replayed()
 
     async def run(self, chunks: Iterator[list[Line]]) -> Replayed:
@@ -67,7 +69,9 @@ class Rehearsal:
                         event.action != "open" or event.product_id in self._products_waiting
                     )
                     starts_now = line.now_ms >= self._starts_ms.get(event.product_id, math.inf)
-                    if alone or starts_now or len(waiting) >= GROUP_EVENTS or self._early_s(line) > 0:
+                    # Its arrivals go next, so one would be taken for a reload of an offer that was answered before it.
+                    buys_again = isinstance(event, Arrival) and (event.product_id, event.buyer_id) in self._answered
+                    if alone or starts_now or buys_again or len(waiting) >= GROUP_EVENTS or self._early_s(line) > 0:
                         await self._send_group(waiting)
                         await asyncio.sleep(max(0, self._early_s(line)))
                     if starts_now:
@@ -75,11 +79,18 @@ class Rehearsal:
                     if isinstance(event, Command):
                         self._note_start(event, line)
                     waiting.append(line)
+                    self._note_buyer(event)
                     self._products_waiting.add(event.product_id)
                     if alone:
                         await self._send_group(waiting)
             await self._send_group(waiting)
         return self.replayed
+
+    def _note_buyer(self, event: Event) -> None:
+        if isinstance(event, Arrival) and event.buyer_id:
+            self._buyers[event.product_id, event.arrival_id] = event.buyer_id
+        elif isinstance(event, Purchase) and (buyer := self._buyers.get((event.product_id, event.arrival_id))):
+            self._answered.add((event.product_id, buyer))
 
     def _early_s(self, line: Line) -> float:
         if self._speed is None:
@@ -119,6 +130,8 @@ class Rehearsal:
         await self._ask([self.replayed.buyers.answer(line.event) for line in lines if isinstance(line.event, Purchase)])
         lines.clear()
         self._products_waiting.clear()
+        self._buyers.clear()
+        self._answered.clear()
 
     async def _ask(self, events: Sequence[Event]) -> list[Offer | Result]:
         answers = await self._exchange(events)

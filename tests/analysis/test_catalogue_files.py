@@ -46,6 +46,7 @@ def test_a_german_spreadsheet_is_read_and_flags_fill_its_blank_cells(plan, encod
     [
         ("max_step", "15%", "USD", "max_step", "0.15"),
         ("Max step (%)", "15", "USD", "max_step", "0.15"),
+        ("offer_ttl", "5 min", "USD", "offer_ttl", "300"),
         ("hold", "Yes", "USD", "hold", True),
         ("min_price", "$1,299.00", "CAD", "min_price", "1299.00"),
         ("min_price", "US$.99", "USD", "min_price", "0.99"),
@@ -84,7 +85,7 @@ def test_cells_are_read_as_people_write_them(plan, heading, cell, currency, term
         ("min_price", "1,299", "give --decimal"),
         ("stock", "$5", "stock must be a number"),
         ("stock", "2.5", "whole number"),
-        ("offer_ttl", "5 min", "a number of seconds"),
+        ("offer_ttl", "5 months", "a duration such as"),
         ("hold", "maybe", "true or false"),
         ("prices", "100,200,300", "put a semicolon"),
         ("prices", "100 200", "put a semicolon"),

@@ -21,7 +21,7 @@ from sellthrough.analysis.simulation.habits import Habits, Orders
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario, study
 from sellthrough.errors import InvalidInput
-from sellthrough.sale.events import Purchase
+from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.revisions import current_revisions
 from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.term_rules import opening_terms
@@ -122,6 +122,7 @@ def test_a_kcat_dump_keeps_its_checkout_fields_and_leaves_out_a_bad_quantity(tmp
     payloads = [
         {"action": "reserve", "quantity": 4, "attempt_id": 7},
         {"quantity": "two"},
+        {},
         {"action": "cancel", "quantity": 1, "attempt_id": "damaged", "restock": False},
     ]
     records = [
@@ -135,10 +136,12 @@ def test_a_kcat_dump_keeps_its_checkout_fields_and_leaves_out_a_bad_quantity(tmp
     (tmp_path / "dump.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
     warnings = []
     assert [line.event for line in lines_of(tmp_path / "dump.jsonl", warnings.append)] == [
+        Arrival("hat", "a"),
         Purchase("hat", "a", "reserve", 4, "7"),
+        Purchase("hat", "a"),
         Purchase("hat", "a", "cancel", 1, "damaged", restock=False),
     ]
-    assert warnings == ["left out 1 unreadable purchases, the first at line 2: quantity must be a number, not 'two'"]
+    assert warnings == ["left out line 2: the quantity 'two' is not a number of items"]
 
 
 def test_a_logs_cart_order_and_two_refunds_belong_to_one_view(tmp_path):

@@ -8,9 +8,9 @@ import pytest
 
 from sellthrough import InvalidInput, SellthroughError
 from sellthrough.analysis.files.recording import read_header, read_lines, write_recording
-from sellthrough.analysis.files.shop_log import read_shop_log
 from sellthrough.analysis.files.text import Reading, TextFile
 from sellthrough.analysis.files.values import read_values
+from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.analysis.replay.verify import verify
 from sellthrough.sale.events import Arrival, Purchase
 from tests.support.recordings import HEADER, recorded_sale
@@ -34,7 +34,7 @@ def saved(tmp_path):
 
 
 def log(path, **how):
-    return [line for chunk in read_shop_log(TextFile(path, Reading(**how))) for line in chunk]
+    return [line for chunk in read_traffic(path, Selection(), Reading(**how)).chunks for line in chunk]
 
 
 @pytest.mark.parametrize(
@@ -107,10 +107,10 @@ def test_logs_read_the_same(saved, content):
 
 
 def test_flags_map_columns_and_event_types(saved):
-    other = saved(LOG.replace("product_id", "artikel").replace("view", "Seen").replace("2019-10-13", "01/02/2019"))
+    other = saved(LOG.replace("product_id", "ware").replace("view", "Seen").replace("2019-10-13", "01/02/2019"))
     with pytest.raises(InvalidInput, match=r"line 1.*--column product=NAME"):
         log(other)
-    how = {"columns": {"product": "Artikel"}, "events": {"seen": "arrival"}}
+    how = {"columns": {"product": "Ware"}, "events": {"seen": "arrival"}}
     with pytest.raises(InvalidInput, match=r"line 2.*--day-first"):
         log(other, **how)
     assert log(other, **how, day_first=True)[0].at_ms == 1_549_040_400_000

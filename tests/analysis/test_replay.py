@@ -90,15 +90,15 @@ def test_a_sale_under_way_is_opened_with_what_it_had_left(ledger, sales):
     assert prepared([under_way(**ledger)]) == (sales, [])
 
 
-def test_products_never_opened_get_the_defaults_and_their_first_price_with_a_warning():
-    sales, warnings = prepared(
-        [viewed("a", 7), viewed("b", 9), viewed("c", 0, product="cap"), viewed("d", product="x")]
+def test_products_never_opened_need_a_price_and_get_the_defaults_with_a_warning():
+    assert prepared([viewed("a")], usual_price=4) == (
+        {"hat": (100, 1_000, 800, "open", 1)},
+        ["1 products were never opened, and got --stock 100, --buyers 1000"],
     )
-    assert sales == {"hat": (100, 1_000, 700, "open", 2), "cap": (100, 1_000, 100, "open", 1)}
-    assert warnings == [
-        "2 products were never opened, and got the defaults --stock 100, --buyers 1000, --max-price as logged",
-        "1 products had arrivals with no sale and no price; give --max-price to open them",
-    ]
+    assert prepared([viewed("a")]) == (
+        {},
+        ["1 products had arrivals with no sale and no price; give --max-price to open them"],
+    )
 
 
 def test_given_terms_open_only_the_products_that_the_recording_leaves_open_to_guess():
@@ -109,7 +109,7 @@ def test_given_terms_open_only_the_products_that_the_recording_leaves_open_to_gu
 
 def test_terms_that_cannot_open_a_product_are_refused_with_its_name():
     with pytest.raises(InvalidInput, match=r"cannot open .*hat"):
-        prepared([viewed("a", 7)], min_price=8)
+        prepared([viewed("a", 7)], min_price=8, max_price=7)
 
 
 def test_a_recording_that_opens_its_own_sale_keeps_its_events_and_loses_its_watermarks():
@@ -119,7 +119,7 @@ def test_a_recording_that_opens_its_own_sale_keeps_its_events_and_loses_its_wate
 
 def test_an_added_opening_comes_at_the_time_and_in_the_partition_of_its_first_arrival():
     arrival = msgspec.structs.replace(viewed("a", 7, at_ms=5), partition=3)
-    ((opening, _),) = with_openings([[arrival]], {}, lambda _: None)
+    ((opening, _),) = with_openings([[arrival]], {"max_price": 7}, lambda _: None)
     assert (opening.partition, opening.now_ms, opening.at_ms) == (3, 5, 5)
 
 

@@ -18,7 +18,7 @@ class Shop:
 
     def plan(self, action, text, defaults=None, again=None, ignored=(), zone=None, **reading):
         self.path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        catalogue = read_catalogue(CatalogueFile(self.path, Reading(**reading), ignored, zone))
+        catalogue = read_catalogue(CatalogueFile(self.path, Reading(**reading, time_zone=zone), ignored))
         ledgers = {product: load_ledger(dump_json(sale.ledger)) for product, sale in self.catalog.sales.items()}
         return Planner(action, defaults or {}, ledgers, self.now_ms, again).plan(catalogue)
 

@@ -1,6 +1,6 @@
 """A whole recording's backtest: which sales can be judged, and what to say of them and of the rest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -130,10 +130,15 @@ def findings(
     given: Mapping[str, object],
     draws: int,
     advance: Callable[[float], None],
+    unviewed: Collection[str] = (),
 ) -> tuple[dict[str, Any], list[Section]]:
-    """The figures, as `--json` prints them, and the sections to show. `advance` gets shares of the work done."""
-    sales = [sale for sale in sales if any(visit.price for visit in sale.visits)]
-    if not sales:
+    """The figures, as `--json` prints them, and the sections to show. `advance` gets shares of the work done.
+
+    `unviewed` are the products of which a log has orders alone.
+    """
+    orders_only = [sale for sale in sales if sale.product_id in unviewed]
+    sales = [sale for sale in sales if sale.product_id not in unviewed and any(visit.price for visit in sale.visits)]
+    if not (sales or orders_only):
         raise InvalidInput("there are no offered prices to learn from; record the journal, or give a log with prices")
     one_price = sum(map(has_one_price, sales))
     judged: list[History] = []
@@ -151,6 +156,12 @@ def findings(
         results.append(backtest(sale, policies, draws, seed, partial(advance, step)))
 
     notes, unjudged = [], _unjudged(others)
+    if orders_only:
+        notes.append(
+            f"{len(orders_only):,} products have orders and no views. Orders do not show who saw a price and left, so "
+            "they cannot tell the share of visitors who buy, nor what another price or policy would have earned. "
+            "Give a log that has the views too, or try assumptions with `simulate`."
+        )
     if one_price:
         notes.append(
             f"{one_price:,} of {len(sales):,} products were offered at about one price. A log with about one price per "

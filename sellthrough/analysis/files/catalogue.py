@@ -10,12 +10,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import tzinfo
 from pathlib import Path
 
+from sellthrough.analysis.files.amounts import Amounts
 from sellthrough.analysis.files.catalogue_columns import ROLES, Columns, is_header, match_columns
-from sellthrough.analysis.files.cells import Amounts
-from sellthrough.analysis.files.tables import Table, bare_cell, plain_name
+from sellthrough.analysis.files.roles import LeftOut, plain_name
+from sellthrough.analysis.files.tables import Table, bare_cell, open_tables
 from sellthrough.analysis.files.text import Reading, TextFile
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
@@ -32,7 +32,6 @@ class CatalogueFile:
     path: Path
     reading: Reading = field(default_factory=Reading)
     ignored_columns: tuple[str, ...] = ()
-    time_zone: tzinfo | None = None
 
 
 @dataclass
@@ -49,21 +48,26 @@ class Catalogue:
     file: CatalogueFile
     columns: Columns
     rows: list[Row]
+    usual_decimal: str | None = None
 
 
 def read_catalogue(file: CatalogueFile) -> Catalogue:
     """Raises `InvalidInput` for what is wrong with the whole file. What is wrong with a row is noted in that row."""
-    text = TextFile(file.path, file.reading)
-    if text.first_line().startswith(("{", "[{")):
-        raise InvalidInput(f"{file.path} is JSON; a catalogue is CSV, with a row for each product")
-    table = Table(text, ROLES)
-    header = table.header
-    columns = match_columns(header, file.reading.columns, file.ignored_columns, f"{file.path}, row {table.header_line}")
+    table, *further_sheets = open_tables(file.path, file.reading, ROLES, LeftOut())
+    if not isinstance(table, Table):
+        raise InvalidInput(f"{file.path} is JSON, or nested; a catalogue is a table, with a row for each product")
+    if further_sheets:
+        raise InvalidInput(f"{file.path} has several sheets of products; choose one with --sheet")
+    text, header = table.file, table.header
+    if not header:
+        raise InvalidInput(f"{text.name} has no header; add a row that names the columns")
+    named = {role: header[table.places[role]] for role in file.reading.columns}
+    columns = match_columns(header, named, file.ignored_columns, f"{text.name}, row {table.header_row}")
     rows, is_last_cell_read = [], False
     for number, cells in _records(text, table.separator):
-        if number <= table.header_line:
+        if number <= table.header_row:
             if cells is not None and cells != header and is_header(cells):
-                raise InvalidInput(f"{file.path} has a header in row {number} and in row {table.header_line}; keep one")
+                raise InvalidInput(f"{file.path} has a header in row {number} and in row {table.header_row}; keep one")
         elif cells is None:
             rows.append(Row(number, problems=["a quotation mark is never closed, or text follows the closing one"]))
         elif any(cells) and cells != header and not (len(cells) == 1 < len(header) and cells[0].startswith("# ")):
@@ -77,7 +81,7 @@ def read_catalogue(file: CatalogueFile) -> Catalogue:
         rows[-1].warnings.append("the file ends here without a line break; check that the last cell is not cut off")
     _note_repeats(rows)
     _note_totals(rows, file.reading.decimal)
-    return Catalogue(file, columns, rows)
+    return Catalogue(file, columns, rows, text.usual_decimal)
 
 
 def _records(text: TextFile, separator: str) -> Iterator[tuple[int, list[str] | None]]:

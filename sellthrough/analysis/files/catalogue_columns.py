@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from sellthrough.analysis.files.tables import plain_name
+from sellthrough.analysis.files.roles import name_without_note, plain_name
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.advice import likely_term
 from sellthrough.sale.money import is_currency
@@ -28,12 +28,8 @@ class Columns:
     ignored: list[str]  # the other headings, but for those that the user asked to leave out
 
 
-def _without_note(heading: str) -> str:
-    return plain_name(_NOTE.sub("", heading))
-
-
 def is_header(cells: Sequence[str]) -> bool:
-    names = set(map(_without_note, cells))
+    names = set(map(name_without_note, cells))
     return bool(names & set(map(plain_name, ID_NAMES))) and bool(names & set(map(plain_name, TERM_NAMES)))
 
 
@@ -58,7 +54,7 @@ def match_columns(header: Sequence[str], named: Mapping[str, str], left_out: Col
     taken = {plain_name(heading) for heading in (*named.values(), *left_out)}
     free = {name: place for place, name in enumerate(plain) if header[place] and name not in taken}
     for role, names in ROLES.items():
-        fitting = ([key for key in free if _without_note(header[free[key]]) == plain_name(name)] for name in names)
+        fitting = ([key for key in free if name_without_note(header[free[key]]) == plain_name(name)] for name in names)
         if role in places or not (keys := next(filter(None, fitting), None)):
             continue
         if len(keys) > 1:

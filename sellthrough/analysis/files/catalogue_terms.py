@@ -2,14 +2,15 @@
 
 import json
 import re
-from datetime import UTC
 from decimal import Decimal
 from itertools import pairwise
 
+from sellthrough.analysis.files.amounts import Amounts, decimal_mark, is_number
 from sellthrough.analysis.files.catalogue import Catalogue, Row
 from sellthrough.analysis.files.catalogue_columns import currency_in_heading
-from sellthrough.analysis.files.cells import Amounts, Times, decimal_mark, is_number
 from sellthrough.analysis.files.currency_signs import could_be_currency, split_sign, stands_for
+from sellthrough.analysis.files.dates import Times, zone_in_heading
+from sellthrough.analysis.files.typed import typed_seconds
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.term_kinds import DURATION, FLAG, MOMENT, NUMBER_SCHEMA, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
@@ -45,13 +46,12 @@ class TermReader:
             if name == "prices" and _BETWEEN_PRICES.search(cell):
                 numbers += _BETWEEN_PRICES.split(cell)
         self._mark = reading.decimal or decimal_mark(split_sign(cell)[0] for cell in dict.fromkeys(numbers))
+        self._mark = self._mark or catalogue.usual_decimal
         self._amounts = {name: Amounts(name, list, self._mark) for name in headings}
         moments = [name for name in headings if name in TERMS and TERMS[name].kind is MOMENT]
         times = [cell for name, cell in cells if name in moments]
         self._times = {
-            name: Times(
-                lambda: times, reading.day_first, UTC if "(UTC)" in headings[name] else catalogue.file.time_zone
-            )
+            name: Times(lambda: times, reading.day_first, zone_in_heading(headings[name]) or reading.time_zone)
             for name in moments
         }
 
@@ -70,6 +70,8 @@ class TermReader:
     def _value(self, name: str, cell: str, currency: str) -> object:
         if name in _MONEY:
             return self._money(name, cell, currency)
+        if name in TERMS and TERMS[name].kind is DURATION and re.search(r"[^\W\d_]", cell):
+            return typed_seconds(name, cell)
         if name in _NUMBERS:
             return f"{self._number(name, cell):f}"
         kind = TERMS[name].kind
@@ -126,9 +128,7 @@ class TermReader:
     def _moment(self, name: str, cell: str) -> str:
         if name == "ends_at" and not re.search(r"\d:\d|\dT\d|\d ?[ap]m|^\d{9,}$|^\d+[.,]\d+$", cell, re.IGNORECASE):
             raise InvalidInput(f"{name} needs a date and a time of day, such as 2030-01-31 23:59, not {shown(cell)}")
-        # dateutil would take GMT+2 for two hours behind, as POSIX does.
-        at_ms = self._times[name].read(re.sub(r"(?:UTC|GMT)(?=[+-]\d)", "", cell))
+        at_ms = self._times[name].read(cell)
         if not _EARLIEST_MS <= at_ms < 100 * _EARLIEST_MS:
             raise InvalidInput(f"cannot read the time {shown(cell)}; write it like 2030-01-31T18:00:00Z")
-        is_days = re.fullmatch(r"\d{5}[.,]\d+", cell)  # whose fraction is rounded
-        return rfc3339(round(at_ms, -3) if is_days else at_ms)
+        return rfc3339(at_ms)

@@ -64,8 +64,8 @@ def _split_zone(text: str) -> tuple[str, tzinfo | None]:
 def date_with_time(date: str | None, time: str | None) -> str | None:
     """From two columns, of which either may have the whole.
 
-    >>> date_with_time("2030-01-31 00:00:00", "6:05 PM"), date_with_time("20300131", "905"), date_with_time("47514", "0.75")
-    ('2030-01-31 6:05 PM', '20300131 09:05', '47514.75')
+    >>> date_with_time("2030-01-31 00:00:00", "6:05 PM"), date_with_time("20300131", "905")
+    ('2030-01-31 6:05 PM', '20300131 09:05')
     """
     if not (date and time):
         return date or time
@@ -154,9 +154,13 @@ class Times:
         if match := _DAY_AND_MONTH.match(text):
             if self._order_is_sought:
                 self._order_is_sought = False
-                self._day_first = next((order for order in map(_day_is_first, self._column()) if order is not None), None)
+                self._day_first = next(
+                    (order for order in map(_day_is_first, self._column()) if order is not None), None
+                )
             if self._day_first is None and int(match[1]) != int(match[3]):
-                raise InvalidInput(f"the time {shown(cell)} could be day or month first; give --day-first or --month-first")
+                raise InvalidInput(
+                    f"the time {shown(cell)} could be day or month first; give --day-first or --month-first"
+                )
             day_first = bool(self._day_first)
             if int(match[3 if day_first else 1]) > 12:
                 raise InvalidInput(f"the time {shown(cell)} has day and month the other way round from its column")

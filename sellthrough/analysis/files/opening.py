@@ -43,7 +43,9 @@ def _is_zipped_workbook(path: Path) -> bool:
                 return False
             most_bytes = min(limits.WORKBOOK_BYTES, limits.most_unpacked_bytes(path.stat().st_size))
             if (size := sum(member.file_size for member in archive.infolist())) > most_bytes:
-                raise InvalidInput(f"{path} unpacks to {size:,} bytes, over its limit of {most_bytes:,}; save it as CSV")
+                raise InvalidInput(
+                    f"{path} unpacks to {size:,} bytes, over its limit of {most_bytes:,}; save it as CSV"
+                )
             if damaged := archive.testzip():  # which also shows that the sizes are true
                 raise zipfile.BadZipFile(f"its part {shown(damaged)} cannot be read")
             return True
@@ -59,7 +61,9 @@ def _kind_of(path: Path) -> str | None:
         start = file.read(4)
     if start == b"PAR1":
         if not find_spec("pyarrow"):
-            raise InvalidInput(f'{path} is Parquet, which needs `pip install "sellthrough[parquet]"`, or pyarrow itself')
+            raise InvalidInput(
+                f'{path} is Parquet, which needs `pip install "sellthrough[parquet]"`, or pyarrow itself'
+            )
         return "Parquet file"
     is_workbook = start == b"\xd0\xcf\x11\xe0" or (start == unpacking.ZIP_START and _is_zipped_workbook(path))
     return "workbook" if is_workbook else None
@@ -91,7 +95,9 @@ def open_sheets(path: Path, reading: Reading) -> list[TextFile]:
     wanted = (reading.sheet or "").casefold()
     chosen = [number for number, name in enumerate(names) if wanted in ("", (name or "").casefold())]
     if not chosen:
-        raise InvalidInput(f"{path} has no sheet {shown(reading.sheet)}, only {names[:20]}" if names else f"{path} is empty")
+        raise InvalidInput(
+            f"{path} has no sheet {shown(reading.sheet)}, only {names[:20]}" if names else f"{path} is empty"
+        )
     share_of = _in_shares(reading.advance, len(chosen))
     return [
         _Converted(

@@ -1,14 +1,17 @@
 """Recordings: JSON Lines, with a header first and a count last. docs/replay.md describes the format."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
 import msgspec
 
-from sellthrough.analysis.files.text import TextFile, create
+from sellthrough.analysis.files import limits
+from sellthrough.analysis.files.logs.logged_sale import LoggedSale
+from sellthrough.analysis.files.text import TextFile
+from sellthrough.analysis.files.unpacking import create
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Event
 from sellthrough.sale.offers import OfferState
@@ -53,6 +56,7 @@ class Traffic:
 
     header: Header
     chunks: Iterator[list[Line]]
+    logged_sales: Mapping[str, LoggedSale] = field(default_factory=dict)  # of a shop's log, by product
 
 
 def write_recording(path: Path, header: Header, chunks: Iterable[list[Line]]) -> int:
@@ -71,10 +75,11 @@ def write_recording(path: Path, header: Header, chunks: Iterable[list[Line]]) ->
 
 def read_header(file: TextFile) -> Header | None:
     """None if the file is not a recording."""
+    first_line = file.start.partition("\n")[0]
     try:
-        header = msgspec.json.decode(file.first_line(), type=Header)
-    except msgspec.DecodeError as error:
-        if FORMAT in file.first_line():
+        header = msgspec.json.decode(first_line, type=Header)
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        if FORMAT in first_line:
             raise file.error(1, f"the recording's header is damaged: {error}") from None
         return None
     if header.format == FORMAT and header.version > VERSION:
@@ -87,6 +92,7 @@ def read_header(file: TextFile) -> Header | None:
 def read_lines(file: TextFile) -> Iterator[list[Line]]:
     decode, number, count, end = msgspec.json.Decoder(Line).decode, 0, -1, None
     broken: InvalidInput | None = None
+    file.longest_line = limits.RECORDING_LINE_CHARS
     for block in file.blocks(counted=True):
         chunk = []
         for text in block:
@@ -97,7 +103,7 @@ def read_lines(file: TextFile) -> Iterator[list[Line]]:
                 raise broken or file.error(number, "the recording goes on after its end; were two files joined?")
             try:
                 line = decode(text)
-            except (msgspec.DecodeError, RecursionError) as error:
+            except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
                 broken = file.error(number, error)
                 continue
             end = line.end

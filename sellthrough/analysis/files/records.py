@@ -45,7 +45,9 @@ class Records:
         matched = {role: names[place] for role, place in self._finder.places(names).items() if place < len(names)}
         self.headings = matched | self.headings
         if len(self._other_names) < MOST_NAMES_LISTED:
-            self._other_names |= dict.fromkeys(name for name in names[:MOST_NAMES_LISTED] if name not in matched.values())
+            self._other_names |= dict.fromkeys(
+                name for name in names[:MOST_NAMES_LISTED] if name not in matched.values()
+            )
         return matched
 
     def rows(self, counted: bool = False) -> Iterator[tuple[int, Row]]:
@@ -70,7 +72,9 @@ class Records:
             return []
         known = {"time": record.timestamp, "event": _EVENTS_BY_TOPIC.get(record.topic or "")}
         known = {role: value for role, value in known.items() if value is not None}
-        self.headings = {role: f"the record's {'timestamp' if role == 'time' else 'topic'}" for role in known} | self.headings
+        self.headings = {
+            role: f"the record's {'timestamp' if role == 'time' else 'topic'}" for role in known
+        } | self.headings
         return [known | row for row in self._rows_of(record.value)]
 
     def _rows_of(self, document: dict[str, Any]) -> list[Row]:

@@ -42,7 +42,9 @@ def _split(lines: Iterable[str], separator: str) -> Any:
 
 def _heads_data(rows: list[list[str]], index: int) -> bool:
     """A title can hold a column's name too, but the header follows it."""
-    return bool(re.search(r"\d", next((text for row in rows[index + 1 :] if re.search(r"\w", text := "".join(row))), "")))
+    return bool(
+        re.search(r"\d", next((text for row in rows[index + 1 :] if re.search(r"\w", text := "".join(row))), ""))
+    )
 
 
 class Table:
@@ -53,6 +55,7 @@ class Table:
         self.usual_decimal = file.usual_decimal
         self.header: list[str] = []
         self.header_line = 0  # the rows start after it
+        self.header_row = 0  # as a spreadsheet counts: a cell with line breaks is still in one row
         self.places: dict[str, int] = {}
         self._lay_out()
 
@@ -60,7 +63,9 @@ class Table:
     def format(self) -> str:
         if self.file.usual_decimal:
             return "a table"
-        return f"{self.file.encoding} text" + (f", separated by {name}" if (name := _SEPARATORS.get(self.separator)) else "")
+        return f"{self.file.encoding} text" + (
+            f", separated by {name}" if (name := _SEPARATORS.get(self.separator)) else ""
+        )
 
     @property
     def headings(self) -> dict[str, str]:
@@ -72,10 +77,12 @@ class Table:
         return [name for place, name in enumerate(self.header) if name and place not in self.places.values()]
 
     def _sample(self) -> list[str]:
-        sample, chars = [], 0
+        sample, chars = list[str](), 0
         for line in islice(self.file.lines(), SAMPLE_LINES):
             if max(map(line.count, _SEPARATORS)) > limits.COLUMNS:
-                raise self.file.error(len(sample) + 1, f"the line has over {limits.COLUMNS:,} columns, which is the limit")
+                raise self.file.error(
+                    len(sample) + 1, f"the line has over {limits.COLUMNS:,} columns, which is the limit"
+                )
             sample.append(line)
             if (chars := chars + len(line)) > SAMPLE_CHARS:
                 break
@@ -101,7 +108,8 @@ class Table:
         ]
         if headers:
             _, _, index, width, separator = max(headers)
-            self._take_header(splits[separator][-index], self._lines_up_to(sample, separator, 1 - index))
+            self.header_row = 1 - index
+            self._take_header(splits[separator][-index], self._lines_up_to(sample, separator, self.header_row))
             self.separator = separator if width > 1 else _ONE_COLUMN
         elif finder.numbered.keys() >= set(finder.needed):
             self._start_at_data(splits[self.separator], sample)
@@ -142,7 +150,10 @@ class Table:
         if first is None:
             raise InvalidInput(f"{self.file.name} has no row that fits --column; columns are counted from 1")
         self.places, self.header_line = dict(self._finder.numbered), self._lines_up_to(sample, self.separator, first)
-        self.header = rows[first - 1] if first and len(rows[first - 1]) == len(rows[first]) and any(rows[first - 1]) else []
+        self.header_row = first
+        self.header = (
+            rows[first - 1] if first and len(rows[first - 1]) == len(rows[first]) and any(rows[first - 1]) else []
+        )
 
     def _is_one_column(self, sample: list[str]) -> bool:
         """Whether the commas are inside numbers."""
@@ -182,7 +193,9 @@ class Table:
             for row in reader:
                 number, last = last + 1, self.header_line + reader.line_num
                 first = bare_cell(row[0]) if row else ""
-                if (not first and not any(map(bare_cell, row))) or (len(row) < max(2, len(header)) and first[:2] == "# "):
+                if (not first and not any(map(bare_cell, row))) or (
+                    len(row) < max(2, len(header)) and first[:2] == "# "
+                ):
                     continue
                 if header and first == header[0] and list(map(bare_cell, row)) == header:
                     continue
@@ -196,7 +209,9 @@ class Table:
                     if counted:
                         self._left_out.add("a row of totals", file.place(number))
                 elif len(row) < width:
-                    short = file.error(number, f"the row ends after {len(row)} cells: {shown(self.separator.join(row))}")
+                    short = file.error(
+                        number, f"the row ends after {len(row)} cells: {shown(self.separator.join(row))}"
+                    )
                 else:
                     yield number, {role: cell for role, place in places if (cell := bare_cell(row[place]))}
         except csv.Error as error:

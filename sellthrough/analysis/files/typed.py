@@ -59,7 +59,7 @@ def typed_moment(name: str, text: str) -> str:
 
 
 def typed_limit_of_time(name: str, text: str) -> int:
-    """For choosing rows, in milliseconds. A date alone stands for its start in UTC, the zone of all that is exported."""
+    """For choosing rows, in milliseconds. A date alone stands for its start in UTC."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text.strip()):
         try:
             text = f"{datetime.fromisoformat(text.strip()):%Y-%m-%d}T00:00:00Z"
@@ -72,13 +72,18 @@ def _commas_may_be_inside_prices(parts: list[str]) -> bool:
     """A ladder rises or falls. 19,99,24,99 does neither, and no price of it starts with a zero."""
     if not all(re.fullmatch(r"\d+(\.\d+)?", part) for part in parts):
         return False
-    if any(re.match(r"0\d", part) for part in parts[1:]) or (len(parts) == 2 and parts[1] == "99" and "." not in parts[0]):
+    if any(re.match(r"0\d", part) for part in parts[1:]) or (
+        len(parts) == 2 and parts[1] == "99" and "." not in parts[0]
+    ):
         return True
     steps = [float(after) - float(before) for before, after in pairwise(parts)]
     if all(step > 0 for step in steps) or (len(steps) > 1 and all(step < 0 for step in steps)):
         return False
     text = ",".join(parts)
-    return bool(re.fullmatch(r"\d+,\d\d(,\d+,\d\d)+", text) or re.search(r"(?<![\d.])\d+,9[59](?![\d.])|(?<![\d.])\d,\d{3}(?!\d)", text))
+    return bool(
+        re.fullmatch(r"\d+,\d\d(,\d+,\d\d)+", text)
+        or re.search(r"(?<![\d.])\d+,9[59](?![\d.])|(?<![\d.])\d,\d{3}(?!\d)", text)
+    )
 
 
 def typed_prices(name: str, text: str, has_decimals: Callable[[], int | None]) -> list[str]:
@@ -95,14 +100,14 @@ def typed_prices(name: str, text: str, has_decimals: Callable[[], int | None]) -
         parts = text.split(",")
     if ";" not in text and (any(re.match(r"0\d", part) for part in parts) or _commas_may_be_inside_prices(parts)):
         raise InvalidInput(
-            f"{name} {shown(text)} could be read in several ways; put semicolons between the prices, as in '19,99;24,99'"
+            f"{name} {shown(text)} could be read in several ways; part the prices with semicolons: '19,99;24,99'"
         )
     return [typed_number(name, part, has_decimals) for part in parts if part.strip()]
 
 
 def typed_term(name: str, text: str, currency: Callable[[], str]) -> object:
     """As a command carries it. The sale's currency is asked for only where it settles a doubt."""
-    kind = TERMS["stock" if name == "add_stock" else name].kind
+    kind = TERMS[name].kind
 
     def places() -> int | None:
         return decimals(currency()) if kind.metavar in ("PRICE", "LIST") else 0 if kind.metavar == "N" else None

@@ -6,14 +6,20 @@ from decimal import Decimal
 
 import msgspec
 
+from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.recording import Line
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.limits import COUNT
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.term_kinds import read_currency
 from sellthrough.sale.term_rules import opening_terms, written_terms
 
 DEFAULT_TERMS = {"stock": 100, "buyers": 1_000}
+USUAL_LARGEST_ORDER = 10
+_SET_PRICES = {"max_price", "prices", "price", "usual_price"}
 OFFERS_REMEMBERED = 500_000
 
 
@@ -37,13 +43,35 @@ def _rest_of(ledger: Ledger) -> dict[str, object]:
     return written_terms(ledger.terms) | {"stock": ledger.remaining, "buyers": buyers}
 
 
+def _terms_for(product_id: str, logged: LoggedSale, given: Mapping[str, object]) -> dict[str, object]:
+    """Those under which all that the log sold can be sold again, wherever `given` leaves a choice."""
+    currency = logged.currency or "USD"
+    if read_currency(given.get("currency", currency)) != currency:
+        raise InvalidInput(f"{shown(product_id)} is priced in {currency} in the file; leave --currency out")
+    terms: dict[str, object] = {
+        "stock": min(COUNT, max(DEFAULT_TERMS["stock"], logged.items)),
+        "buyers": max(DEFAULT_TERMS["buyers"], logged.views, logged.purchases),
+        "max_quantity": max(USUAL_LARGEST_ORDER, logged.largest_order),
+        "currency": currency,
+    }
+    if not logged.has_refunds:  # so its orders need not be remembered
+        terms["cancel_window"] = 1
+    if not given.keys() & _SET_PRICES:
+        has_price = logged.highest_price and logged.highest_price >= to_decimal(1, currency)  # 0 is "not known"
+        terms["max_price"] = logged.highest_price if has_price else 1
+    return terms | dict(given)
+
+
 def with_openings(
-    chunks: Iterable[list[Line]], given: Mapping[str, object], warn: Callable[[str], None]
+    chunks: Iterable[list[Line]],
+    given: Mapping[str, object],
+    warn: Callable[[str], None],
+    logged_sales: Mapping[str, LoggedSale] = {},
 ) -> Iterator[list[Line]]:
     """Events alone. A sale under way is opened with what it had left, and one never opened with `given`."""
     opened: set[str] = set()
     unpriced: set[str] = set()
-    guessed = 0
+    guessed = at_price_one = 0
 
     def opening(line: Line, product_id: str, terms: Mapping[str, object]) -> Line:
         opened.add(product_id)
@@ -65,10 +93,10 @@ def with_openings(
             if isinstance(event, Command) and event.action == "open":
                 opened.add(event.product_id)
             elif isinstance(event, Arrival) and event.product_id not in opened and not line.answer:
-                terms = {**DEFAULT_TERMS, **given}
-                if not terms.keys() & {"max_price", "prices", "price"}:
-                    terms["max_price"] = 1 if line.price == 0 else line.price  # exports write 0 for "not known"
-                if any(terms.get(name) for name in ("max_price", "prices", "price")):
+                logged = logged_sales.get(event.product_id)
+                terms = _terms_for(event.product_id, logged, given) if logged else {**DEFAULT_TERMS, **given}
+                at_price_one += bool(logged and not logged.highest_price and not given.keys() & _SET_PRICES)
+                if terms.keys() & _SET_PRICES:
                     try:
                         opening_terms(terms)
                     except InvalidInput as error:
@@ -79,10 +107,13 @@ def with_openings(
                     unpriced.add(event.product_id)
             prepared.append(line)
         yield prepared
-    defaults = {f"--{name} {value}": name for name, value in DEFAULT_TERMS.items()}
-    defaults["--max-price as logged"] = "max_price"
-    if guessed and (used := [flag for flag, name in defaults.items() if name not in given]):
-        warn(f"{guessed:,} products were never opened, and got the defaults {', '.join(used)}")
+    enough = " or as the log needs" if logged_sales else ""
+    defaults = [f"--{name} {value}{enough}" for name, value in DEFAULT_TERMS.items() if name not in given]
+    defaults += [] if given.keys() & _SET_PRICES else ["the highest logged price as --max-price"]
+    if guessed and defaults:
+        warn(f"{guessed:,} products were never opened, and got {', '.join(defaults)}")
+    if at_price_one:
+        warn(f"{at_price_one:,} products have no logged price and got --max-price 1, so their revenue means nothing")
     if unpriced:
         warn(f"{len(unpriced):,} products had arrivals with no sale and no price; give --max-price to open them")
 

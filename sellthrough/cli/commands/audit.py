@@ -23,7 +23,7 @@ def audit(
     worker: Annotated[
         list[str] | None, typer.Option(metavar="HOST:PORT", help="Compare /metrics too. Give it once for every worker.")
     ] = None,
-    wait: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for late answers.")] = 15,
+    wait: Annotated[float, typer.Option(**options.duration(), help="How long to wait for late answers.")] = 15,
     as_json: Json = False,
 ) -> None:
     """Check that every input was answered once, nothing was oversold and no price changed. Exits 1 if not."""

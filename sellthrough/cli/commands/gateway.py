@@ -12,7 +12,6 @@ from sellthrough.cli import options
 from sellthrough.cli.options import FAILURES, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.gateway.settings import DEFAULT_HTTP, GatewaySettings
-from sellthrough.sale import fields
 
 REDIS_CONNECTIONS = 8
 
@@ -22,7 +21,8 @@ def gateway(
     servers: Servers,
     http: Annotated[str, setting("http", "Where to serve, as host:port.")] = DEFAULT_HTTP,
     timeout: Annotated[
-        float, setting("timeout", "Seconds to wait for a worker's answer, before a 504.")
+        float,
+        setting("timeout", "Seconds to wait for a worker's answer, before a 504.", **options.duration(0.001, 3_600)),
     ] = GatewaySettings.timeout_s,
     max_requests: Annotated[
         int, setting("max-requests", "Requests in flight, before a 429.", min=1)
@@ -37,7 +37,7 @@ def gateway(
         # These have no flags, which any user of the machine could read.
         os.environ.get("SELLTHROUGH_SHOP_TOKEN", ""),
         os.environ.get("SELLTHROUGH_SELLER_TOKEN", ""),
-        fields.real("--timeout", timeout, 0.001, 3_600),
+        timeout,
         max_requests,
     )
 

@@ -49,7 +49,9 @@ def inspect(
     file: Annotated[Path, typer.Argument(help="A shop's log, an export of orders, a dump of topics or a recording.")],
     reading: Reading,
     selection: Selection,
-    currency: Annotated[str | None, typer.Option(metavar="CODE", help="Of amounts that name none. [default: USD]")] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Of amounts that name none. [default: USD]")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show how a file is read: its columns, its views, orders and revenue, and what is left out."""

@@ -27,6 +27,7 @@ from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
+from sellthrough.sale.term_kinds import read_currency
 from sellthrough.sale.times import rfc3339
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.replay.recorder import from_kafka
@@ -35,16 +36,25 @@ from sellthrough.streams.replay.rehearsal import Rehearsal
 SALES_SHOWN = 20
 KAFKA_SOURCES = {"kafka": False, "kafka:journal": False, "kafka:inputs": True}  # whether raw
 Source = Annotated[
-    str, typer.Argument(help="A recording, a shop's log or a kcat -J dump; or kafka for the journal, or kafka:inputs.")
+    str,
+    typer.Argument(
+        help="A recording, a shop's log or export, or a dump of topics; or kafka for the journal, or kafka:inputs."
+    ),
 ]
 
 
 def _open_traffic(
-    source: str, cluster: Cluster, registry: RegistryAddress | None, selection: Selection, reading: Reading
+    source: str,
+    cluster: Cluster,
+    registry: RegistryAddress | None,
+    selection: Selection,
+    reading: Reading,
+    terms: dict[str, Any],
 ) -> Traffic:
     if source in KAFKA_SOURCES:
         return from_kafka(cluster, KAFKA_SOURCES[source], selection, reading, registry)
-    return read_traffic(Path(source), selection, reading)
+    currency = read_currency(terms["currency"]) if "currency" in terms else None
+    return read_traffic(Path(source), selection, replace(reading, currency=currency), terms)
 
 
 @flags_of(options.registry)
@@ -110,7 +120,7 @@ def _rehearse(
     if into in (servers.cluster.prefix, traffic.header.prefix):
         raise InvalidInput(f"{into} is the live prefix; rehearse under another, such as --into {into}-rehearsal")
     rehearsal = Rehearsal(replace(servers.cluster, prefix=into), speed and fields.real("--speed", speed, 1e-6, 1e9))
-    return options.run(rehearsal.run(with_openings(traffic.chunks, terms, terminal.warn)))
+    return options.run(rehearsal.run(with_openings(traffic.chunks, terms, terminal.warn, traffic.logged_sales)))
 
 
 @flags_of(options.registry)
@@ -137,7 +147,7 @@ def replay(
     if (check and into is not None) or (speed and into is None):
         raise InvalidInput("give --verify, or --into with or without --speed")
     with terminal.progress("replaying", 1) as advance:
-        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance), terms)
         decided = traffic.header.source == "journal"
         if terms and decided:
             raise InvalidInput("a journal has its own terms; to try others, use `backtest`")
@@ -148,7 +158,9 @@ def replay(
         elif into is not None:
             replayed, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
         else:
-            chunks = traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn)
+            chunks = (
+                traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn, traffic.logged_sales)
+            )
             replayed, ledgers = offline.replay(chunks, has_watermarks=decided)
     if check:
         _show_verdict(count, difference, older, as_json)
@@ -176,9 +188,10 @@ def backtest(
     """Estimate what other policies would have earned. Terms replace the recorded ones."""
     names = [fields.choice("policy", name, tuple(POLICIES)) for name in policy_names(policy, terms)]
     with terminal.progress("reading", 1) as advance:
-        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance))
+        traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance), terms)
         opening = {name: value for name, value in terms.items() if name != "price"}
-        sales = histories(with_openings(traffic.chunks, opening, terminal.warn))
+        sales = histories(with_openings(traffic.chunks, opening, terminal.warn, traffic.logged_sales))
     with terminal.progress("backtesting", 1) as advance:
-        document, sections = findings(sales, names, terms, draws, advance)
+        unviewed = {product for product, sale in traffic.logged_sales.items() if not sale.views}
+        document, sections = findings(sales, names, terms, draws, advance, unviewed)
     terminal.present("Backtest", document, sections, as_json, report)

@@ -9,6 +9,7 @@ import msgspec
 import typer
 
 from sellthrough.agent.settings import Servers
+from sellthrough.analysis.files.typed import typed_number
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.catalogue.running import run_catalogue
 from sellthrough.cli.commands.status import find_ledger
@@ -16,13 +17,15 @@ from sellthrough.cli.file_options import FromFile
 from sellthrough.cli.options import Json, Product, flags_of
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput, SellthroughError, printable
+from sellthrough.sale import fields
 from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Result
+from sellthrough.sale.limits import COUNT
 from sellthrough.sale.summary import summary
 from sellthrough.sale.term_rules import opening_terms
 from sellthrough.streams.topics import ensure_topics, no_topics_message, prefixes_in_use
 
-Timeout = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a worker's answer.")]
+Timeout = Annotated[float, typer.Option(**options.duration(), help="How long to wait for a worker's answer.")]
 ProductUnlessFile = Annotated[
     str | None, typer.Argument(help="The product's id, unless --from is given.", show_default=False)
 ]
@@ -119,13 +122,13 @@ def open_sale(
 
 @flags_of(options.servers)
 @flags_of(file_options.from_file)
-@flags_of(options.terms)
+@flags_of(options.terms_as_typed)
 def update(
     servers: Servers,
-    terms: dict[str, Any],
+    terms_as_typed: dict[str, Any],
     from_file: FromFile | None,
     product: ProductUnlessFile = None,
-    add_stock: Annotated[int | None, typer.Option(metavar="N", help="Items to add, or to remove if negative.")] = None,
+    add_stock: Annotated[str | None, typer.Option(metavar="N", help="Items to add, or to remove if negative.")] = None,
     timeout: Timeout = 30,
     as_json: Json = False,
 ) -> None:
@@ -133,8 +136,13 @@ def update(
 
     With --from, the terms given as flags fill the blank cells.
     """
+
+    def currency() -> str:
+        return "USD" if product is None else options.run(find_ledger(servers, product)).terms.currency
+
+    terms = options.read_typed(terms_as_typed, currency)
     if add_stock is not None:
-        terms = {**terms, "add_stock": add_stock}
+        terms["add_stock"] = fields.whole("add_stock", typed_number("add_stock", add_stock, lambda: 0), -COUNT, COUNT)
     if from_file and product is None:
         return run_catalogue(servers, "update", from_file, terms, timeout, as_json, _check_topics)
     _send(servers, _one_product(product, from_file), "update", terms, timeout, as_json)

@@ -22,7 +22,10 @@ from sellthrough.streams.registry.address import RegistryAddress
 
 SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
 SessionTimeout = Annotated[
-    float, setting("session-timeout", "Seconds until a dead worker's partitions go to the others.", min=1, max=3_600)
+    float,
+    setting(
+        "session-timeout", "Seconds until a dead worker's partitions go to the others.", **options.duration(1, 3_600)
+    ),
 ]
 
 
@@ -69,11 +72,11 @@ def worker(
     registry: RegistryAddress | None,
     http: Annotated[str, setting("http", "Where to serve metrics and health, as host:port.")] = DEFAULT_HTTP,
     patience: Annotated[
-        float, setting("patience", "Exit after this many seconds without progress.", min=1)
+        float, setting("patience", "Exit after this many seconds without progress.", **options.duration(1))
     ] = WorkerSettings.patience_s,
     snapshot_bytes: SnapshotBytes = WorkerSettings.snapshot_bytes,
     journal_keep: Annotated[
-        float, setting("journal-keep", "Seconds of journal to keep for recordings.", min=0)
+        float, setting("journal-keep", "Seconds of journal to keep for recordings.", **options.duration())
     ] = WorkerSettings.journal_keep_s,
     accept_loss: Annotated[
         bool, setting("accept-loss", "Carry on although input or state was lost. This can oversell.")
@@ -83,7 +86,11 @@ def worker(
     ] = WorkerSettings.max_series,
     grace: Annotated[
         float,
-        setting("grace", "Seconds that a hold outlasts its expiry, for purchases on their way.", min=0, max=86_400),
+        setting(
+            "grace",
+            "Seconds that a hold outlasts its expiry, for purchases on their way.",
+            **options.duration(0, 86_400),
+        ),
     ] = WorkerSettings.grace_s,
     session_timeout: SessionTimeout = WorkerSettings.session_timeout_s,
     replicas: Annotated[
@@ -91,7 +98,11 @@ def worker(
     ] = None,
     unknown_schema_wait: Annotated[
         float,
-        setting("unknown-schema-wait", "Seconds until a schema id that the registry lacks makes a dead letter.", min=0),
+        setting(
+            "unknown-schema-wait",
+            "Seconds until a schema id that the registry lacks makes a dead letter.",
+            **options.duration(),
+        ),
     ] = WorkerSettings.unknown_schema_wait_s,
     avro_copies: Annotated[
         bool, setting("avro-copies", "Also write the answers as Avro, to offers-avro and results-avro.")

@@ -45,7 +45,7 @@ def simulate(
     rate: Annotated[float, typer.Option(min=0.01, max=1e6, help="Arrivals a second, on average.")] = 1,
     delay: Annotated[
         float,
-        typer.Option(min=0, max=1e7, metavar="SECONDS", help="Mean time to pay. Above 0, non-buyers stay silent."),
+        typer.Option(**options.duration(0, 10**7), help="Mean time to pay. Above 0, non-buyers stay silent."),
     ] = 0,
     timed: Annotated[
         bool,

@@ -29,7 +29,7 @@ def traffic(
     habits: Habits,
     buyers: Annotated[int | None, typer.Option(min=1, help="How many come. [default: as the sale expects]")] = None,
     rate: Annotated[float, typer.Option(min=0.001, help="Arrivals a second, on average.")] = 100,
-    delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="The mean time a buyer takes to pay.")] = 0.5,
+    delay: Annotated[float, typer.Option(**options.duration(), help="The mean time a buyer takes to pay.")] = 0.5,
     distribution: Distribution = "lognormal",
     values: Values = None,
     conversion: Conversion = "1",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any
 
+from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
 from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
@@ -24,7 +25,10 @@ def _text(name: str, value: Any, zone: tzinfo) -> str:
     if kind is kinds.MOMENT:
         return f"{to_datetime(round(1000 * value)).astimezone(zone):%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
     if kind is kinds.PRICE_LIST:
-        return " ".join(value)
+        return "; ".join(value)
+    if kind is kinds.DURATION and value == int(value):
+        size, unit = next(unit for unit in ((86_400, "d"), (3_600, "h"), (60, "m"), (1, "s")) if value % unit[0] == 0)
+        return f"{int(value) // size}{unit}"
     return "yes" if value is True else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
@@ -125,13 +129,13 @@ class TermsForm:
         given = {}
         for name in filter(self.is_changed, FIELDS):
             try:
-                given[name] = self._value(name)
+                given[name] = self._value(name, currency)
                 TERMS[name].kind.read(name, given[name], currency)
             except InvalidInput as error:
                 self.refuse(str(error))
         return given
 
-    def _value(self, name: str) -> object:
+    def _value(self, name: str, currency: str) -> object:
         kind, text = TERMS[name].kind, self.text(name).strip()
         if not text:
             raise InvalidInput(f"{name} cannot be removed during a sale, only changed")
@@ -140,6 +144,4 @@ class TermsForm:
             if name == "ends_at" and moment <= to_datetime(wall_ms()):
                 raise InvalidInput("ends_at has passed")
             return moment.isoformat()
-        if kind is kinds.PRICE_LIST:
-            return [price.rstrip(",") for price in text.replace(";", " ").split()]
-        return True if kind is kinds.FLAG else text
+        return True if kind is kinds.FLAG else typed_term(name, text, lambda: currency)

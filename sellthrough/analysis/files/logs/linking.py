@@ -20,7 +20,7 @@ from sellthrough.sale.events import Arrival, Purchase, PurchaseAction
 
 _TABLES = """
 CREATE TABLE visits (product, is_named, id, visit, PRIMARY KEY (product, is_named, id)) WITHOUT ROWID;
-CREATE TABLE attempts (product, arrival, action, attempt, PRIMARY KEY (product, arrival, action, attempt)) WITHOUT ROWID;
+CREATE TABLE attempts (product, arrival, action, id, PRIMARY KEY (product, arrival, action, id)) WITHOUT ROWID;
 CREATE TABLE orders (product, arrival, buyer, items, price);
 CREATE INDEX by_buyer ON orders (product, buyer);
 CREATE INDEX by_arrival ON orders (product, arrival);
@@ -98,7 +98,9 @@ class Linker:
     def _new_visit(self, row: LogRow, arrival: str, buyer: str | None, last: _Visit | None) -> _Visit:
         """A buyer whose last offer is still open sees that again, and it lasts no longer for it."""
         is_reload = last and not last.is_answered and row.at_ms <= last.lasts_until_ms
-        return _Visit(arrival, buyer, row.price, last.lasts_until_ms if last and is_reload else row.at_ms + self._offer_ttl_ms)
+        return _Visit(
+            arrival, buyer, row.price, last.lasts_until_ms if last and is_reload else row.at_ms + self._offer_ttl_ms
+        )
 
     def _view(self, row: LogRow) -> Line:
         if visit := self._visit_of(row.product, True, row.arrival):  # as when a dump has the arrival and its offer
@@ -116,12 +118,19 @@ class Linker:
         if row.arrival and row.product in self._opened:
             return True
         is_open = bool(row.arrival or visit.cart) or not visit.is_answered
-        return is_open and row.at_ms <= visit.lasts_until_ms and (row.price == visit.price or not (row.price and visit.price))
+        return (
+            is_open
+            and row.at_ms <= visit.lasts_until_ms
+            and (row.price == visit.price or not (row.price and visit.price))
+        )
 
     def _answer(self, row: LogRow) -> Iterator[Line]:
         """A reserve, a buy or a decline."""
         visit = self._visit_of(row.product, bool(row.arrival), row.arrival or row.buyer)
-        quantity, has_own_order = row.quantity, bool(row.arrival and self._orders("arrival", row, visit and visit.arrival))
+        quantity, has_own_order = (
+            row.quantity,
+            bool(row.arrival and self._orders("arrival", row, visit.arrival if visit else None)),
+        )
         if row.meaning == "decline" and visit is None:
             return
         if visit is None or not (row.meaning == "decline" or has_own_order or self._can_answer(row, visit)):
@@ -158,23 +167,25 @@ class Linker:
 
     def _orders(self, column: str | None, row: LogRow, id: str | None) -> tuple[int, str, int, str | None] | None:
         """The product's latest order that still has items, of this arrival or buyer, or without `column` of anyone."""
-        query = f"SELECT rowid, arrival, items, price FROM orders WHERE product = ?{f' AND {column} = ?' * bool(column)}"
+        query = (
+            f"SELECT rowid, arrival, items, price FROM orders WHERE product = ?{f' AND {column} = ?' * bool(column)}"
+        )
         order = self._run(f"{query} ORDER BY rowid DESC LIMIT 1", (row.product, id)[: 1 + bool(column)]).fetchone()
         return cast(tuple[int, str, int, str | None] | None, order)
 
     def _refund(self, row: LogRow) -> Iterator[Line]:
         """From the buyer's latest orders, and then from anyone's, since the items come back whoever bought them."""
         visit = self._visit_of(row.product, bool(row.arrival), row.arrival or row.buyer)
-        ways = [("arrival", visit and visit.arrival)] if row.arrival else [("buyer", row.buyer), (None, None)]
+        ways = [("arrival", visit.arrival if visit else None)] if row.arrival else [("buyer", row.buyer), (None, None)]
 
         def next_order() -> tuple[int, str, int, str | None] | None:
             return next(filter(None, (self._orders(column, row, id) for column, id in ways)), None)
 
         order = next_order()
-        if visit and (visit.cart or not visit.is_answered) and not (order and (row.arrival or row.quantity or row.total)):
-            if order is None or visit.cart:  # a cancel before the purchase gives up the offer
-                yield from self._answer(msgspec.structs.replace(row, meaning="decline", quantity=None))
-                return
+        is_about_order = order and (row.arrival or row.quantity or row.total or not (visit and visit.cart))
+        if visit and not is_about_order and (visit.cart or (row.arrival and not visit.is_answered)):
+            yield from self._answer(msgspec.structs.replace(row, meaning="decline", quantity=None))  # it was not bought
+            return
         left = _items_refunded(row, order)
         self.totals.refunds += 1
         self.totals.items -= left
@@ -186,7 +197,9 @@ class Linker:
             taken = min(left, items)
             self._run("UPDATE orders SET items = items - ? WHERE rowid = ?", (taken, number))
             self._run("DELETE FROM orders WHERE rowid = ? AND items = 0", (number,))
-            attempt = row.attempt or (None if row.arrival else f"row-{self._place}")  # or a second part would be a repeat
+            attempt = row.attempt or (
+                None if row.arrival else f"row-{self._place}"
+            )  # or a second part would be a repeat
             yield Line(0, row.at_ms, row.at_ms, Purchase(row.product, arrival, "cancel", taken, attempt, row.restock))
             left, order = left - taken, next_order()
         self.totals.doubts[WITHOUT_ORDER] += left

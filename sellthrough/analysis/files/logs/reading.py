@@ -27,10 +27,14 @@ class LogFile:
         """Whole once the log has been gone through."""
         notes = self.reader.notes + [f"{count:,} {doubt}" for doubt, count in self.log.totals.doubts.items() if count]
         if names := list(self.log.renamed.values()):
-            notes.append(f"a sale has one currency, so products sold in others too are apart, such as {shown(names[0])}")
+            notes.append(
+                f"a sale has one currency, so products sold in others too are apart, such as {shown(names[0])}"
+            )
         return notes
 
-    def chunks_with_warnings(self, terms: Mapping[str, object], advance: Callable[[float], None]) -> Iterator[list[Line]]:
+    def chunks_with_warnings(
+        self, terms: Mapping[str, object], advance: Callable[[float], None]
+    ) -> Iterator[list[Line]]:
         warn = self.table.file.reading.warn
         for sentence in self.left_out.sentences():
             warn(sentence)

@@ -134,7 +134,9 @@ class RowReader:
         is_negative = self._read_money(row, logged, table)
         if meaning in names.COMMANDS:
             terms = {name: row.get(name) for name in COMMAND_FIELDS} | {"currency": logged.currency}
-            logged.command = command_from(terms | {"product_id": logged.product, "action": meaning, "price": logged.price})
+            logged.command = command_from(
+                terms | {"product_id": logged.product, "action": meaning, "price": logged.price}
+            )
         elif meaning != "arrival":
             yield from self._purchases(row, logged, is_negative)
             return

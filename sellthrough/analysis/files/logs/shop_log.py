@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from decimal import Decimal
 from itertools import chain
 
 import msgspec
 
 from sellthrough.analysis.files.logs.linking import Linker, Totals
+from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.logs.prices import DEFAULT_CURRENCY
 from sellthrough.analysis.files.logs.rows import LogRow
 from sellthrough.analysis.files.recording import Line
@@ -24,44 +24,14 @@ _dump, _load_row = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Log
 _DEFAULTS = Terms(stock=1, buyers=1, max_price=1)
 
 
-@dataclass(slots=True)
-class LoggedSale:
-    """What a product's rows say of its sale."""
-
-    currency: str | None = None
-    highest_price: Decimal | None = None
-    views: int = 0
-    purchases: int = 0
-    items: int = 0  # in orders and carts, whether or not they came back
-    largest_order: int = 1
-    has_refunds: bool = False
-
-    def count(self, row: LogRow) -> None:
-        if row.meaning == "cancel":
-            self.has_refunds = True
-            return
-        if row.price is not None and not row.command:
-            self.highest_price = max(row.price, self.highest_price or row.price)
-        if row.meaning == "arrival":
-            self.views += 1
-        elif row.meaning in ("reserve", "buy"):
-            self.purchases += 1
-            self.items += row.quantity or 1
-            self.largest_order = max(self.largest_order, row.quantity or 1)
-
-    def add(self, other: "LoggedSale") -> None:
-        self.highest_price = max(filter(None, (self.highest_price, other.highest_price)), default=None)
-        self.views, self.purchases = self.views + other.views, self.purchases + other.purchases
-        self.items, self.largest_order = self.items + other.items, max(self.largest_order, other.largest_order)
-        self.has_refunds |= other.has_refunds
-
-
 @contextmanager
 def _disk_failures() -> Iterator[None]:
     try:
         yield
     except sqlite3.OperationalError as error:
-        raise SellthroughError(f"cannot sort the rows in a temporary file ({error}); make room, or set TMPDIR") from None
+        raise SellthroughError(
+            f"cannot sort the rows in a temporary file ({error}); make room, or set TMPDIR"
+        ) from None
 
 
 def _rank(row: LogRow) -> int:
