@@ -1,5 +1,6 @@
 """Each kind of file that shops have, with the right figures, and a replay that sells what was counted."""
 
+import gzip
 import json
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
@@ -28,7 +29,8 @@ def rpk(topic, value, **more):
     return json.dumps(record | more, indent=2) + "\n"
 
 
-SHOP_ORDERS = """Name,Email,Financial Status,Currency,Total,Created at,Lineitem quantity,Lineitem name,Lineitem price,Lineitem sku,Notes
+SHOP_ORDERS = """Name,Email,Financial Status,Currency,Total,Created at,\
+Lineitem quantity,Lineitem name,Lineitem price,Lineitem sku,Notes
 #7,a@example.com,paid,CAD,140.00,2024-03-02 10:00:00 -0500,12,Vase,10.00,vase,"Ring
 twice"
 #7,a@example.com,,,,2024-03-02 10:00:00 -0500,1,Bowl,15.00,bowl,
@@ -212,11 +214,12 @@ def test_parquet_without_its_reader_gives_the_line_to_install(saved, monkeypatch
         inspected(saved(EXPORTS["Parquet"][0]))
 
 
-def test_a_recording_is_counted_as_its_replay_sells():
+def test_a_recording_is_counted_as_it_was_answered():
     path = Path(__file__).parents[1] / "samples" / "recording-2.jsonl.gz"
-    sales = json.loads(run_cli("replay", path, "--json"))["sales"]
-    sales += [earlier for sale in sales for earlier in sale["earlier_sales"]]
-    assert sum(map(Decimal, inspected(path)["revenue"].values())) == sum(Decimal(sale["revenue"]) for sale in sales)
+    answers = [json.loads(line).get("answer", {}) for line in gzip.decompress(path.read_bytes()).splitlines()]
+    signed = [(sign, it) for it in answers if (sign := {"confirmed": 1, "cancelled": -1}.get(it.get("status")))]
+    items, revenue = (sum(sign * Decimal(it[name]) for sign, it in signed) for name in ("quantity", "total"))
+    assert counts(path)[2:4] == [items, {"USD": str(revenue)}]
 
 
 def test_inspect_shows_the_columns_and_what_was_left_out_and_backtest_says_what_orders_cannot_tell(saved):

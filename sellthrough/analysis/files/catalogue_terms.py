@@ -126,7 +126,9 @@ class TermReader:
         raise InvalidInput(f"{shown(cell)} could be one price or several; put a semicolon after each")
 
     def _moment(self, name: str, cell: str) -> str:
-        if name == "ends_at" and not re.search(r"\d:\d|\dT\d|\d ?[ap]m|^\d{9,}$|^\d+[.,]\d+$", cell, re.IGNORECASE):
+        if name == "ends_at" and not re.search(
+            r"\d:\d|\dT\d|\d ?[ap]m|^\d{8}[ _-]?\d|^\d+[.,]\d+$", cell, re.IGNORECASE
+        ):
             raise InvalidInput(f"{name} needs a date and a time of day, such as 2030-01-31 23:59, not {shown(cell)}")
         at_ms = self._times[name].read(cell)
         if not _EARLIEST_MS <= at_ms < 100 * _EARLIEST_MS:

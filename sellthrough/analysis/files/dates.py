@@ -54,6 +54,9 @@ def zone_in_heading(heading: str) -> tzinfo | None:
 def _split_zone(text: str) -> tuple[str, tzinfo | None]:
     """dateutil takes GMT+1 for an hour behind, as POSIX does, so zones in words never reach it."""
     text = re.sub(r"\s*\([A-Za-z][^()]*\)$", "", text) if re.search(r"[+-]\d\d:?\d\d\s*\(", text) else text
+    text = re.sub(
+        r"(\d:\d\d) ([A-Z]{3}\S*) (\d{4})$", r"\1 \3 \2", text
+    )  # as `date` and Java print it, the year is last
     if (match := _OFFSET.search(text)) and ":" in text[: match.start()]:
         return text[: match.start()], zone_named(f"UTC{match[1]}{match[2]}:{match[3] or '00'}")
     if (match := _ZONE_NAME.search(text)) and (zone := zone_named(match[1])):
@@ -164,7 +167,7 @@ class Times:
             day_first = bool(self._day_first)
             if int(match[3 if day_first else 1]) > 12:
                 raise InvalidInput(f"the time {shown(cell)} has day and month the other way round from its column")
-        if re.search(r"[A-Za-z]{3}\s*[+-]\d[\d:]*\s*(?:\(|$)", text) and ":" in text:  # a zone that is not known
+        if re.search(r":\d\d.*[A-Za-z]{3}\s*[+-]\d", text):  # a zone that is not known
             return None
         with suppress(ValueError, ArithmeticError, Warning), warnings.catch_warnings():
             warnings.simplefilter("error")  # dateutil only warns of a zone that it does not know

@@ -75,7 +75,7 @@ def _convert(kind: str, path: Path, folder: str) -> list[str | None]:
     if not done.returncode:
         return list(json.loads(done.stdout))
     cause = " ".join(done.stderr.split())[:200]
-    if "alloc" in done.stderr or "capacity overflow" in done.stderr:
+    if any(words in done.stderr for words in ("alloc", "capacity overflow", "limit exceeded")):
         cause = f"it needs over {limits.CONVERSION_MEMORY_BYTES // 2**20:,} MB of memory, which is the limit"
     elif done.returncode != converter.TOO_LARGE:
         cause = f"this {kind} is damaged, or has a password" + f" ({cause})" * (done.returncode == converter.UNREADABLE)

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,6 @@ from sellthrough.errors import InvalidInput, shown
 
 SAMPLE_LINES = 200
 SAMPLE_CHARS = 2**20
-MOST_LINES_IN_A_ROW = 200
 BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n")
 _ONE_COLUMN = "\0"  # a separator that splits nothing
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -187,11 +186,13 @@ class Table:
 
     def rows(self, counted: bool = False) -> Iterator[tuple[int, Row]]:
         file, header, short, places = self.file, self.header, None, self.places.items()
-        reader, last = _split(islice(file.lines(counted), self.header_line, None), self.separator), self.header_line
+        lines, lines_again = tee(islice(file.lines(counted), self.header_line, None))
+        reader, last = _split(lines, self.separator), self.header_line
         width = max(self.places.values()) + 1
         try:
             for row in reader:
                 number, last = last + 1, self.header_line + reader.line_num
+                own_lines = list(islice(lines_again, 1 + last - number))
                 first = bare_cell(row[0]) if row else ""
                 if (not first and not any(map(bare_cell, row))) or (
                     len(row) < max(2, len(header)) and first[:2] == "# "
@@ -201,7 +202,7 @@ class Table:
                     continue
                 if short:
                     raise short
-                if last - number > MOST_LINES_IN_A_ROW or (last > number and self._has_swallowed_rows(row)):
+                if len(own_lines) > 1 and self._has_swallowed_rows(own_lines):
                     raise file.error(number, "a quotation mark is never closed")
                 if header and len(row) > len(header) and any(map(bare_cell, row[len(header) :])):
                     raise file.error(number, f"{len(row)} cells under {len(header)} columns; is a separator unquoted?")
@@ -221,10 +222,16 @@ class Table:
         if counted and (short or file.is_cut):
             file.warn_of_cut()
 
-    def _has_swallowed_rows(self, row: list[str]) -> bool:
-        """An address can have line breaks, but none of its lines looks like a whole row."""
-        lines = (line for cell in row for line in cell.split("\n")[1:])
-        return len(self.header) > 2 and any(line.count(self.separator) == len(self.header) - 1 for line in lines)
+    def _has_swallowed_rows(self, lines: list[str]) -> bool:
+        """An address can have line breaks. But a stray quotation mark is closed by chance, or takes in whole rows."""
+        try:
+            (row,) = csv.reader(
+                (line + "\n" for line in lines), delimiter=self.separator, skipinitialspace=True, strict=True
+            )
+        except (csv.Error, ValueError):
+            return True
+        inner = (line for cell in row for line in cell.split("\n")[1:-1])
+        return len(self.header) > 3 and any(line.count(self.separator) == len(self.header) - 1 for line in inner)
 
 
 def open_tables(path: Path, reading: Reading, roles: Roles, left_out: LeftOut) -> list[Table | Records]:

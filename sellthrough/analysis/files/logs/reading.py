@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sellthrough.analysis.files.json_values import is_json
 from sellthrough.analysis.files.kafka_dumps import is_console_dump
+from sellthrough.analysis.files.logs.linking import UNPRICED
 from sellthrough.analysis.files.logs.names import ROLES
 from sellthrough.analysis.files.logs.rows import COMMAND_FIELDS, LogRow, RowReader
 from sellthrough.analysis.files.logs.shop_log import ShopLog
@@ -39,6 +40,7 @@ class LogFile:
         for sentence in self.left_out.sentences():
             warn(sentence)
         yield from self.log.chunks(terms, advance)
+        del self.log.totals.doubts[UNPRICED]  # a replay has prices of its own
         for note in self.notes():
             warn(note)
 
