@@ -19,7 +19,7 @@ from sellthrough.cli import terminal
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 
-LOG_ONLY = ("event", "day_first", "time_zone", "rows_are")
+LOG_ONLY = ("event", "day_first", "time_zone", "rows_are", "in_cents")
 _ROWS_ARE = {"views": "arrival", "orders": "buy"}
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook. [default: the one that fits best]")]
 TimeZone = Annotated[
@@ -61,6 +61,7 @@ def reading(
     rows_are: Annotated[
         str | None, typer.Option(metavar="KIND", help="views or orders: rows with no known event type.")
     ] = None,
+    in_cents: Annotated[bool, typer.Option("--in-cents", help="Its amounts are in minor units.")] = False,
 ) -> Reading:
     events = {kind: fields.choice("--event", meaning, MEANINGS) for kind, meaning in _pairs("--event", event).items()}
     mark = None if decimal is None else fields.choice("--decimal", decimal, (".", ","))
@@ -68,7 +69,16 @@ def reading(
     meaning = None if rows_are is None else _ROWS_ARE[fields.choice("--rows-are", rows_are, tuple(_ROWS_ARE))]
     columns = _pairs("--column", column)
     return Reading(
-        columns, events, encoding, mark, day_first, terminal.warn, sheet=sheet, time_zone=zone, rows_are=meaning
+        columns,
+        events,
+        encoding,
+        mark,
+        day_first,
+        terminal.warn,
+        sheet=sheet,
+        time_zone=zone,
+        rows_are=meaning,
+        in_cents=in_cents,
     )
 
 

@@ -66,6 +66,39 @@ EXPORTS = {
         "Order,Date,SKU,Units,Line total\n1,2024-03-02,vase,3,£10.00\n,,bowl,1,£2\n",
         [0, 2, 4, {"GBP": "12.00"}, 0],
     ),
+    "a row of totals": ("date;sku;qty;price\n2024-03-02;vase;3;10\n;Summe;3;30\n", [0, 1, 3, {"USD": "30.00"}, 1]),
+    "a line's total under the name of a price": (
+        "amazon-order-id\tpurchase-date\tsku\tquantity\titem-price\n1\t2024-03-02\tvase\t3\t30.00\n",
+        [0, 1, 3, {"USD": "30.00"}, 0],
+    ),
+    "a status that is one row's own": (
+        "date,sku,qty,price_eur,status,Qty Refunded\n2024-03-02,a,1,10,refunded,\n2024-03-02,NAT,3,10,,1\n",
+        [0, 2, 2, {"EUR": "20.00"}, 0],
+    ),
+    "a cancel by a buyer who has not bought": (
+        log("event sku user price", [0, "view", "a", 1, 5], [1, "buy", "a", 2, 5], [2, "cancel", "a", 1, ""]),
+        [1, 1, 1, {"USD": "5.00"}, 0],
+    ),
+    "one refund for two orders": (
+        log("event sku user price", [0, "buy", "a", 1, 5], [1, "buy", "a", 1, 5], [2, "refund", "a", 1, "10.00 CR"]),
+        [0, 2, 0, {"USD": "0.00"}, 0],
+    ),
+    "two names for one step": (
+        log("event sku user", *([0, event, "a", 1] for event in ("click", "page_view", "order", "payment"))),
+        [1, 1, 1, {}, 2],
+    ),
+    "a price below a cent": (log("sku qty price", [0, "a", 100, "0.001"]), [0, 1, 100, {"USD": "0.10"}, 0]),
+    "other things inside an event": (
+        "\n".join(
+            json.dumps({"ts": T0, "event": "buy", "sku": "a", "quantity": 2} | more)
+            for more in (
+                {"total": "20", "shipping": {"price": 4.9}, "plan": {"status": "cancelled"}},
+                {"price_cents": 1000, "discounts": [{"type": "coupon", "sku": "b"}]},
+                {"unit_price": {"amount": "10.00"}, "topic": "sales", "offset": 3},
+            )
+        ),
+        [0, 3, 6, {"USD": "60.00"}, 0],
+    ),
     "quantities": (
         log("event sku user price qty", [0, "view", "vase", 1, 7, ""], [9, "buy", "vase", 1, 7, "150.0"]),
         [1, 1, 150, {"USD": "1050.00"}, 0],
@@ -80,7 +113,7 @@ EXPORTS = {
             log("event sku user price qty", [0, "buy", "vase", 1, "$8.00", 3], [5, event, "vase", 1, amount, ""]),
             [0, 1, 1, {"USD": "8.00"}, 0],
         )
-        for event, amount in [("refund", "-16"), ("refund", "($16.00)"), ("sale", "-$16"), ("Return", "16.00-")]
+        for event, amount in [("refund", "-16"), ("refund", "($16.00)"), ("buy", "-$16"), ("Return", "16.00-")]
     },
     "a slow buyer, and one who reloads": (
         log("event sku user price", *([at, "view", "vase", 1, 5] for at in (0, 290)), [310, "buy", "vase", 1, ""]),
@@ -109,6 +142,7 @@ EXPORTS = {
     "a workbook that goes on in a second sheet": (
         as_xlsx(
             Cover=[["March"]],
+            Returns=[["Date", "Time", "SKU", "Qty", "Price"], [date(2024, 3, 4), time(9), 7, 1, 1.125]],
             One=[["Sales"], [], ["Date", "Time", "SKU", "Qty", "Price"], [date(2024, 3, 2), time(9), 7, 2, 1.125]],
             Two=[["Date", "Time", "SKU", "Qty", "Price"], [date(2024, 3, 3), time(9), 7, 2, 1.125], ["Total"]],
         ),
@@ -206,6 +240,27 @@ def test_a_doubt_is_named(saved, content, cause):
 def test_flags_settle_the_kind_of_rows_the_currency_and_the_sheet(saved):
     path = saved(as_xlsx(A=[["time", "sku", "price"], [T0, "a", 1]], B=[["time", "sku", "price"], [T0, "b", "5 kr"]]))
     assert counts(path, sheet="b", rows_are="buy", currency="NOK") == [0, 1, 1, {"NOK": "5.00"}, 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "note", "flag", "revenue"),
+    [
+        (log("sku qty item_cost revenue", [0, "a", 2, 4, 20]), "differs from", {"columns": {"total": "revenue"}}, "20"),
+        (json.dumps({"created": T0, "sku": "a", "amount": 1999}), "--in-cents", {"in_cents": True}, "19.99"),
+        (
+            log("sku qty price status", [0, "a", 1, 4, "failed"], [0, "a", 1, 4, "odd"]),
+            "'odd'",
+            {"columns": {"status": ""}},
+            "8",
+        ),
+        (log("order sku total", [0, 1, "a", 30], [0, 1, "b", 30]), "if it is the whole order's", {}, "60"),
+        (log("sku qty price refunded_amount", [0, "a", 1, 4, 4]), "were not counted", {}, "4"),
+    ],
+    ids=range(5),
+)
+def test_a_figure_that_may_be_wrong_has_a_note(saved, content, note, flag, revenue):
+    assert note in " ".join(inspected(saved(content))["notes"])
+    assert Decimal(inspected(saved(content), **flag)["revenue"]["USD"]) == Decimal(revenue)
 
 
 def test_parquet_without_its_reader_gives_the_line_to_install(saved, monkeypatch):

@@ -48,6 +48,8 @@ DATES = {
     "%m/%d/%Y %I:%M %p": 0,
     "%m-%d-%y %H:%M": 0,
     "%Y%m%d%H%M": 0,
+    "%d%m%Y%H%M": 0,
+    "%m%d%Y%H%M%S": 0,
     "%Y%m%d%H%M.0": 0,
     "%Y%m%d%H%M%S": 0,
     "%Y%m%d%H%M%S000": 0,
@@ -132,16 +134,21 @@ def test_a_date_and_a_time_in_two_columns(saved, day, clock):
     assert_log(saved(as_csv(log_rows(lambda at: [at.strftime(clock), at.strftime(day)], ("Time", "Order Date")))))
 
 
+def test_a_date_with_its_hour_and_no_marks():
+    assert Times(lambda: ["2031072317"], None, UTC).read("2031072317") == 1_000 * (START.timestamp() - 300)
+
+
 def test_a_zone_from_the_heading_or_the_flag(saved):
     def in_tokyo(moment):
         return [f"{moment + timedelta(hours=9):%Y-%m-%d %H:%M}"]
 
     assert_log(saved(as_csv(log_rows(in_tokyo, ["Time (JST)"]))))
+    assert_log(saved(as_csv(log_rows(lambda moment: [*in_tokyo(moment), "Asia/Tokyo"], ["Time", "Time Zone"]))))
     assert_log(saved(as_csv(log_rows(in_tokyo, ["Time"]))), time_zone=ZoneInfo("Asia/Tokyo"))
 
 
 @pytest.mark.parametrize(
-    "cell", ["2031-07-23 17:05 IST", "2031-07-23 17:05 XYZ+2", "17:05", "203113011800", "9999-12-31"]
+    "cell", ["2031-07-23 17:05 IST", "2031-07-23 17:05 XYZ+2", "17:05", "310723", "203113011800", "9999-12-31"]
 )
 def test_a_time_that_leaves_a_doubt_is_refused(cell):
     with pytest.raises(InvalidInput, match="the time"):

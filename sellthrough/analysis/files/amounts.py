@@ -13,7 +13,7 @@ from sellthrough.sale.money import is_currency
 Column = Callable[[], Iterable[object]]  # reads all its cells again
 LONGEST_NUMBER = 120  # in characters; it bounds the time that the patterns take
 _AMOUNT = re.compile(r"(?P<a>[A-Z]{3}|[A-Z]{0,2}\$)?(?P<digits>[+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?)(?P<b>[A-Z]{3})?")
-_NEGATIVE = re.compile(r"([^\d(]*)\((.*)\)([^\d)]*)|([^\d-]*)-(.*)()|()(.*\d\s*)-()")
+_NEGATIVE = re.compile(r"([^\d(]*)\((.*)\)([^\d)]*)|([^\d-]*)-(.*)()|()(.*\d\s*)(?:-|CR)()")
 
 
 def _digits(cell: str) -> str | None:

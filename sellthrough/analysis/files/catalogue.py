@@ -61,7 +61,7 @@ def read_catalogue(file: CatalogueFile) -> Catalogue:
     text, header = table.file, table.header
     if not header:
         raise InvalidInput(f"{text.name} has no header; add a row that names the columns")
-    named = {role: header[table.places[role]] for role in file.reading.columns}
+    named = {role: header[table.places[role]] for role, name in file.reading.columns.items() if name}
     columns = match_columns(header, named, file.ignored_columns, f"{text.name}, row {table.header_row}")
     rows, is_last_cell_read = [], False
     for number, cells in _records(text, table.separator):
@@ -81,7 +81,7 @@ def read_catalogue(file: CatalogueFile) -> Catalogue:
         rows[-1].warnings.append("the file ends here without a line break; check that the last cell is not cut off")
     _note_repeats(rows)
     _note_totals(rows, file.reading.decimal)
-    return Catalogue(file, columns, rows, text.usual_decimal)
+    return Catalogue(file, columns, rows, table.usual_decimal)
 
 
 def _records(text: TextFile, separator: str) -> Iterator[tuple[int, list[str] | None]]:

@@ -20,6 +20,12 @@ _EXCEL_1970 = 25_569
 _SPREADSHEET_DAYS = re.compile(r"[3-5]\d{4}(?:[.,]\d+)?")
 _DAY_AND_MONTH = re.compile(r"(?:[A-Za-z]+,? )?(\d{1,2})([./-])(\d{1,2})\2\d{2,4}(?!\d)")
 _WITHOUT_MARKS = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[ _-]?(\d{4}(?:\d\d)?)|(\d{6})(\d{3}))?(?:[.,]0+)?")
+_DAY = "(0[1-9]|[12][0-9]|3[01])"
+_DIGITS_AS_DATES = {
+    re.compile(rf"(20\d\d)(0[1-9]|1[0-2]){_DAY}([01]\d|2[0-3])"): r"\1-\2-\3 \4:00",
+    re.compile(rf"{_DAY}{_DAY}(20\d\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?"): r"\1/\2/\3 \4:\5:\6",
+    re.compile(rf"\d\d(?:0[1-9]|1[0-2]){_DAY}|{_DAY}{_DAY}\d\d"): None,
+}
 _TIME_OF_DAY = re.compile(r"\d{1,2}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|\.\d\d\.\d\d| ?(?=[ap]\.?m))(?![\d./])", re.I)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
 _OFFSET = re.compile(r"(?:\s*(?:UTC|GMT)\s*|(?<=\d)\s+)([+-])(\d{1,2})(?::?(\d\d))?(?:\s+[A-Z]{3,5})?$", re.I)
@@ -106,11 +112,12 @@ class Times:
         self._column, self._day_first, self._zone, self._is_exact = column, day_first, zone, is_exact
         self._order_is_sought = day_first is None
         self._are_days: bool | None = None
+        self._fits_all: dict[re.Pattern[str], bool] = {}
         self.has_met_no_zone = False
         self.read = lru_cache(maxsize=4_096)(self._read)
 
     def _read(self, cell: str) -> int:
-        text = cell.removeprefix("'")
+        text = self._with_marks(cell.removeprefix("'"))
         if compact := _WITHOUT_MARKS.fullmatch(text):
             text = f"{compact[1]}T{compact[2] or compact[3] or '00'}{f'.{compact[4]}' if compact[4] else ''}"
         elif re.fullmatch(r"[0-9]{1,19}([.,][0-9]{1,20})?", text):
@@ -121,6 +128,18 @@ class Times:
         if moment.year < 1970 or moment.year > to_datetime(1_000 * int(LATEST_SECONDS)).year - 10:
             raise InvalidInput(f"the time {shown(cell)} is {'before 1970' if moment.year < 1970 else 'too far ahead'}")
         return to_ms(moment if moment.tzinfo else self._in_zone(moment, cell))
+
+    def _with_marks(self, text: str) -> str:
+        """Digits are a count of seconds, unless all of their column fit one way of writing dates."""
+        for pattern, marked in _DIGITS_AS_DATES.items() if text.isdigit() else ():
+            if pattern.fullmatch(text) and not _WITHOUT_MARKS.fullmatch(text):
+                if pattern not in self._fits_all:
+                    self._fits_all[pattern] = all(pattern.fullmatch(str(other)) for other in self._column())
+                if self._fits_all[pattern] and marked is None:
+                    raise InvalidInput(f"the time {text} could be a date in several orders; write it like 2030-01-31")
+                if self._fits_all[pattern] and marked:
+                    return pattern.sub(marked, text).rstrip(": ")
+        return text
 
     def _moment(self, text: str, cell: str) -> datetime | None:
         with suppress(ValueError):
@@ -157,9 +176,8 @@ class Times:
         if match := _DAY_AND_MONTH.match(text):
             if self._order_is_sought:
                 self._order_is_sought = False
-                self._day_first = next(
-                    (order for order in map(_day_is_first, self._column()) if order is not None), None
-                )
+                orders = (_day_is_first(self._with_marks(str(other))) for other in self._column())
+                self._day_first = next((order for order in orders if order is not None), None)
             if self._day_first is None and int(match[1]) != int(match[3]):
                 raise InvalidInput(
                     f"the time {shown(cell)} could be day or month first; give --day-first or --month-first"

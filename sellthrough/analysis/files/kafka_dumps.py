@@ -32,7 +32,7 @@ def in_envelope(document: dict[str, Any]) -> KafkaRecord | None:
     """None unless this is a dump's description of a record."""
     if "payload" in document and "topic" in document:
         value = document["payload"]
-    elif "offset" in document and ("topic" in document or "partition" in document):
+    elif {"offset", "partition"} <= document.keys() and ("value" in document or "timestamp" in document):
         value = document.get("value")  # rpk leaves a tombstone's out
     elif "topic" in document and "value" in document and "timestamp" in document:
         value = document["value"]

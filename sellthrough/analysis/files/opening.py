@@ -23,8 +23,7 @@ _FRUGAL = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1", "
 class _Converted(TextFile):
     """A sheet or a Parquet file, as text in a temporary folder that lasts as long as this does."""
 
-    line_is_called = "row"
-    usual_decimal = "."
+    is_converted = True
 
     def __init__(self, name: str, folder: tempfile.TemporaryDirectory[str], number: int, reading: Reading) -> None:
         self._name, self._folder = name, folder

@@ -6,23 +6,30 @@ from typing import Any
 
 from sellthrough.analysis.files.json_values import json_values
 from sellthrough.analysis.files.kafka_dumps import KafkaRecord, console_records, in_envelope, is_console_dump
-from sellthrough.analysis.files.roles import ColumnFinder, LeftOut, Row
+from sellthrough.analysis.files.roles import ColumnFinder, LeftOut, Row, plain_name
 from sellthrough.analysis.files.text import TextFile
 from sellthrough.errors import shown
 
 MOST_NAMES_LISTED = 100
+_WRAPPERS = {"properties", "params", "attributes", "data", "payload", "body", "value", "fields", "source", "detail"}
+_WRAPPERS |= {"event", "eventdata", "eventproperties", "ecommerce", "order", "product", "item", "lineitem", "node"}
 _EVENTS_BY_TOPIC = {"arrivals": "arrival", "offers": "arrival", "purchases": "buy"}
 _TOPICS_WITHOUT_INPUT = {"results", "dead-letters", "journal", "forwarded", "lookups", "lookup-answers"}
 
 
 def _flattened(document: dict[str, Any]) -> dict[str, Any]:
-    """`{"user": {"id": 7}}` has the fields `user.id` and, unless the outer object has one, `id`. Null is absent."""
+    """Null is absent. Only the fields of a mere wrapper keep their own names: a `shipping.price` is no price.
+
+    >>> _flattened({"user": {"id": 7}, "properties": {"sku": "a"}})
+    {'user.id': 7, 'properties.sku': 'a', 'sku (in properties)': 'a'}
+    """
     flat = {name: value for name, value in document.items() if value is not None and not isinstance(value, dict)}
     for name, value in document.items():
         if isinstance(value, dict):
             inner = _flattened(value)
-            flat |= {f"{name}.{own}": inner[own] for own in inner if "." not in own}
-            flat |= {own: inner[own] for own in inner if own not in flat}
+            flat |= {f"{name}.{own}": inner[own] for own in inner}
+            if plain_name(name) in _WRAPPERS:
+                flat |= {f"{own} (in {name})": inner[own] for own in inner}
     return flat
 
 
@@ -81,21 +88,32 @@ class Records:
         """One row, or one for each of the events or items in a list inside it, with what they share."""
         has_objects = any(value is None or isinstance(value, dict) for value in document.values())
         flat = _flattened(document) if has_objects else document
-        own = {role: flat[name] for role, name in self._names_by_role(tuple(flat)).items() if flat[name] != ""}
+        names = self._names_by_role(tuple(flat))
+        own = {role: flat[name] for role, name in names.items() if flat[name] != ""}
+        own |= {f"{role} heading": names[role] for role in ("price", "total") if role in own}  # it may say "cents"
         lists = [value for value in flat.values() if isinstance(value, list) and value and isinstance(value[0], dict)]
-        if not (inner := self._rows_of_likeliest(lists, own) if lists else None):
-            return [own]
-        if len(inner) > 1:  # these are the whole order's
-            own = {role: cell for role, cell in own.items() if role not in ("total", "quantity")}
-        return [own | row for row in inner]
+        inner = self._rows_of_likeliest(lists, own) if lists else None
+        return [_with_outer(row, own, len(inner)) for row in inner] if inner else [own]
 
     def _rows_of_likeliest(self, lists: list[list[Any]], outer: Row) -> list[Row] | None:
         """An order can list its products again in its shipments and refunds, but deeper down."""
         first_role = self._finder.needed[0]
-        telling = {"event"} if first_role in outer else {first_role}
+        if first_role in outer and ("event" in outer or first_role != "product"):
+            return None
+        telling = {"event", "time"} if first_role in outer else {first_role}
         lists.sort(key=lambda items: telling.isdisjoint(self._finder.places(list(_flattened(items[0])))))
         for items in lists:
             rows = [row for item in items if isinstance(item, dict) for row in self._rows_of(item)]
             if any(telling <= row.keys() for row in rows):
                 return rows
         return None
+
+
+def _with_outer(inner: Row, outer: Row, siblings: int) -> Row:
+    """The amounts around several items are the whole order's, and an item's `type` is not an event."""
+    not_shared = {"price", "total"} if siblings > 1 or "price" in inner or "total" in inner else set()
+    not_shared |= {"quantity"} if siblings > 1 else set()
+    is_item = "time" not in inner and not outer.keys().isdisjoint(("event", "order", "status", "currency", "total"))
+    return {role: cell for role, cell in outer.items() if role not in not_shared} | {
+        role: cell for role, cell in inner.items() if not (is_item and role in ("event", "status"))
+    }

@@ -11,6 +11,7 @@ from sellthrough.errors import InvalidInput, shown
 Roles = Mapping[str, Sequence[str]]  # what is wanted, and the names it goes by, likeliest first
 Row = dict[str, Any]  # cells by role, without the empty ones
 _NOTE = re.compile(r"\([^(]*\)|\[[^\[]*\]")
+CURRENCY_AFTER_NAME = re.compile(r"(?:[ _]in)?[ _](usd|eur|gbp|jpy|chf|cad|aud|inr|brl|sek|nok|dkk|pln)$", re.I)
 _LONGEST_NAME = 200
 MOST_REASONS = 20
 
@@ -30,17 +31,18 @@ def name_without_note(heading: str) -> str:
 
 
 class ColumnFinder:
-    """The first role must be there, and so must any that the user named."""
+    """The first role must be there, and so must any that the user named. One that is named "" has no column."""
 
     def __init__(self, roles: Roles, named: Mapping[str, str]) -> None:
         if unknown := named.keys() - roles.keys():
             raise InvalidInput(f"--column takes {', '.join(roles)}, not {shown(min(unknown))}")
+        self._known = {role: list(map(plain_name, names)) for role, names in roles.items() if role not in named}
+        named = {role: name for role, name in named.items() if name}
         self.roles, self.named = roles, named
         self.needed = list(dict.fromkeys([next(iter(roles)), *named]))
         self.numbered = {role: int(name) - 1 for role, name in named.items() if re.fullmatch(r"[0-9]{1,6}", name)}
         if -1 in self.numbered.values():
             raise InvalidInput("--column counts columns from 1")
-        self._known = {role: list(map(plain_name, names)) for role, names in roles.items() if role not in named}
 
     def by_name(self, headings: Sequence[str]) -> dict[str, list[int]]:
         """For each role, the places of the columns that have its likeliest name. There should be one."""
@@ -48,6 +50,8 @@ class ColumnFinder:
         for place, heading in enumerate(headings):
             if len(heading) <= _LONGEST_NAME:
                 places.setdefault(name_without_note(heading), []).append(place)
+                if code := CURRENCY_AFTER_NAME.search(heading):
+                    places.setdefault(name_without_note(heading[: code.start()]), []).append(place)
         matched = {}
         for role, name in self.named.items():
             exact = [place for place, heading in enumerate(headings) if plain_name(heading) == plain_name(name)]

@@ -23,7 +23,8 @@ SAMPLE_CHARS = 2**20
 BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "\\n")
 _ONE_COLUMN = "\0"  # a separator that splits nothing
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_TOTALS = re.compile(r"\W*(grand\W*total|totals?|sum)\W*", re.IGNORECASE)
+_SHEET_OF_REFUNDS = re.compile(r", sheet .*(return|refund|credit|retour|cancel|storno)", re.IGNORECASE)
+_TOTALS = re.compile(r"\W*((grand|sub)?\W*totals?|sum|summe|gesamt(summe)?|totale|totaal)\W*", re.IGNORECASE)
 
 
 def is_blank(cell: object) -> bool:
@@ -51,7 +52,7 @@ class Table:
 
     def __init__(self, file: TextFile, finder: ColumnFinder, left_out: LeftOut) -> None:
         self.file, self._finder, self._left_out = file, finder, left_out
-        self.usual_decimal = file.usual_decimal
+        self.usual_decimal = "." if file.is_converted else None  # holds where no cell shows a mark
         self.header: list[str] = []
         self.header_line = 0  # the rows start after it
         self.header_row = 0  # as a spreadsheet counts: a cell with line breaks is still in one row
@@ -60,7 +61,7 @@ class Table:
 
     @property
     def format(self) -> str:
-        if self.file.usual_decimal:
+        if self.file.is_converted:
             return "a table"
         return f"{self.file.encoding} text" + (
             f", separated by {name}" if (name := _SEPARATORS.get(self.separator)) else ""
@@ -92,7 +93,7 @@ class Table:
         try:
             splits = {
                 separator: [list(map(bare_cell, row)) for row in _split(sample, separator)]
-                for separator in ("\t" if self.file.usual_decimal else _SEPARATORS)
+                for separator in ("\t" if self.file.is_converted else _SEPARATORS)
             }
         except csv.Error as error:
             raise InvalidInput(f"{self.file.name} is not a table: {error}") from None
@@ -126,6 +127,9 @@ class Table:
     def _take_header(self, header: list[str], line: int) -> None:
         self.header, self.header_line, self.places = header, line, self._finder.places(header)
         for role, (first, *others) in self._finder.by_name(header).items():
+            if others and role == "total" and "price" in self.places:
+                del self.places[role]
+                continue
             if others and plain_name(header[first]) == plain_name(header[others[0]]):
                 cause = f"two columns are called {shown(header[first])}; choose with --column {role}=NUMBER"
                 raise self.file.error(line, cause)
@@ -206,7 +210,7 @@ class Table:
                     raise file.error(number, "a quotation mark is never closed")
                 if header and len(row) > len(header) and any(map(bare_cell, row[len(header) :])):
                     raise file.error(number, f"{len(row)} cells under {len(header)} columns; is a separator unquoted?")
-                if _TOTALS.fullmatch(first):
+                if _TOTALS.fullmatch(first or next(filter(None, map(bare_cell, row)))):
                     if counted:
                         self._left_out.add("a row of totals", file.place(number))
                 elif len(row) < width:
@@ -251,8 +255,9 @@ def tables_of(sheets: list[TextFile], roles: Roles, left_out: LeftOut) -> list[T
             refusals.append(refusal)
     if not tables:
         raise refusals[0]
-    best = max(tables, key=lambda table: len(table.places))
-    chosen = [table for table in tables if table.header == best.header]
+    of_sales = [table for table in tables if not _SHEET_OF_REFUNDS.search(table.file.name)] or tables
+    best = max(of_sales, key=lambda table: len(table.places))
+    chosen = [table for table in of_sales if table.header == best.header]
     if len(sheets) > 1:
         names = " and ".join(table.file.name for table in chosen)
         reading.warn(f"of {len(sheets)} sheets, read {names}; choose another with --sheet")

@@ -39,13 +39,13 @@ class Reading:
     time_zone: tzinfo | None = None  # of times that name none
     rows_are: str | None = None  # the meaning of rows that have no known event type
     currency: str | None = None  # of amounts that name none
+    in_cents: bool = False
 
 
 class TextFile:
     """It can be read many times over."""
 
-    line_is_called = "line"
-    usual_decimal: str | None = None  # where a program wrote its numbers, and no cell shows another mark
+    is_converted = False  # from a workbook or Parquet, and so written by us
 
     def __init__(self, path: Path, reading: Reading) -> None:
         unpacking.check_is_file(path)
@@ -66,7 +66,7 @@ class TextFile:
         return str(self.path)
 
     def place(self, line: int) -> str:
-        return f"{self.line_is_called} {line}"
+        return f"{'row' if self.is_converted else 'line'} {line}"
 
     def error(self, line: int, cause: object) -> InvalidInput:
         return InvalidInput(f"{self.name}, {self.place(line)}: {cause}")

@@ -14,6 +14,7 @@ from sellthrough.sale.term_kinds import DURATION, MOMENT, NUMBER_SCHEMA, PRICE_L
 from sellthrough.sale.term_rules import TERMS
 
 _THOUSANDS_OR_DECIMALS = re.compile(r"([+-]?[1-9]\d{0,2})([.,])(\d{3})")
+_WRITE_IT = "write it like 2030-01-31T18:00:00Z"
 _DATE_WITHOUT_MARKS = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:(\d\d)(\d\d)(\d\d)?)?")
 
 
@@ -55,6 +56,8 @@ def typed_moment(name: str, text: str) -> str:
             f"{name} {text} looks like a date, but would be read as seconds since 1970; "
             f"write it with its time and zone, such as {year}-{month}-{day}T{hour}:{minute}:{second}Z"
         )
+    if re.fullmatch(r"20\d\d|[0-3]\d[0-3]\d(\d\d|20\d\d(\d{4})?)", text.strip()):
+        raise InvalidInput(f"{name} {text} looks like a date, but would be read as seconds since 1970; {_WRITE_IT}")
     return text
 
 
@@ -72,10 +75,10 @@ def _commas_may_be_inside_prices(parts: list[str]) -> bool:
     """A ladder rises or falls. 19,99,24,99 does neither, and no price of it starts with a zero."""
     if not all(re.fullmatch(r"\d+(\.\d+)?", part) for part in parts):
         return False
-    if any(re.match(r"0\d", part) for part in parts[1:]) or (
-        len(parts) == 2 and parts[1] == "99" and "." not in parts[0]
-    ):
-        return True
+    if all(re.fullmatch(r"\d\d", cents) for cents in parts[1::2]) and len(parts) % 2 == 0 and "." not in parts[0]:
+        is_leap = int(parts[1]) > 3 * int(parts[0])  # as from 9 to 50
+        if is_leap or (len(parts) == 2 and parts[1] in ("90", "95", "99")):
+            return True
     steps = [float(after) - float(before) for before, after in pairwise(parts)]
     if all(step > 0 for step in steps) or (len(steps) > 1 and all(step < 0 for step in steps)):
         return False
@@ -92,12 +95,9 @@ def typed_prices(name: str, text: str, has_decimals: Callable[[], int | None]) -
     [['19.99', '24.99'], ['10', '20', '30'], ['9.99', '14.99']]
     """
     text = text.strip()
-    if ";" in text:
-        parts = text.split(";")
-    elif re.search(r"\s", text):
-        parts = re.split(r"\s*,\s+|\s+,\s*|\s+", text)
-    else:
-        parts = text.split(",")
+    parts = text.split(";") if ";" in text else re.split(r"\s*,\s+|\s+,\s*|\s+", text)
+    if ";" not in text and (len(parts) == 1 or not all(re.search(r",\d\d$|\.\d", part) for part in parts)):
+        parts = re.split(r"[\s,]+", text)
     if ";" not in text and (any(re.match(r"0\d", part) for part in parts) or _commas_may_be_inside_prices(parts)):
         raise InvalidInput(
             f"{name} {shown(text)} could be read in several ways; part the prices with semicolons: '19,99;24,99'"

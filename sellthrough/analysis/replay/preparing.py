@@ -57,8 +57,8 @@ def _terms_for(product_id: str, logged: LoggedSale, given: Mapping[str, object])
     if not logged.has_refunds:  # so its orders need not be remembered
         terms["cancel_window"] = 1
     if not given.keys() & _SET_PRICES:
-        has_price = logged.highest_price and logged.highest_price >= to_decimal(1, currency)  # 0 is "not known"
-        terms["max_price"] = logged.highest_price if has_price else 1
+        highest = logged.highest_price  # exports write 0 for "not known"
+        terms["max_price"] = max(highest, to_decimal(1, currency)) if highest else 1
     return terms | dict(given)
 
 
@@ -131,7 +131,9 @@ class RecordedBuyers:
     def note_offer(self, line: Line, price: Decimal | None) -> None:
         assert isinstance(line.event, Arrival)
         recorded = shown_price(line)
-        if price and recorded and price > recorded:
+        if (
+            price and recorded and price > recorded and Decimal(price).as_tuple().digits != (1,)
+        ):  # one cent is the least
             self._dearer[line.event.product_id, line.event.arrival_id] = None
             if len(self._dearer) > OFFERS_REMEMBERED:
                 self._dearer.popitem(last=False)

@@ -10,12 +10,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import cast
+from typing import NamedTuple, cast
 
 import msgspec
 
 from sellthrough.analysis.files.logs.rows import LogRow
 from sellthrough.analysis.files.recording import Line
+from sellthrough.sale import limits
 from sellthrough.sale.events import Arrival, Purchase, PurchaseAction
 
 _TABLES = """
@@ -52,6 +53,13 @@ class _Visit(msgspec.Struct, array_like=True, gc=False):
     lasts_until_ms: int
     is_answered: bool = False
     cart: int = 0
+
+
+class _Order(NamedTuple):
+    number: int
+    arrival: str
+    items: int  # that are left of it
+    price: Decimal | None
 
 
 _dump, _load_visit = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(_Visit).decode
@@ -127,10 +135,8 @@ class Linker:
     def _answer(self, row: LogRow) -> Iterator[Line]:
         """A reserve, a buy or a decline."""
         visit = self._visit_of(row.product, bool(row.arrival), row.arrival or row.buyer)
-        quantity, has_own_order = (
-            row.quantity,
-            bool(row.arrival and self._orders("arrival", row, visit.arrival if visit else None)),
-        )
+        quantity = row.quantity
+        has_own_order = bool(row.arrival and visit and self._latest_order(row.product, "arrival", visit.arrival))
         if row.meaning == "decline" and visit is None:
             return
         if visit is None or not (row.meaning == "decline" or has_own_order or self._can_answer(row, visit)):
@@ -165,49 +171,46 @@ class Linker:
         order = row.product, visit.arrival, visit.buyer, items, None if price is None else str(price)
         self._run("INSERT INTO orders VALUES (?, ?, ?, ?, ?)", order)
 
-    def _orders(self, column: str | None, row: LogRow, id: str | None) -> tuple[int, str, int, str | None] | None:
-        """The product's latest order that still has items, of this arrival or buyer, or without `column` of anyone."""
-        query = (
-            f"SELECT rowid, arrival, items, price FROM orders WHERE product = ?{f' AND {column} = ?' * bool(column)}"
-        )
-        order = self._run(f"{query} ORDER BY rowid DESC LIMIT 1", (row.product, id)[: 1 + bool(column)]).fetchone()
-        return cast(tuple[int, str, int, str | None] | None, order)
+    def _latest_order(self, product: str, column: str | None = None, id: str | None = None) -> _Order | None:
+        """That still has items: of an arrival or a buyer, or without `column` of anyone."""
+        whose, values = (f" AND {column} = ?", (product, id)) if column else ("", (product,))
+        query = f"SELECT rowid, arrival, items, price FROM orders WHERE product = ?{whose} ORDER BY rowid DESC LIMIT 1"
+        stored = self._run(query, values).fetchone()
+        return _Order(stored[0], stored[1], stored[2], Decimal(stored[3]) if stored[3] else None) if stored else None
 
     def _refund(self, row: LogRow) -> Iterator[Line]:
         """From the buyer's latest orders, and then from anyone's, since the items come back whoever bought them."""
         visit = self._visit_of(row.product, bool(row.arrival), row.arrival or row.buyer)
-        ways = [("arrival", visit.arrival if visit else None)] if row.arrival else [("buyer", row.buyer), (None, None)]
+        whose = ("arrival", visit.arrival if visit else None) if row.arrival else ("buyer", row.buyer)
 
-        def next_order() -> tuple[int, str, int, str | None] | None:
-            return next(filter(None, (self._orders(column, row, id) for column, id in ways)), None)
+        def next_order() -> _Order | None:
+            return self._latest_order(row.product, *whose) or (None if row.arrival else self._latest_order(row.product))
 
-        order = next_order()
-        is_about_order = order and (row.arrival or row.quantity or row.total or not (visit and visit.cart))
-        if visit and not is_about_order and (visit.cart or (row.arrival and not visit.is_answered)):
-            yield from self._answer(msgspec.structs.replace(row, meaning="decline", quantity=None))  # it was not bought
+        has_order, says_how_much = self._latest_order(row.product, *whose), row.quantity or row.total
+        is_unbought = visit and (visit.cart or not (visit.is_answered or has_order))
+        if is_unbought and (row.arrival or not says_how_much):  # it gives up the offer or the cart
+            yield from self._answer(msgspec.structs.replace(row, meaning="decline", quantity=None))
             return
+        order = next_order()
         left = _items_refunded(row, order)
         self.totals.refunds += 1
         self.totals.items -= left
-        price = row.price if row.price is not None else Decimal(order[3]) if order and order[3] else None
+        price = order.price if row.price is None and order else row.price
         if (money := row.total if row.total is not None else price and left * price) is not None:
             self.totals.revenue[row.currency or ""] -= money
+        attempt = row.attempt or (None if row.arrival else f"row-{self._place}")  # or a second part would be a repeat
         while left and order:
-            number, arrival, items, _ = order
-            taken = min(left, items)
-            self._run("UPDATE orders SET items = items - ? WHERE rowid = ?", (taken, number))
-            self._run("DELETE FROM orders WHERE rowid = ? AND items = 0", (number,))
-            attempt = row.attempt or (
-                None if row.arrival else f"row-{self._place}"
-            )  # or a second part would be a repeat
-            yield Line(0, row.at_ms, row.at_ms, Purchase(row.product, arrival, "cancel", taken, attempt, row.restock))
+            taken = min(left, order.items)
+            self._run("UPDATE orders SET items = items - ? WHERE rowid = ?", (taken, order.number))
+            self._run("DELETE FROM orders WHERE rowid = ? AND items = 0", (order.number,))
+            refund = Purchase(row.product, order.arrival, "cancel", taken, attempt, row.restock)
+            yield Line(0, row.at_ms, row.at_ms, refund)
             left, order = left - taken, next_order()
         self.totals.doubts[WITHOUT_ORDER] += left
 
 
-def _items_refunded(row: LogRow, order: tuple[int, str, int, str | None] | None) -> int:
+def _items_refunded(row: LogRow, order: _Order | None) -> int:
     """Without a quantity, as many as the money pays for, or else the whole order."""
     if row.quantity or order is None:
         return row.quantity or 1
-    _, _, items, price = order
-    return min(items, round(row.total / Decimal(price))) if row.total and price and Decimal(price) else items
+    return min(limits.COUNT, round(row.total / order.price)) if row.total and order.price else order.items

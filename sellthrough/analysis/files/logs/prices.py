@@ -58,11 +58,12 @@ def currency_of(cell: str | None, sign: str | None, given: str | None) -> str | 
     for written in filter(None, (cell, sign)):
         candidates = [currency] if currency else [written.upper(), given, *_LIKELY_CURRENCIES.split()]
         fitting = (code for code in candidates if code and is_currency(code) and stands_for(written, code))
-        if not (own := next(fitting, None)):
+        is_a_word = currency is None and len(written) > 3  # such as Euro
+        if not (own := next(fitting, given if is_a_word else None)):
             raise InvalidInput(
                 f"an amount is marked {shown(written)} in a row whose currency is {currency}"
                 if currency
-                else f"cannot tell which currency {shown(written)} is; if it is a sign, give --currency"
+                else f"cannot tell which currency {shown(written)} is; give --currency"
             )
         currency = own
     return currency

@@ -1,5 +1,6 @@
 """Reading a log from its file, and what there is to say of how it was read."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,10 +12,12 @@ from sellthrough.analysis.files.logs.rows import COMMAND_FIELDS, LogRow, RowRead
 from sellthrough.analysis.files.logs.shop_log import ShopLog
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.files.records import Records
-from sellthrough.analysis.files.roles import LeftOut
+from sellthrough.analysis.files.roles import LeftOut, plain_name
 from sellthrough.analysis.files.tables import Table, tables_of
 from sellthrough.analysis.files.text import TextFile
 from sellthrough.errors import InvalidInput, shown
+
+_AMAZONS_COLUMNS = {"amazonorderid", "quantitypurchased"}
 
 
 @dataclass
@@ -27,6 +30,8 @@ class LogFile:
     def notes(self) -> list[str]:
         """Whole once the log has been gone through."""
         notes = self.reader.notes + [f"{count:,} {doubt}" for doubt, count in self.log.totals.doubts.items() if count]
+        if refunds := [name for name in self.table.unused if re.search("refund|return", name, re.IGNORECASE)]:
+            notes.append(f"refunds in {shown(refunds[0])} were not counted; they need rows of their own")
         if names := list(self.log.renamed.values()):
             notes.append(
                 f"a sale has one currency, so products sold in others too are apart, such as {shown(names[0])}"
@@ -45,6 +50,12 @@ class LogFile:
             warn(note)
 
 
+def _is_amazons(table: Table) -> bool:
+    """Its `item-price` is that of all of a line's items."""
+    names = set(map(plain_name, table.header))
+    return plain_name(table.headings.get("price", "")) == "itemprice" and bool(names & _AMAZONS_COLUMNS)
+
+
 def read_log(sheets: list[TextFile], is_wanted: Callable[[LogRow], bool]) -> LogFile:
     """The whole file is checked before any of it is used."""
     first, left_out, usable = sheets[0], LeftOut(), 0
@@ -53,6 +64,10 @@ def read_log(sheets: list[TextFile], is_wanted: Callable[[LogRow], bool]) -> Log
     if isinstance(table := tables[0], Table) and table.places.keys().isdisjoint(("time", "date")):
         among = f" among {shown(', '.join(table.header))}" if table.header else ""
         raise table.file.error(max(1, table.header_line), f"no column for time{among}; name it with --column time=NAME")
+
+    for each in tables:
+        if isinstance(each, Table) and _is_amazons(each) and not first.reading.columns.keys() & {"price", "total"}:
+            each.places["total"] = each.places.pop("price")
 
     def wanted_rows() -> Iterator[LogRow]:
         nonlocal usable

@@ -1,7 +1,6 @@
 """From a log's cells to what each row says: a view, an order, a refund or a command."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import UTC
 from decimal import Decimal
@@ -10,11 +9,19 @@ from functools import lru_cache
 import msgspec
 
 from sellthrough.analysis.files.catalogue_columns import currency_in_heading
-from sellthrough.analysis.files.dates import Times, date_with_time, zone_in_heading
+from sellthrough.analysis.files.dates import Times, date_with_time, zone_in_heading, zone_named
 from sellthrough.analysis.files.logs import names
-from sellthrough.analysis.files.logs.prices import IN_MINOR_UNITS, SignedAmounts, currency_of, in_major_units, is_amount
+from sellthrough.analysis.files.logs.event_types import EventMeanings, plain_word
+from sellthrough.analysis.files.logs.prices import (
+    IN_MINOR_UNITS,
+    SignedAmounts,
+    Written,
+    currency_of,
+    in_major_units,
+    is_amount,
+)
 from sellthrough.analysis.files.records import Records
-from sellthrough.analysis.files.roles import LeftOut, Row, plain_name
+from sellthrough.analysis.files.roles import CURRENCY_AFTER_NAME, LeftOut, Row
 from sellthrough.analysis.files.tables import Table, is_blank
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
@@ -23,8 +30,8 @@ from sellthrough.sale.events import Command
 from sellthrough.sale.term_rules import TERM_NAMES
 
 COMMAND_FIELDS = {name: (name,) for name in (*TERM_NAMES, "command_id") if name not in names.ROLES}
+MOST_NOTES = 20
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_SHARED_BY_AN_ORDERS_LINES = ("order", "time", "date", "buyer", "currency", "status")
 
 
 class LogRow(msgspec.Struct, array_like=True, gc=False):
@@ -44,11 +51,6 @@ class LogRow(msgspec.Struct, array_like=True, gc=False):
 
 class _Unusable(Exception):
     """A row that is left out, for this reason."""
-
-
-@lru_cache(maxsize=256)
-def _plain(text: str) -> str:
-    return plain_name(unicodedata.normalize("NFKC", text))
 
 
 def _id(role: str, value: object) -> str:
@@ -73,7 +75,7 @@ class RowReader:
 
     def __init__(self, tables: Sequence[Table | Records], left_out: LeftOut) -> None:
         self._tables, self._left_out, self._reading = tables, left_out, tables[0].file.reading
-        self._meanings = {_plain(kind): it for kind, it in (*names.EVENTS.items(), *self._reading.events.items())}
+        self._meanings = EventMeanings(self._reading.events, lambda: (_text(row, "event") for row in self._cells()))
         self._amounts = {
             role: SignedAmounts(role, self._numbers, self._reading.decimal, tables[0].usual_decimal)
             for role in ("price", "total", "quantity")
@@ -101,19 +103,38 @@ class RowReader:
             previous: Row = {}
             for number, row in table.rows(counted=True):
                 try:
-                    previous = row = _with_what_its_order_says(row, previous)
+                    row = _completed_from(previous, row)
+                    self._note_total_of_whole_order(previous, row, table)
+                    previous = row
                     yield from self._read(row, table)
                 except _Unusable as reason:
                     self._left_out.add(str(reason), table.file.place(number))
                 except InvalidInput as error:
                     raise table.file.error(number, error) from None
 
+    def _note(self, doubt: str) -> None:
+        if len(self._notes) < MOST_NOTES:
+            self._notes[doubt] = None
+
+    def _note_total_of_whole_order(self, previous: Row, row: Row, table: Table | Records) -> None:
+        is_same_order = "order" in row and row["order"] == previous.get("order")
+        if (
+            is_same_order
+            and "price" not in row
+            and "total" in previous
+            and row.get("total") in (None, previous["total"])
+        ):
+            self._note(
+                f"lines of one order share their {shown(table.headings['total'])}, which was counted for each; "
+                "if it is the whole order's, the revenue is wrong, and a price is needed"
+            )
+
     def _meaning(self, row: Row, table: Table | Records) -> str:
         kind, given = _text(row, "event"), self._reading.rows_are
-        if meaning := (kind and self._meanings.get(_plain(kind))) or given:
+        if meaning := (kind and self._meanings.of(kind)) or given:
             return meaning
         if kind:
-            raise _Unusable(f"the event {shown(kind)} is not known; map it with --event TYPE=arrival, =reserve or =buy")
+            raise _Unusable(f"the event {shown(kind)} is not known; map it with --event TYPE=buy, or give --rows-are")
         roles = table.places if isinstance(table, Table) and "event" not in table.places else row
         is_order = not names.ONLY_ORDERS_HAVE.isdisjoint(roles)
         taken_for, other = ("orders", "views") if is_order else ("views", "orders")
@@ -124,7 +145,7 @@ class RowReader:
     def _read(self, row: Row, table: Table | Records) -> Iterator[LogRow]:
         if (meaning := self._meaning(row, table)) == "ignore":
             raise _Unusable("--event says to ignore it")
-        if "product" not in row or (row["product"] != "NA" and is_blank(row["product"])):
+        if "product" not in row or row["product"] in names.NO_PRODUCT:
             raise _Unusable("no product, as for shipping; if another column names it, give --column product=NAME")
         logged = LogRow(self._time_ms(row, table), meaning, _id("product", row["product"]))
         if "arrival" in row:
@@ -156,22 +177,43 @@ class RowReader:
             self._zone = self._reading.time_zone or next(filter(None, in_headings), UTC)
             column = lambda: filter(None, map(_time_text, self._cells()))  # noqa: E731
             self._times = Times(column, self._reading.day_first, self._zone, is_exact=False)
+        if zone := _text(row, "zone"):
+            if zone_named(zone) and not re.search(r"(?:Z|:\d\d\s*[+-]\d\d:?\d\d|[A-Z]{3})$|^[\d.]+$", text):
+                text = f"{text if ':' in text else f'{text} 00:00'} {zone}"
+            elif not zone_named(zone) and not self._reading.time_zone:
+                self._note(f"the time zone {shown(zone)} is not known; give --time-zone, such as America/New_York")
         return self._times.read(text)
 
-    def _read_money(self, row: Row, logged: LogRow, table: Table | Records) -> bool:
-        """Returns whether it is negative. A view has no total."""
-        role = "price" if _text(row, "price") or logged.meaning == "arrival" else "total"
+    def _amount(self, role: str, row: Row, table: Table | Records) -> tuple[Written | None, str | None]:
+        """In major units, and the row's currency."""
         written = self._amounts[role].read(text) if (text := _text(row, role)) else None
-        sign_in_heading, is_in_minor_units = _what_heading_says(table.headings.get(role, ""))
-        given = self._reading.currency
-        logged.currency = currency_of(_text(row, "currency"), written and (written.sign or sign_in_heading), given)
+        heading, given = row.get(f"{role} heading") or table.headings.get(role, ""), self._reading.currency
+        sign_in_heading, is_in_cents = _what_heading_says(heading)
+        currency = currency_of(_text(row, "currency"), written and (written.sign or sign_in_heading), given)
+        if written and (is_in_cents or self._reading.in_cents):
+            written = written._replace(size=in_major_units(written.size, currency or given))
+        elif written and isinstance(row[role], int) and "amount" in heading.lower():
+            self._note(f"{shown(heading)} has whole numbers; if they are cents, give --in-cents")
+        return written, currency
+
+    def _read_money(self, row: Row, logged: LogRow, table: Table | Records) -> bool:
+        """Returns whether it is negative. The price counts, unless there is none or the user named only the total."""
+        named, has_total = self._reading.columns, logged.meaning != "arrival" and is_amount(_text(row, "total") or "")
+        has_price = "price" in (table.places if isinstance(table, Table) and logged.meaning != "cancel" else row)
+        takes_total = logged.meaning != "arrival" and (not has_price or ("total" in named and "price" not in named))
+        written, logged.currency = self._amount("total" if takes_total else "price", row, table)
         if written is None:
             return False
-        size = in_major_units(written.size, logged.currency or given) if is_in_minor_units else written.size
-        logged.price, logged.total = (size, None) if role == "price" else (None, size)
-        if role == "price" and (total := _text(row, "total")) and is_amount(total):
-            return written.is_negative or self._amounts["total"].read(total).is_negative
-        return written.is_negative
+        logged.price, logged.total = (None, written.size) if takes_total else (written.size, None)
+        total = self._amount("total", row, table)[0] if has_total and not takes_total else None
+        if total and is_amount(quantity := _text(row, "quantity") or "1"):
+            items, heading = self._amounts["quantity"].read(quantity).size, table.headings["total"]
+            if abs(total.size - items * written.size) > items / 100:
+                self._note(
+                    f"the price times the quantity was counted, and differs from {shown(heading)}; "
+                    f"if that is what each row earned, give --column {shown(f'total={heading}')}"
+                )
+        return written.is_negative or bool(total and total.is_negative)
 
     def _purchases(self, row: Row, logged: LogRow, is_negative: bool) -> Iterator[LogRow]:
         """A negative quantity or amount makes it a refund."""
@@ -189,32 +231,39 @@ class RowReader:
         if restock := _text(row, "restock"):
             logged.restock = fields.flag("restock", _FLAGS.get(restock.lower(), restock))
 
-        status = _plain(_text(row, "status") or "") if logged.meaning == "buy" and not is_negative else ""
+        status = plain_word(_text(row, "status") or "") if logged.meaning == "buy" and not is_negative else ""
         if status in names.UNPAID_STATUSES:
             raise _Unusable(f"the order's status is {shown(row['status'])}")
-        if status == "partiallyrefunded":
-            self._notes["orders that were partly refunded count in full, since the file does not say which part"] = None
+        if status and status not in (*names.PAID_STATUSES, *names.REFUNDED_STATUSES):
+            self._note(f"orders with the status {shown(row['status'])} count in full")
         if is_negative and logged.meaning == "buy":
             logged.meaning = "cancel"
         yield logged
-        if status in names.REFUNDED_STATUSES:
-            yield msgspec.structs.replace(logged, meaning="cancel", quantity=logged.quantity or 1)
+        if logged.meaning == "buy":
+            returned = int(self._amounts["quantity"].read(text).size) if (text := _text(row, "returned")) else 0
+            if items := returned or (logged.quantity or 1) * (status in names.REFUNDED_STATUSES):
+                total = logged.total if items == (logged.quantity or 1) else None
+                yield msgspec.structs.replace(logged, meaning="cancel", quantity=items, total=total)
 
 
 @lru_cache(maxsize=64)
 def _what_heading_says(heading: str) -> tuple[str | None, bool]:
     """Of its amounts: their currency, and whether they are in cents."""
-    return currency_in_heading(heading), bool(IN_MINOR_UNITS.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+    code = CURRENCY_AFTER_NAME.search(heading)
+    is_in_cents = bool(IN_MINOR_UNITS.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+    return code[1].upper() if code else currency_in_heading(heading), is_in_cents
 
 
-def _with_what_its_order_says(row: Row, previous: Row) -> Row:
+def _completed_from(previous: Row, row: Row) -> Row:
     """Exports often give an order's time, buyer, currency and status in its first line alone."""
-    if "event" in row or names.ONLY_ORDERS_HAVE.isdisjoint(row):
+    says_where_it_belongs = [role for role in ("order", "time", "date") if role in row]
+    is_order_line = "event" not in row and not names.ONLY_ORDERS_HAVE.isdisjoint(row)
+    if not is_order_line or any(row[role] != previous.get(role) for role in says_where_it_belongs):
         return row
-    if any(row[role] != previous.get(role) for role in ("order", "time", "date") if role in row):
+    if "order" in row or not says_where_it_belongs:
+        shared: tuple[str, ...] = ("order", "time", "date", "zone", "buyer", "currency", "status")
+    elif re.search(r"\d:\d\d", _time_text(row) or "") and "status" not in row and "currency" not in row:
+        shared = ("currency", "status")  # the same moment, though not the same day, is taken for the same order
+    else:
         return row
-    is_surely_same_order = "order" in row or not ("time" in row or "date" in row)
-    if not is_surely_same_order and ("status" in row or "currency" in row):  # the first line of another
-        return row
-    shared = _SHARED_BY_AN_ORDERS_LINES if is_surely_same_order else ("currency", "status")
     return {role: previous[role] for role in shared if role in previous} | row
