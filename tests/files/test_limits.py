@@ -84,6 +84,15 @@ def test_a_cut_off_array_gives_what_it_holds_and_says_so(saved):
     assert (understood["views"], "cut off" in understood["notes"][0]) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("whole", "broken"),
+    [(b'"status":"offered"', b'"x":1'), (b'"price":"', b'"price":"NaN","x":"'), (b'"now_ms":', b'"now_ms":999')],
+)
+def test_a_recordings_damaged_answer_or_time_is_named(saved, whole, broken):
+    with pytest.raises(InvalidInput, match=r"damaged answer|line \d.*now_ms"):
+        inspected(saved(RECORDING.replace(whole, broken)))
+
+
 PIECES = [
     *(bytes([byte]) for byte in b'\0\n\r\t ",;:|{}[]()-+.0/9#e\xff\xc3'),
     b"\\ud800",

@@ -16,6 +16,7 @@ from sellthrough.sale.limits import LATEST_SECONDS
 from sellthrough.sale.times import to_datetime, to_ms
 
 LONGEST_TIME = 100  # in characters
+_LATEST_YEAR = to_datetime(1_000 * int(LATEST_SECONDS)).year - 10
 _EXCEL_1970 = 25_569
 _SPREADSHEET_DAYS = re.compile(r"[3-5]\d{4}(?:[.,]\d+)?")
 _DAY_AND_MONTH = re.compile(r"(?:[A-Za-z]+,? )?(\d{1,2})([./-])(\d{1,2})\2\d{2,4}(?!\d)")
@@ -125,7 +126,7 @@ class Times:
         moment = self._moment(text, cell) if len(text) <= LONGEST_TIME else None
         if moment is None:
             raise InvalidInput(f"cannot read the time {shown(cell)}; write it like 2030-01-31T18:00:00Z")
-        if moment.year < 1970 or moment.year > to_datetime(1_000 * int(LATEST_SECONDS)).year - 10:
+        if moment.year < 1970 or moment.year > _LATEST_YEAR:
             raise InvalidInput(f"the time {shown(cell)} is {'before 1970' if moment.year < 1970 else 'too far ahead'}")
         return to_ms(moment if moment.tzinfo else self._in_zone(moment, cell))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 
@@ -14,6 +15,7 @@ from sellthrough.analysis.files.text import TextFile
 from sellthrough.analysis.files.unpacking import create
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Event
+from sellthrough.sale.limits import LATEST_SECONDS
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
@@ -39,7 +41,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     """An event with its answer, or a move of the watermark, or a piece of state, or the end."""
 
     partition: int = 0
-    now_ms: int = 0  # when it was read
+    now_ms: Annotated[int, msgspec.Meta(ge=0, le=1_000 * int(LATEST_SECONDS))] = 0  # when it was read
     at_ms: int = 0  # the event's own timestamp
     event: Event | None = None
     answer: msgspec.Raw = msgspec.Raw()  # exactly as published

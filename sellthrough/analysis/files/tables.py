@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice, tee
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,7 @@ class Table:
             f", separated by {name}" if (name := _SEPARATORS.get(self.separator)) else ""
         )
 
-    @property
+    @cached_property
     def headings(self) -> dict[str, str]:
         names = dict(enumerate(self.header))
         return {role: names.get(place) or f"column {place + 1}" for role, place in self.places.items()}

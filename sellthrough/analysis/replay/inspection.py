@@ -7,38 +7,27 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from sellthrough.analysis.files.logs.names import ROLES
 from sellthrough.analysis.files.logs.rows import LogRow
 from sellthrough.analysis.files.logs.shop_log import ShopLog
 from sellthrough.analysis.files.recording import Traffic
 from sellthrough.analysis.files.roles import LeftOut
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.replay.preparing import Answer, read_answer
 from sellthrough.analysis.replay.selection import CHECKING_SHARE, Selection, open_recording_or_log
-from sellthrough.errors import InvalidInput
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.money import is_currency, to_decimal
+from sellthrough.sale.money import to_decimal
 from sellthrough.sale.times import rfc3339
 
 _TOOK_EFFECT = ("reserved", "confirmed", "cancelled", "declined")
 
 
-class _Answer(msgspec.Struct):
-    status: str = "confirmed"  # where none was recorded
-    price: Decimal | None = None
-    currency: str | None = None
-    quantity: int | None = None
-
-
 def _recorded_rows(traffic: Traffic, left_out: LeftOut) -> Iterator[LogRow]:
     """Where a recording has the answers, its purchases count as they were decided."""
     for line in (line for chunk in traffic.chunks for line in chunk):
-        event, answer = line.event, msgspec.json.decode(line.answer or b"{}", type=_Answer)
+        event, answer = line.event, read_answer(line.answer) if line.answer else Answer("confirmed")
         if event is None:
             continue
-        if answer.currency and not is_currency(answer.currency):
-            raise InvalidInput(f"the recording is damaged: it has an answer in {answer.currency!r}")
         row = LogRow(line.now_ms, "arrival", event.product_id, price=answer.price, currency=answer.currency)
         if isinstance(event, Command):
             row.meaning, row.command = event.action, event

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 
 import msgspec
@@ -10,10 +11,10 @@ from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.recording import Line
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.decoding import command_from
-from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.events import Arrival, Command, Purchase, Quantity
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.limits import COUNT
-from sellthrough.sale.money import to_decimal
+from sellthrough.sale.limits import COUNT, MINOR_UNITS
+from sellthrough.sale.money import is_currency, to_decimal
 from sellthrough.sale.term_kinds import read_currency
 from sellthrough.sale.term_rules import opening_terms, written_terms
 
@@ -28,10 +29,20 @@ class Answer(msgspec.Struct, gc=False):
 
     status: str
     price: Decimal | None = None
-    quantity: int | None = None
+    quantity: Quantity | None = None
+    currency: str | None = None
 
 
-read_answer = msgspec.json.Decoder(Answer).decode
+_decode_answer = msgspec.json.Decoder(Answer).decode
+
+
+def read_answer(recorded: msgspec.Raw) -> Answer:
+    with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        answer = _decode_answer(recorded)
+        has_sound_price = answer.price is None or (answer.price.is_finite() and 0 <= answer.price <= MINOR_UNITS)
+        if has_sound_price and (answer.currency is None or is_currency(answer.currency)):
+            return answer
+    raise InvalidInput(f"the recording has a damaged answer: {shown(bytes(recorded).decode(errors='replace'))}")
 
 
 def shown_price(line: Line) -> Decimal | None:

@@ -53,7 +53,7 @@ class LogFile:
 def _is_amazons(table: Table) -> bool:
     """Its `item-price` is that of all of a line's items."""
     names = set(map(plain_name, table.header))
-    return plain_name(table.headings.get("price", "")) == "itemprice" and bool(names & _AMAZONS_COLUMNS)
+    return bool(names & _AMAZONS_COLUMNS) and "price" in table.places and "itemprice" in names
 
 
 def read_log(sheets: list[TextFile], is_wanted: Callable[[LogRow], bool]) -> LogFile:
