@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 from sellthrough.sale.plain_values import in_seconds
-from sellthrough.state.database import Database
-from sellthrough.state.redis_address import DEFAULT_URL
+from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
+
+if TYPE_CHECKING:
+    from sellthrough.state.database import Database
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 
@@ -25,7 +28,9 @@ class Servers:
     partitions: int | None = None
     redis_ca: Path | None = None
 
-    def database(self, connections: int = 100) -> Database:
+    def database(self, connections: int = 100) -> "Database":
+        from sellthrough.state.database import Database  # redis is slow to load, and many commands do without
+
         return Database(self.redis, self.cluster.prefix, self.redis_ca, connections)
 
 

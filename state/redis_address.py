@@ -10,8 +10,8 @@ from urllib.parse import unquote, urlsplit
 from redis.asyncio.connection import SSLConnection, parse_url
 
 from sellthrough.errors import InvalidInput, printable
+from sellthrough.state import DEFAULT_URL
 
-DEFAULT_URL = "redis://127.0.0.1:6379/0"
 SENTINEL_PORT = 26379
 _SENTINEL_URL = re.compile(
     r"redis(?P<tls>s?)\+sentinel://(?:(?P<user>[^:/?#]*):(?P<password>[^/?#]*)@)?(?P<hosts>[^@/?#]+)"

@@ -8,7 +8,7 @@ import jsonschema
 import typer
 import yaml
 
-from sellthrough.cli.main import app
+from sellthrough.cli.main import command_line
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring.routes import build_app
@@ -22,7 +22,7 @@ def read(path):
 
 SERVICES = read("docker-compose.yml")["services"]
 OURS = [service for service in SERVICES.values() if "build" in service]
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(command_line()).commands
 
 
 def test_it_fits_the_compose_schema():

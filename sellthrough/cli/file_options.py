@@ -1,4 +1,4 @@
-"""Flags for reading a user's file and for choosing part of some traffic."""
+"""Flags for reading a user's file."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,13 +9,11 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from sellthrough.analysis.files.catalogue import CatalogueFile
+from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.dates import zone_named
 from sellthrough.analysis.files.logs.names import MEANINGS, ROLES
 from sellthrough.analysis.files.text import Reading
-from sellthrough.analysis.files.typed import typed_limit_of_time
-from sellthrough.analysis.replay.selection import Selection
-from sellthrough.cli import terminal
+from sellthrough.cli.warning import warn
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 
@@ -74,7 +72,7 @@ def reading(
         encoding,
         mark,
         day_first,
-        terminal.warn,
+        warn,
         sheet=sheet,
         time_zone=zone,
         rows_are=meaning,
@@ -142,17 +140,3 @@ def from_file(
     how = reading(column, None, encoding, decimal, day_first, sheet, time_zone)
     file = CatalogueFile(path, how, tuple(ignore_column or ()))
     return FromFile(file, dry_run, again)
-
-
-def selection(
-    product: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="This product alone. Repeat it for more.")
-    ] = None,
-    since: Annotated[str | None, typer.Option(metavar="TIME", help="From then, such as 2030-01-31T18:00:00Z.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to then.")] = None,
-) -> Selection:
-    since_ms = Selection.since_ms if since is None else typed_limit_of_time("--since", since)
-    until_ms = Selection.until_ms if until is None else typed_limit_of_time("--until", until)
-    if since_ms >= until_ms:
-        raise InvalidInput("--since must be before --until")
-    return Selection(frozenset(product or ()), since_ms, until_ms)

@@ -1,83 +1,82 @@
-"""The `sellthrough` command."""
+"""The `sellthrough` command. Only the command that is run is loaded, since loading costs more than most of them do."""
 
+import gc
 import io
+import os
 import sys
-from importlib.metadata import version
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from sellthrough.agent.process_setup import tune_process
-from sellthrough.cli.commands import (
-    adopt,
-    audit,
-    dead_letters,
-    demo,
-    doctor,
-    explain,
-    gateway,
-    inspect,
-    orders,
-    replay,
-    sales,
-    serve,
-    simulate,
-    status,
-    traffic,
-)
-from sellthrough.cli.options import FAILURES, Handler
 from sellthrough.errors import InvalidInput, printable
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-COMMANDS: dict[str, Handler] = {
-    "demo": demo.demo,
-    "up": serve.up,
-    "worker": serve.worker,
-    "gateway": gateway.gateway,
-    "doctor": doctor.doctor,
-    "adopt": adopt.adopt,
-    "open": sales.open_sale,
-    "update": sales.update,
-    "pause": sales.pause,
-    "resume": sales.resume,
-    "close": sales.close,
-    "status": status.status,
-    "explain": explain.explain,
-    "orders": orders.orders,
-    "dead-letters": dead_letters.dead_letters,
-    "traffic": traffic.traffic,
-    "audit": audit.audit,
-    "simulate": simulate.simulate,
-    "record": replay.record,
-    "inspect": inspect.inspect,
-    "replay": replay.replay,
-    "backtest": replay.backtest,
+# Each one's module in `commands`, and its function there.
+COMMANDS = {
+    "demo": "demo.demo",
+    "up": "serve.up",
+    "worker": "serve.worker",
+    "gateway": "gateway.gateway",
+    "doctor": "doctor.doctor",
+    "adopt": "adopt.adopt",
+    "open": "sales.open_sale",
+    "update": "sales.update",
+    "pause": "sales.pause",
+    "resume": "sales.resume",
+    "close": "sales.close",
+    "status": "status.status",
+    "explain": "explain.explain",
+    "orders": "orders.orders",
+    "dead-letters": "dead_letters.dead_letters",
+    "traffic": "traffic.traffic",
+    "audit": "audit.audit",
+    "simulate": "simulate.simulate",
+    "record": "replay.record",
+    "inspect": "inspect.inspect",
+    "replay": "replay.replay",
+    "backtest": "replay.backtest",
 }
-for _name, _command in COMMANDS.items():
-    app.command(_name)(_command)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(version("sellthrough"))
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Price limited stock while it sells. Start with `sellthrough demo`."""
 
 
+def command_line(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for name in names:
+        module, function = COMMANDS[name].split(".")
+        app.command(name)(getattr(import_module(f"sellthrough.cli.commands.{module}"), function))
+    return app
+
+
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no array here is large
+    gc.disable()  # what loading makes lives for ever
+    from sellthrough.agent.process_setup import tune_process
+    from sellthrough.cli.options import failures
+
+    app = command_line([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
+    gc.freeze()
+    gc.enable()
     tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
     try:
         app(prog_name="sellthrough")
-    except FAILURES as error:
+    except failures() as error:
         lines = (str(error) or type(error).__name__).split("\n")
         print("error:", "\n".join(map(printable, lines)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

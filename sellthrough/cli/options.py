@@ -9,7 +9,6 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 from aiokafka.errors import KafkaError
-from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.typed import typed_seconds, typed_term
@@ -24,12 +23,18 @@ from sellthrough.sale import fields
 from sellthrough.sale.term_kinds import FLAG, read_currency
 from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.terms import Term, Terms
-from sellthrough.state.redis_address import DEFAULT_URL
+from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
 
 T = TypeVar("T")
 Handler = Callable[..., None]
-FAILURES = (SellthroughError, KafkaError, RedisError, OSError)  # told in one line, without a traceback
+
+
+def failures() -> tuple[type[Exception], ...]:
+    """Those that are told in one line, without a traceback."""
+    from redis.exceptions import RedisError  # slow to load, so only once something has failed
+
+    return SellthroughError, KafkaError, RedisError, OSError
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:

@@ -17,10 +17,6 @@ from sellthrough.analysis.reports.report import Section
 from sellthrough.errors import printable
 
 
-def warn(text: str) -> None:
-    print(f"warning: {printable(text)}", file=sys.stderr)
-
-
 def listed(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{counts[name]:,} {name}" for name in sorted(counts, key=lambda name: -counts[name])) or "none"
 

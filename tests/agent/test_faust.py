@@ -14,7 +14,7 @@ from sellthrough.agent import app as app_module
 from sellthrough.agent.app import PricingApp
 from sellthrough.agent.pricing import Job
 from sellthrough.agent.settings import Servers, WorkerSettings, settings_from_environment
-from sellthrough.cli.main import app as command_line
+from sellthrough.cli.main import command_line
 from sellthrough.client.cluster import Cluster
 from sellthrough.local.processes import Child, free_port
 from sellthrough.monitoring import scrape
@@ -145,7 +145,7 @@ def test_faust_gets_the_same_settings_from_the_variables_as_the_command_does(mon
             "AVRO_COPIES": "on",
         }.items()
     }
-    worker = typer.main.get_command(command_line).commands["worker"]
+    worker = typer.main.get_command(command_line()).commands["worker"]
     assert {option.envvar for option in worker.params} - variables.keys() == {"SELLTHROUGH_LOG_JSON"}
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
@@ -164,7 +164,7 @@ def test_importing_the_worker_leaves_aiokafka_as_it_was():
     code = """
 from aiokafka.consumer import fetcher
 before = dict(vars(fetcher)), dict(vars(fetcher.Fetcher))
-import sellthrough.agent.app, sellthrough.cli.main
+import sellthrough.agent.app, sellthrough.cli.commands.serve
 assert before == (dict(vars(fetcher)), dict(vars(fetcher.Fetcher)))
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -8,7 +8,7 @@ import pytest
 from sellthrough.cli.catalogue.planning import Change
 from sellthrough.cli.catalogue.reporting import tell_of_rows
 from sellthrough.cli.catalogue.sending import IN_FLIGHT, send_changes
-from sellthrough.cli.main import app
+from sellthrough.cli.main import command_line
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput
 from sellthrough.local.processes import free_port
@@ -102,4 +102,4 @@ def test_rows_with_one_message_share_a_line(capsys):
 )
 def test_flags_that_do_not_go_together_are_named(arguments, cause):
     with pytest.raises(InvalidInput, match=cause):
-        app([*arguments.split(), f"--kafka=127.0.0.1:{free_port()}"], standalone_mode=False)
+        command_line()([*arguments.split(), f"--kafka=127.0.0.1:{free_port()}"], standalone_mode=False)

@@ -2,7 +2,8 @@
 
 import uuid
 
-from sellthrough.analysis.files.catalogue import CatalogueFile, read_catalogue
+from sellthrough.analysis.files.catalogue import read_catalogue
+from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.text import Reading
 from sellthrough.cli.catalogue.planning import Planner
 from sellthrough.sale.catalog import Catalog

@@ -10,28 +10,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from sellthrough.analysis.files.amounts import Amounts
 from sellthrough.analysis.files.catalogue_columns import ROLES, Columns, is_header, match_columns
+from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.roles import LeftOut, plain_name
 from sellthrough.analysis.files.tables import Table, bare_cell, open_tables
-from sellthrough.analysis.files.text import Reading, TextFile
+from sellthrough.analysis.files.text import TextFile
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?[Ee]\+\d+")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
-
-
-@dataclass(frozen=True)
-class CatalogueFile:
-    """A file, and what the user said about it."""
-
-    path: Path
-    reading: Reading = field(default_factory=Reading)
-    ignored_columns: tuple[str, ...] = ()
 
 
 @dataclass

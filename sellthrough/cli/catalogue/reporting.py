@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import get_args
 
-from sellthrough.cli import terminal
 from sellthrough.cli.catalogue.planning import Change, Status
+from sellthrough.cli.warning import warn
 from sellthrough.errors import printable, shown
 
 _SPANS_IN_A_WARNING = 8
@@ -42,7 +42,7 @@ def tell_of_rows(changes: Sequence[Change]) -> None:
     for alike in warnings.values():
         first, warning = alike[0]
         figures = f" (the figures are those of row {first.row})" if any(text != warning for _, text in alike) else ""
-        terminal.warn(f"{rows_named([change for change, _ in alike], _SPANS_IN_A_WARNING)}: {warning}{figures}")
+        warn(f"{rows_named([change for change, _ in alike], _SPANS_IN_A_WARNING)}: {warning}{figures}")
     for (status, reason), same in reasons.items():
         print(printable(f"{status}: {rows_named(same)}: {reason}"), file=sys.stderr)
 

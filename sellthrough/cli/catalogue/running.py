@@ -11,6 +11,7 @@ from sellthrough.cli.catalogue import reporting
 from sellthrough.cli.catalogue.planning import Action, Change, Planner
 from sellthrough.cli.catalogue.sending import send_changes
 from sellthrough.cli.file_options import FromFile
+from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import home_partition
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput, SellthroughError, shown
@@ -35,7 +36,7 @@ def run_catalogue(
     path, columns = source.file.path, catalogue.columns
     if columns.ignored:
         ignored, ids = ", ".join(map(shown, columns.ignored)), shown(columns.headings["product_id"])
-        terminal.warn(f"{path}: ids are read from the column {ids}, and these columns are ignored: {ignored}")
+        warn(f"{path}: ids are read from the column {ids}, and these columns are ignored: {ignored}")
     live = options.run(_live_sales(servers, action, catalogue))
     with terminal.progress("checking", len(catalogue.rows)) as advance:
         changes = Planner(action, defaults, live.ledgers, wall_ms(), source.again).plan(catalogue, advance)
@@ -53,7 +54,7 @@ def run_catalogue(
         try:
             options.run(send())
         except KeyboardInterrupt:
-            terminal.warn("interrupted")
+            warn("interrupted")
         for change in changes:
             if change.status == "ready":
                 change.status, change.reasons = "unanswered", ["not sent, as the run stopped early"]
@@ -77,7 +78,7 @@ async def _live_sales(servers: Servers, action: Action, catalogue: Catalogue) ->
     except (RedisUnavailable, RedisError, OSError) as error:
         if action == "update":
             raise SellthroughError(f"update --from checks the file against the sales in Redis: {error}") from error
-        terminal.warn(
+        warn(
             f"{error}. The file is not checked against the live sales: a row that was applied before counts as "
             "applied, and a closed sale that does not remember its row is opened again"
         )

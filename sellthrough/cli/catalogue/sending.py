@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 
 from sellthrough.cli.catalogue.planning import Change
-from sellthrough.cli.options import FAILURES
+from sellthrough.cli.options import failures
 from sellthrough.client.connection import Connection
 from sellthrough.sale.events import Result
 
@@ -22,7 +22,7 @@ async def send_changes(
         while not has_failed and (change := next(waiting, None)):
             try:
                 await _send(connection, change, timeout)
-            except FAILURES as error:
+            except failures() as error:
                 change.reasons, has_failed = [str(error)], True
             advance(1)
 

@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from sellthrough.agent.settings import Servers
-from sellthrough.cli import options, terminal
+from sellthrough.cli import options
 from sellthrough.cli.options import flags_of
+from sellthrough.cli.warning import warn
 
 
 @flags_of(options.servers)
@@ -29,5 +30,5 @@ def adopt(
         sales = f"{count:,} sale{'s' * (count != 1)}, from {plan.source}" if plan.state else "no state"
         print(f"partition {plan.partition}: {sales}", *plan.notes, sep="\n  ")
         for loss in plan.losses:
-            terminal.warn(f"partition {plan.partition}: {loss}")
+            warn(f"partition {plan.partition}: {loss}")
     print("nothing was changed" if dry_run else "adopted; check `sellthrough status`, and then start the workers")

@@ -15,6 +15,7 @@ from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.files.text import Reading
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable, shown
 from sellthrough.sale.times import rfc3339
@@ -40,7 +41,7 @@ class _Choice:
         missing_places, missing_groups = set(self.places), set(self.groups)
         async with Reader(cluster) as reader:
             with terminal.progress("reading the dead letters", 1) as advance:
-                async for letter in read_letters(reader, advance, terminal.warn):
+                async for letter in read_letters(reader, advance, warn):
                     if (
                         not (self.places or self.groups)
                         or letter.place in self.places
@@ -196,7 +197,7 @@ def dead_letters(
 
     if bool(mended_file) == bool(place or group):
         raise InvalidInput("--resend needs to be told which letters: by --place and --group, or else by --from FILE")
-    mended = read_mended(mended_file, Reading(warn=terminal.warn)) if mended_file else {}
+    mended = read_mended(mended_file, Reading(warn=warn)) if mended_file else {}
     plan = options.run(_plan(cluster, _Choice(frozenset(mended), frozenset()) if mended else choice, mended, registry))
     _refuse_unless_sound(plan, may_act_twice or dry_run)
     if plan.resends and not dry_run:

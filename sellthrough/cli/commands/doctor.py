@@ -9,7 +9,7 @@ import typer
 from sellthrough.agent.settings import Servers, WorkerSettings
 from sellthrough.cli import options
 from sellthrough.cli.commands.serve import SessionTimeout, SnapshotBytes
-from sellthrough.cli.options import FAILURES, Json, flags_of
+from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.monitoring.checks import check_database, check_kafka
 from sellthrough.monitoring.checks.findings import Finding, Subject
@@ -41,11 +41,11 @@ class Examination:
     async def run(self) -> None:
         try:
             await self._examine_redis()
-        except FAILURES as error:
+        except failures() as error:
             self._could_not_ask("redis", error, "clocks", "workers")
         try:
             await self._examine_kafka()
-        except FAILURES as error:
+        except failures() as error:
             self._could_not_ask("brokers", error, "topics", "access", "clocks")
         if self.registry:
             self.findings += await check_registry(self.registry)

@@ -9,7 +9,7 @@ import typer
 from sellthrough.agent.process_setup import start_logging
 from sellthrough.agent.settings import Servers, http_address
 from sellthrough.cli import options
-from sellthrough.cli.options import FAILURES, flags_of, setting
+from sellthrough.cli.options import failures, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.gateway.settings import DEFAULT_HTTP, GatewaySettings
 
@@ -47,7 +47,7 @@ def gateway(
     start_logging(log_json)
     try:
         options.run(serve())
-    except FAILURES as error:
+    except failures() as error:
         if not log_json:
             raise
         logging.getLogger("sellthrough").critical("%s", error)

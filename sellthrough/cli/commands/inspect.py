@@ -11,7 +11,7 @@ import typer
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay.inspection import inspect_file
 from sellthrough.analysis.replay.selection import Selection
-from sellthrough.cli import file_options, terminal
+from sellthrough.cli import file_options, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.errors import printable
 from sellthrough.sale.term_kinds import read_currency
@@ -44,7 +44,7 @@ def _show(file: Path, understood: dict[str, Any]) -> None:
 
 
 @flags_of(file_options.reading)
-@flags_of(file_options.selection)
+@flags_of(selection_options.selection)
 def inspect(
     file: Annotated[Path, typer.Argument(help="A shop's log, an export of orders, a dump of topics or a recording.")],
     reading: Reading,

@@ -17,8 +17,9 @@ from sellthrough.analysis.orders.export import format_of, write_orders
 from sellthrough.analysis.orders.order_book import OrderBook, OrderRow, order_book
 from sellthrough.analysis.orders.totals import Comparison, LedgerCheck, Totals
 from sellthrough.analysis.replay.selection import Selection
-from sellthrough.cli import file_options, options, orders_text, terminal
+from sellthrough.cli import options, orders_text, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
 from sellthrough.sale import fields
@@ -135,7 +136,7 @@ def _compare(check: LedgerCheck, sources: _Sources, products: frozenset[str]) ->
 
 
 @flags_of(options.servers)
-@flags_of(file_options.selection)
+@flags_of(selection_options.selection)
 def orders(
     file: Annotated[Path, typer.Argument(help="Where to write: .csv, .xlsx or .jsonl.", show_default=False)],
     servers: Servers,
@@ -159,7 +160,7 @@ def orders(
             write_orders(part, file, rows, decimal_mark)
         comparisons = _compare(check, sources, selection.products)
     for warning in sources.warnings:
-        terminal.warn(warning)
+        warn(warning)
     if as_json:
         sales = list(map(orders_text.comparison_document, comparisons))
         totals = orders_text.totals_document(by_currency)

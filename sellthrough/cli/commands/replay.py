@@ -18,9 +18,10 @@ from sellthrough.analysis.replay import offline
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.analysis.replay.verify import Difference, OlderPrices, verify
-from sellthrough.cli import file_options, options, terminal
+from sellthrough.cli import file_options, options, selection_options, terminal
 from sellthrough.cli.options import Json, Policies, Report, flags_of, policy_names
 from sellthrough.cli.terminal import listed
+from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.policies import POLICIES
@@ -59,7 +60,7 @@ def _open_traffic(
 
 @flags_of(options.registry)
 @flags_of(options.servers)
-@flags_of(file_options.selection)
+@flags_of(selection_options.selection)
 def record(
     file: Annotated[Path, typer.Argument(help="Where to write JSON Lines; .gz or .zst compresses.")],
     servers: Servers,
@@ -70,7 +71,7 @@ def record(
     """Save the journal so far: every event with its decision."""
     check_recording_name(file)
     with terminal.progress("recording", 1) as advance:
-        traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=terminal.warn, advance=advance), registry)
+        traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=warn, advance=advance), registry)
         count = write_recording(file, traffic.header, traffic.chunks)
     print(f"recorded {count:,} events in {printable(str(file))}")
 
@@ -120,14 +121,14 @@ def _rehearse(
     if into in (servers.cluster.prefix, traffic.header.prefix):
         raise InvalidInput(f"{into} is the live prefix; rehearse under another, such as --into {into}-rehearsal")
     rehearsal = Rehearsal(replace(servers.cluster, prefix=into), speed and fields.real("--speed", speed, 1e-6, 1e9))
-    return options.run(rehearsal.run(with_openings(traffic.chunks, terms, terminal.warn, traffic.logged_sales)))
+    return options.run(rehearsal.run(with_openings(traffic.chunks, terms, warn, traffic.logged_sales)))
 
 
 @flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(options.terms, without=("starts_at", "ends_at"))
 @flags_of(file_options.reading)
-@flags_of(file_options.selection)
+@flags_of(selection_options.selection)
 def replay(
     source: Source,
     servers: Servers,
@@ -158,9 +159,7 @@ def replay(
         elif into is not None:
             replayed, ledgers = _rehearse(traffic, servers, into, speed, terms), dict[str, Ledger]()
         else:
-            chunks = (
-                traffic.chunks if decided else with_openings(traffic.chunks, terms, terminal.warn, traffic.logged_sales)
-            )
+            chunks = traffic.chunks if decided else with_openings(traffic.chunks, terms, warn, traffic.logged_sales)
             replayed, ledgers = offline.replay(chunks, has_watermarks=decided)
     if check:
         _show_verdict(count, difference, older, as_json)
@@ -172,7 +171,7 @@ def replay(
 @flags_of(options.servers)
 @flags_of(options.terms, without=("policy", "repeat_window", "cancel_window", "max_per_buyer"))
 @flags_of(file_options.reading)
-@flags_of(file_options.selection)
+@flags_of(selection_options.selection)
 def backtest(
     source: Source,
     servers: Servers,
@@ -190,7 +189,7 @@ def backtest(
     with terminal.progress("reading", 1) as advance:
         traffic = _open_traffic(source, servers.cluster, registry, selection, replace(reading, advance=advance), terms)
         opening = {name: value for name, value in terms.items() if name != "price"}
-        sales = histories(with_openings(traffic.chunks, opening, terminal.warn, traffic.logged_sales))
+        sales = histories(with_openings(traffic.chunks, opening, warn, traffic.logged_sales))
     with terminal.progress("backtesting", 1) as advance:
         unviewed = {product for product, sale in traffic.logged_sales.items() if not sale.views}
         document, sections = findings(sales, names, terms, draws, advance, unviewed)

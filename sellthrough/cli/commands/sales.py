@@ -3,23 +3,23 @@
 import asyncio
 import time
 import uuid
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import typer
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.typed import typed_number
-from sellthrough.cli import file_options, options, terminal
-from sellthrough.cli.catalogue.running import run_catalogue
-from sellthrough.cli.commands.status import find_ledger
+from sellthrough.cli import file_options, options
 from sellthrough.cli.file_options import FromFile
 from sellthrough.cli.options import Json, Product, flags_of
+from sellthrough.cli.warning import warn
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput, SellthroughError, printable
 from sellthrough.sale import fields
 from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Result
+from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.limits import COUNT
 from sellthrough.sale.summary import summary
 from sellthrough.sale.term_rules import opening_terms
@@ -48,7 +48,7 @@ async def _wait_for_topics(servers: Servers, timeout: float) -> None:
         await ensure_topics(cluster, servers.partitions)
         return
     message = no_topics_message(cluster, prefixes)
-    terminal.warn(f"{message}. Waiting {timeout:g} s for one")
+    warn(f"{message}. Waiting {timeout:g} s for one")
     while cluster.prefix not in await prefixes_in_use(cluster):
         if time.monotonic() > deadline:
             raise SellthroughError(f"{message}. To create them without a worker, give --partitions")
@@ -71,13 +71,32 @@ def _send(servers: Servers, product: str, action: str, terms: dict[str, Any], ti
 
     result = options.run(send())
     for warning in result.warnings or ():
-        terminal.warn(warning)
+        warn(warning)
     if as_json:
         print(msgspec.json.encode(result).decode())
     if result.status != "applied":
         raise SellthroughError(f"{action} was refused: {result.reason}")
     if not as_json:
         print(f"{printable(product)}: {action} applied")
+
+
+def _ledger(servers: Servers, product: str) -> Ledger:
+    from sellthrough.cli.commands.status import find_ledger  # with redis, which is slow to load
+
+    return options.run(find_ledger(servers, product))
+
+
+def _send_file(
+    servers: Servers,
+    action: Literal["open", "update"],
+    file: FromFile,
+    terms: dict[str, Any],
+    timeout: float,
+    as_json: bool,
+) -> None:
+    from sellthrough.cli.catalogue.running import run_catalogue  # likewise
+
+    run_catalogue(servers, action, file, terms, timeout, as_json, _check_topics)
 
 
 def _one_product(product: str | None, from_file: FromFile | None) -> str:
@@ -107,10 +126,10 @@ def open_sale(
     if from_file and product is None:
         if learn_from is not None:
             raise InvalidInput("--learn-from is for one product, and cannot go with --from")
-        return run_catalogue(servers, "open", from_file, terms, timeout, as_json, _check_topics)
+        return _send_file(servers, "open", from_file, terms, timeout, as_json)
     product = _one_product(product, from_file)
     if learn_from is not None:
-        earlier = summary(learn_from, options.run(find_ledger(servers, learn_from)))
+        earlier = summary(learn_from, _ledger(servers, learn_from))
         if terms.setdefault("currency", earlier["currency"]).strip().upper() != earlier["currency"]:
             raise InvalidInput(
                 f"--learn-from needs a sale in the same currency, and that one is in {earlier['currency']}"
@@ -138,13 +157,13 @@ def update(
     """
 
     def currency() -> str:
-        return "USD" if product is None else options.run(find_ledger(servers, product)).terms.currency
+        return "USD" if product is None else _ledger(servers, product).terms.currency
 
     terms = options.read_typed(terms_as_typed, currency)
     if add_stock is not None:
         terms["add_stock"] = fields.whole("add_stock", typed_number("add_stock", add_stock, lambda: 0), -COUNT, COUNT)
     if from_file and product is None:
-        return run_catalogue(servers, "update", from_file, terms, timeout, as_json, _check_topics)
+        return _send_file(servers, "update", from_file, terms, timeout, as_json)
     _send(servers, _one_product(product, from_file), "update", terms, timeout, as_json)
 
 

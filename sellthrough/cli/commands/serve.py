@@ -14,7 +14,7 @@ import typer
 from sellthrough.agent.process_setup import start_logging
 from sellthrough.agent.settings import DEFAULT_HTTP, Servers, WorkerSettings, http_address
 from sellthrough.cli import options
-from sellthrough.cli.options import FAILURES, flags_of, setting
+from sellthrough.cli.options import failures, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.local.servers import LocalServers
 from sellthrough.sale import fields
@@ -136,7 +136,7 @@ def worker(
     start_logging(log_json)
     try:
         options.run(work())
-    except FAILURES as error:
+    except failures() as error:
         if not log_json:
             raise
         logging.getLogger("sellthrough").critical("%s", error)

@@ -8,6 +8,7 @@ import typer
 from sellthrough.agent.settings import Servers
 from sellthrough.cli import options, outlook_text, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.warning import warn
 from sellthrough.errors import SellthroughError, printable, shown
 from sellthrough.monitoring.checks.workers import check_workers
 from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
@@ -24,9 +25,9 @@ async def _warn_of_prefix_and_workers(database: Database, prefix: str) -> None:
     if not await database.partitions():
         others = await database.prefixes()
         hint = f"check --prefix (it has {', '.join(others[:20])})" if others else "check --redis and --prefix"
-        terminal.warn(f"Redis at {database.address} holds nothing under the prefix {prefix}; {hint}")
+        warn(f"Redis at {database.address} holds nothing under the prefix {prefix}; {hint}")
     for finding in check_workers(prefix, await running_workers(database, wall_ms())):
-        terminal.warn(str(finding))
+        warn(str(finding))
 
 
 async def find_ledger(servers: Servers, product: str) -> Ledger:
