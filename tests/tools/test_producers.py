@@ -1,5 +1,6 @@
 """The docs' own examples, each as far as a confirmed purchase."""
 
+import json
 import re
 import subprocess
 import sys
@@ -14,6 +15,8 @@ from tests.support.rig import ROOT
 def test_an_example_completes_a_purchase(rig, client):
     rig.worker()
     rig.open("concert")
+    rig.open("other")
+    rig.offer("other", f"{client}-1")
     address, prefix = rig.servers.kafka_address, rig.cluster.prefix
     page = (ROOT / "docs/producers.md").read_text().replace("127.0.0.1:9092", address).replace("pricing.", f"{prefix}.")
     shell, python = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
@@ -22,7 +25,9 @@ def test_an_example_completes_a_purchase(rig, client):
         "python": [sys.executable, "-c", python],
         "java": ["java", "-cp", fetch_jars(print) / "*", ROOT / "docs/examples/Purchase.java", address, prefix],
     }[client]
-    subprocess.run(command, check=True, timeout=60)
+    said = subprocess.run(command, check=True, timeout=60, stdout=subprocess.PIPE).stdout
+    if client == "kcat":
+        assert json.loads(said) == rig.answers("concert", "kcat-1")[0]
     result = rig.answers("concert", f"{client}-1", "buy")[0]
     assert (result["status"], result["price"]) == ("confirmed", rig.answers("concert", f"{client}-1")[0]["price"])
 
