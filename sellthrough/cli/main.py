@@ -66,7 +66,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no array here is large
     gc.disable()  # what loading makes lives for ever
     from sellthrough.agent.process_setup import tune_process
-    from sellthrough.cli.options import failures
 
     app = command_line([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
     gc.freeze()
@@ -74,6 +73,13 @@ def main() -> None:
     tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have a product's letters
+    run(app)
+
+
+def run(app: typer.Typer) -> None:
+    """Ends by `SystemExit`."""
+    from sellthrough.cli.options import failures
+
     try:
         app(prog_name="sellthrough")
     except failures() as error:

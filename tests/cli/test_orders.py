@@ -19,14 +19,13 @@ FIXED = {"policy": "fixed", "price": "84", "currency": "EUR"}
 @pytest.fixture
 def cli(shared, monkeypatch, capsys):
     """Returns what the command wrote to standard output, and then to standard error."""
-    monkeypatch.setattr(main, "tune_process", lambda: None)
     for name in ("SELLTHROUGH_KAFKA", "SELLTHROUGH_REDIS", "SELLTHROUGH_PREFIX"):
         monkeypatch.setenv(name, shared.env[name])
 
     def run(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["sellthrough", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
-            main.main()
+            main.run(main.command_line(arguments[:1]))
         said = "".join(capsys.readouterr())
         assert ending.value.code == status, said
         assert all(line.isprintable() for line in said.split("\n"))
