@@ -83,6 +83,7 @@ def with_openings(
     opened: set[str] = set()
     unpriced: set[str] = set()
     guessed = at_price_one = 0
+    prices_are_given = bool(given.keys() & _SET_PRICES)
 
     def opening(line: Line, product_id: str, terms: Mapping[str, object]) -> Line:
         opened.add(product_id)
@@ -106,7 +107,7 @@ def with_openings(
             elif isinstance(event, Arrival) and event.product_id not in opened and not line.answer:
                 logged = logged_sales.get(event.product_id)
                 terms = _terms_for(event.product_id, logged, given) if logged else {**DEFAULT_TERMS, **given}
-                at_price_one += bool(logged and not logged.highest_price and not given.keys() & _SET_PRICES)
+                at_price_one += bool(logged and not logged.highest_price and not prices_are_given)
                 if terms.keys() & _SET_PRICES:
                     try:
                         opening_terms(terms)
@@ -120,7 +121,7 @@ def with_openings(
         yield prepared
     enough = " or as the log needs" if logged_sales else ""
     defaults = [f"--{name} {value}{enough}" for name, value in DEFAULT_TERMS.items() if name not in given]
-    defaults += [] if given.keys() & _SET_PRICES else ["the highest logged price as --max-price"]
+    defaults += [] if prices_are_given else ["the highest logged price as --max-price"]
     if guessed and defaults:
         warn(f"{guessed:,} products were never opened, and got {', '.join(defaults)}")
     if at_price_one:

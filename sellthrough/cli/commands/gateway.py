@@ -1,16 +1,12 @@
 """gateway: serve the HTTP API until stopped."""
 
-import logging
 import os
 from typing import Annotated
 
-import typer
-
-from sellthrough.agent.process_setup import start_logging
 from sellthrough.agent.settings import Servers, http_address
 from sellthrough.cli import options
-from sellthrough.cli.options import failures, flags_of, setting
-from sellthrough.errors import InvalidInput
+from sellthrough.cli.commands.serve import run_with_log
+from sellthrough.cli.options import flags_of, setting
 from sellthrough.gateway.settings import DEFAULT_HTTP, GatewaySettings
 
 REDIS_CONNECTIONS = 8
@@ -44,11 +40,4 @@ def gateway(
     async def serve() -> None:
         await Gateway(settings, servers.cluster, servers.database(REDIS_CONNECTIONS)).run_until_signal()
 
-    start_logging(log_json)
-    try:
-        options.run(serve())
-    except failures() as error:
-        if not log_json:
-            raise
-        logging.getLogger("sellthrough").critical("%s", error)
-        raise typer.Exit(2 if isinstance(error, InvalidInput) else 1) from None
+    run_with_log(serve(), log_json)

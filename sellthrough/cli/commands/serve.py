@@ -4,10 +4,10 @@ import logging
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,7 +17,6 @@ from sellthrough.cli import options
 from sellthrough.cli.options import failures, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.local.servers import LocalServers
-from sellthrough.sale import fields
 from sellthrough.streams.registry.address import RegistryAddress
 
 SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
@@ -124,18 +123,21 @@ def worker(
         session_timeout,
         replicas,
         registry,
-        fields.real("--unknown-schema-wait", unknown_schema_wait, 0, 10**12),
+        unknown_schema_wait,
         avro_copies,
     )
-    for flag, seconds in (("--grace", grace), ("--session-timeout", session_timeout)):
-        fields.real(flag, seconds, 0, 86_400)  # a range lets "nan" through
 
     async def work() -> None:
         await PricingApp(settings).run_until_signal()
 
+    run_with_log(work(), log_json)
+
+
+def run_with_log(server: Coroutine[Any, Any, None], log_json: bool) -> None:
+    """Run a worker or a gateway. With `log_json`, the failure that ends it is a line of JSON too."""
     start_logging(log_json)
     try:
-        options.run(work())
+        options.run(server)
     except failures() as error:
         if not log_json:
             raise

@@ -15,7 +15,7 @@ from sellthrough.gateway.console.preview import Preview, preview, why_no_preview
 from sellthrough.gateway.console.standing import standing_of
 from sellthrough.gateway.console.term_fields import FIELDS, GROUPS
 from sellthrough.gateway.console.terms_form import WHOLE_FORM, TermsForm, terms_in_words, texts_for_next_sale, texts_of
-from sellthrough.gateway.console.visit import Visit, redirect, zone_named
+from sellthrough.gateway.console.visit import Visit, redirect, zone_or_utc
 from sellthrough.gateway.problems import Rejection
 from sellthrough.sale import fields
 from sellthrough.sale.advice import warnings_about
@@ -35,7 +35,7 @@ _SET_PRICES = ("price", "usual_price", "min_price", "max_price", "prices", "unso
 def _form_of(visit: Visit, is_update: bool) -> TermsForm:
     """Times are in the zone that the form named when it was filled in."""
     before = {name: visit.form.get(f"before.{name}", "") for name in FIELDS} if is_update else None
-    return TermsForm(visit.form, zone_named(visit.form.get("zone", "")[:64]), before)
+    return TermsForm(visit.form, zone_or_utc(visit.form.get("zone", "")[:64]), before)
 
 
 def _cannot_be_undone(form: TermsForm) -> list[str]:

@@ -22,7 +22,7 @@ ZONE_COOKIE = "sellthrough_zone"  # set by the page's script, from the browser's
 
 
 @lru_cache(maxsize=64)
-def zone_named(name: str) -> tzinfo:
+def zone_or_utc(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -53,7 +53,7 @@ class Visit:
 
     @property
     def zone(self) -> tzinfo:
-        return zone_named(self.request.cookies.get(ZONE_COOKIE, "")[:64])
+        return zone_or_utc(self.request.cookies.get(ZONE_COOKIE, "")[:64])
 
     @property
     def product_id(self) -> str:
