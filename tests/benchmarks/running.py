@@ -3,12 +3,11 @@
 import asyncio
 import json
 import logging
-import random
 import signal
 import sys
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import contextmanager
 from functools import cache
 from itertools import chain, islice
@@ -28,11 +27,12 @@ from sellthrough.monitoring import scrape
 from sellthrough.monitoring.auditing import audit
 from sellthrough.sale.times import wall_ms
 from sellthrough.streams.publisher import Publisher
+from tests.benchmarks.rivals.kafka_streams.jvm import STORES
+from tests.benchmarks.workloads import LARGE_SALE, Plain
 from tests.support.rig import ROOT, Rig, until
 
 logging.getLogger("aiokafka").setLevel(logging.ERROR)
 PARTITIONS = 8
-TERMS = {"stock": 10**6, "buyers": 10**7, "max_price": 100, "offer_ttl": 86_400}
 RIVALS = {
     "pass-through": lambda _: [sys.executable, "-m", "tests.benchmarks.rivals.passthrough"],
     "textbook Faust": lambda folder: [
@@ -44,6 +44,7 @@ RIVALS = {
     ],
     "Quix Streams": lambda folder: [ROOT / ".venv-quix/bin/python", "-m", "tests.benchmarks.rivals.quix", folder],
 }
+READERS_OF_ONE_TOPIC = {"textbook Faust", "Quix Streams", *STORES}
 
 
 class Cost(NamedTuple):
@@ -52,36 +53,36 @@ class Cost(NamedTuple):
     worker_mb: float
     redis_cpu_us: float
     redis_bytes: float
+    arrivals: int  # all of which are still remembered at the end
 
 
-def workload(products, events, policy):
-    """Every tenth event buys an offer made shortly before, whatever its price. Ids are as long as a UUID."""
-    rng, recent = random.Random(0), []
-    for number in range(products):
-        yield "commands", {"product_id": f"product-{number}", "action": "open", "policy": policy, **TERMS}
-    for number in range(events):
-        if number % 10 == 9:
-            yield "purchases", recent[0] | {"action": "buy"}
-            recent.clear()
-        else:
-            recent.append(
-                {"product_id": f"product-{rng.randrange(products)}", "arrival_id": f"{rng.getrandbits(128):032x}"}
-            )
-            yield "arrivals", recent[-1]
+class Waits(NamedTuple):
+    median_ms: float
+    p99_ms: float
+    idle_percent: float  # of a core
+
+
+def is_worker(name):
+    """A contender's name is a rival's, or else that of the worker's policy."""
+    return name not in RIVALS and name not in STORES
 
 
 @cache
-def batches_of(products, events, policy, merged):
-    """100 events a millisecond, 2,000 at a time. The rivals' one ordered topic borrows the name `forwarded`."""
-    numbered, start_ms, chunks = enumerate(workload(products, events, policy)), wall_ms() - 60_000, []
+def batches_of(workload, policy, merged):
+    """The batches, and the number of events for each topic: 100 events a millisecond, 2,000 at a time.
+
+    The rivals' one ordered topic borrows the name `forwarded`.
+    """
+    numbered, start_ms, chunks, counts = enumerate(workload.generate(policy)), wall_ms() - 60_000, [], Counter()
     while chunk := list(islice(numbered, 2_000)):
         chunks.append(batches := defaultdict(lambda: BatchBuilder(950_000, 0)))
         for number, (topic, event) in chunk:
+            counts[topic] += 1
             key, value = event["product_id"], msgspec.json.encode(event)
             for name in (topic, "forwarded")[: 1 + merged]:
                 batch = batches[name, home_partition(key, PARTITIONS)]
                 assert batch.append(timestamp=start_ms + number // 100, key=key.encode(), value=value)
-    return chunks
+    return chunks, counts
 
 
 async def fill(rig, chunks):
@@ -105,8 +106,12 @@ def fill_frozen(rig, chunks, workers):
 
 
 @contextmanager
-def running(rig, name, count=1, **how):
-    """Yields the processes, once they have started work. `name` is a rival's, or else a policy's."""
+def running(rig, name, count=1, jvm=None, **how):
+    """Yields the processes, once they have started work. Kafka Streams runs in the `jvm` given."""
+    if jvm:
+        with jvm.pricing(rig):
+            yield [jvm]
+        return
     if name in RIVALS:
         log = rig.folder / f"{rig.cluster.prefix}.log"
         children = [Child(name, RIVALS[name](rig.folder / rig.cluster.prefix), log, rig.env)]
@@ -131,63 +136,67 @@ def answered(rig):
     return sum(future.result().offset for future in rig.admin.list_offsets(asked).values())
 
 
-def check(rig, name, children):
+def check(rig, name, children, statuses=frozenset()):
+    """Audits the run. `statuses` are those that its purchase events may have."""
     if name != "pass-through":  # it decides nothing
-        workers = [] if name in RIVALS else [child.http for child in children]
-        report = asyncio.run(
-            audit(
-                rig.cluster,
-                Servers(rig.cluster, rig.servers.redis_url).database(),
-                workers,
-                wait_s=0 if name in RIVALS else 30,
-            )
-        )
-        assert not report.faults.keys() - ({"totals differ from Redis"} if name in RIVALS else set()), report
-        assert report.results.keys() <= {"confirmed"}, report
+        workers = [child.http for child in children] if is_worker(name) else []
+        database = Servers(rig.cluster, rig.servers.redis_url).database()
+        report = asyncio.run(audit(rig.cluster, database, workers, wait_s=30 if workers else 0))
+        assert not report.faults.keys() - (set() if workers else {"totals differ from Redis"}), report
+        assert report.results.keys() <= statuses, report
 
 
-def backlog(servers, name, products, events, workers=1, **how):
-    """From the start of work to the last answer. Workers are scraped every five seconds. `how` starts them."""
+def wait_for_answers(rig, name, children, total):
+    """Workers are scraped every five seconds meanwhile. Kafka Streams is done when its last transaction is."""
+    scraped = time.monotonic()
+    while answered(rig) < total or (name in STORES and children[0].committed(rig) < total):
+        children[0].check()
+        time.sleep(0.04)
+        if is_worker(name) and time.monotonic() - scraped > 5:
+            for child in children:
+                try:
+                    scrape.get(child.http, "/metrics")
+                except TimeoutError:
+                    print(f"warning: {name} was too busy to answer a scrape", flush=True)
+            scraped = time.monotonic()
+
+
+def work_through(servers, name, workload, workers=1, audited=True, **how):
+    """The cost of a backlog, from the start of work to the last answer. `how` starts the contender."""
     with Rig(servers, servers.folder, PARTITIONS) as rig:
-        policy, merged = "capped-ucb" if name in RIVALS else name, name in ("textbook Faust", "Quix Streams")
-        chunks = batches_of(products, events, policy, merged)
+        chunks, counts = batches_of(workload, name if is_worker(name) else "capped-ucb", name in READERS_OF_ONE_TOPIC)
         if workers == 1:
             asyncio.run(fill(rig, chunks))
         redis_bytes = rig.redis.info()["used_memory"]
         with running(rig, name, workers, **how) as children:
             if workers > 1:
                 fill_frozen(rig, chunks, children)
-            done = answered(rig)
-            started, cpu, redis_cpu, scraped = (
-                time.monotonic(),
-                cpu_s(children),
-                cpu_s([servers.redis]),
-                time.monotonic(),
-            )
-            while answered(rig) < events + products:
-                children[0].check()
-                time.sleep(0.04)
-                if name not in RIVALS and time.monotonic() - scraped > 5:
-                    scraped = time.monotonic()
-                    for child in children:
-                        scrape.get(child.http, "/metrics")
-            count = events + products - done
+            count = counts.total() - answered(rig)
+            started, cpu, redis_cpu = time.monotonic(), cpu_s(children), cpu_s([servers.redis])
+            wait_for_answers(rig, name, children, counts.total())
             cost = Cost(
                 1e6 * (cpu_s(children) - cpu) / count,
                 count / (time.monotonic() - started),
                 psutil.Process(children[0].process.pid).memory_info().rss / 1e6,
                 1e6 * (cpu_s([servers.redis]) - redis_cpu) / count,
-                (rig.redis.info()["used_memory"] - redis_bytes) / events,
+                (rig.redis.info()["used_memory"] - redis_bytes) / (counts.total() - counts["commands"]),
+                counts["arrivals"],
             )
-            time.sleep(2 * merged)  # the last transaction
-            check(rig, name, children)
+            if audited:
+                time.sleep(2 * (name in READERS_OF_ONE_TOPIC))  # the last transaction
+                check(rig, name, children, workload.statuses)
         return cost
 
 
-def steady(servers, name, rate=2_000, seconds=10, warm_up_s=2, idle_s=6):
+def backlog(servers, name, products, events, workers=1, **how):
+    """The cost of the plain workload."""
+    return work_through(servers, name, Plain(products, events), workers, **how)
+
+
+def steady(servers, name, rate=2_000, seconds=10, warm_up_s=2, idle_s=6, audited=True):
     """The median and p99 in ms from an arrival's planned time until its offer is read; then idle CPU in percent."""
     with Rig(servers, servers.folder, PARTITIONS) as rig, running(rig, name) as children:
-        rig.send("commands", {"product_id": "hat", "action": "open", "policy": name, **TERMS})
+        rig.send("commands", {"product_id": "hat", "action": "open", "policy": name, **LARGE_SALE})
         rig.flush()
         # With a request for every record, the sender's own queue at the broker would be what is measured.
         producer = Producer(rig.config | {"linger.ms": 0, "max.in.flight": 1, "socket.nagle.disable": True})
@@ -210,5 +219,6 @@ def steady(servers, name, rate=2_000, seconds=10, warm_up_s=2, idle_s=6):
         cpu = cpu_s(children)
         time.sleep(idle_s)
         idle = 100 * (cpu_s(children) - cpu) / idle_s
-        check(rig, name, children)
-        return *(1000 * np.percentile(waits[rate * warm_up_s :], [50, 99])).tolist(), idle
+        if audited:
+            check(rig, name, children)
+        return Waits(*(1000 * np.percentile(waits[rate * warm_up_s :], [50, 99])).tolist(), idle)
