@@ -5,7 +5,7 @@ FIRST_RELEASE := 7380df5
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-browser test-cluster test-tools test-upgrade lint bench
+.PHONY: demo test test-browser test-cluster test-tools test-upgrade lint bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
@@ -35,8 +35,13 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# Kafka Streams needs a JDK. For a part of it: make bench BENCH_FLAGS='--only streams'
 bench: .venv/.dev .venv-quix/.ready
-	$(BIN)/python -m tests.benchmarks.worker
+	$(BIN)/python -m tests.benchmarks.worker $(BENCH_FLAGS)
+
+# Half an hour of light traffic, in which no memory may keep growing.
+soak: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.soak
 
 # Quix Streams needs an older confluent-kafka than the tests use.
 .venv-quix/.ready: pyproject.toml
