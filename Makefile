@@ -5,7 +5,7 @@ FIRST_RELEASE := 7380df5
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-browser test-cluster test-tools test-upgrade lint bench soak
+.PHONY: demo test test-browser test-cluster test-docs test-tools test-upgrade lint bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
@@ -20,6 +20,10 @@ test-browser: .venv/.browser
 # Sick brokers, full Redis, Sentinel, and the fault suite on one broker and on three.
 test-cluster: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/cluster/test_*.py
+
+# The commands and examples in the README and docs/. Needs bash, curl, openssl and sed.
+test-docs: .venv/.dev
+	$(BIN)/python -m pytest tests/docs/test_*.py
 
 # Needs prometheus, promtool, kcat, a JDK, curl, Node and PHP.
 test-tools: .venv/.dev
