@@ -46,8 +46,11 @@ class BatchPricer:
         return (
             batch.offsets != self.progress.offsets
             or (self._early.is_due(read_to_ms) and not self.arrivals_are_held_back)
-            or self.catalog.is_due(read_to_ms - self._grace_ms)
+            or self._is_due(read_to_ms - self._grace_ms)
         )
+
+    def _is_due(self, watermark_ms: int) -> bool:
+        return self.catalog.is_due(watermark_ms) or self._rows.is_due(watermark_ms)
 
     def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
         """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
@@ -64,7 +67,7 @@ class BatchPricer:
         entry.answers = encode_answers(self._answers)
         self._answers.clear()
         watermark_ms = read_to_ms - self._grace_ms
-        if catalog.is_due(watermark_ms) and watermark_ms > progress.watermark_ms:
+        if self._is_due(watermark_ms) and watermark_ms > progress.watermark_ms:
             entry.watermark_ms = progress.watermark_ms = watermark_ms
             catalog.advance(watermark_ms)
 

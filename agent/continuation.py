@@ -5,8 +5,8 @@ import msgspec
 from sellthrough.errors import shown
 from sellthrough.sale.events import Offer, Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
-from sellthrough.state.formats import PROGRESS, load_ledger, load_offers, load_progress, split_key
+from sellthrough.sale.offers import OfferState, load_offers
+from sellthrough.state.formats import PROGRESS, load_ledger, load_progress, split_key
 from sellthrough.streams.journal_copy import CopiedState
 from sellthrough.streams.last_answers import Answers
 

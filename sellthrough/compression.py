@@ -1,14 +1,23 @@
 """Compression for stored blobs. The first byte says whether the rest is plain or Zstandard."""
 
+import sys
+
 import cramjam
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 _PLAIN, _ZSTD = b"p", b"z"
+_LEAST_BYTES = 400  # less hardly shrinks
+_compressor = zstd.ZstdCompressor(level=1)  # shared, since setting one up costs more than compressing a small blob
 
 
 def pack(data: bytes) -> bytes:
-    if len(data) < 4_096:  # setting up the compressor would cost more than it saves
+    if len(data) < _LEAST_BYTES:
         return _PLAIN + data
-    return _ZSTD + bytes(cramjam.zstd.compress(data, level=1))
+    return _ZSTD + _compressor.compress(data, _compressor.FLUSH_FRAME)
 
 
 def unpack(blob: bytes) -> bytes:

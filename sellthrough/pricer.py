@@ -49,7 +49,6 @@ class Pricer:
         )
         catalog = self._catalog
         catalog.advance(self._time_ms(now))
-        catalog.offers.changed.clear()
         return catalog.arrive(event, catalog.offers.watermark_ms, catalog.offers.watermark_ms)
 
     def reserve(
@@ -132,7 +131,6 @@ class Pricer:
         # Carts that have run out are freed first. An offer that is answered too late is `expired`, and not forgotten.
         if offer := catalog.offers.find(self._product_id, event.arrival_id):
             catalog.advance(at_ms if action == "cancel" and offer.outcome else min(at_ms, offer.forget_ms))
-            catalog.offers.changed.clear()
         return catalog.purchase(event, at_ms)
 
     def _command(self, action: CommandAction, terms: Mapping[str, object]) -> Result:

@@ -3,7 +3,7 @@
 | table        | stored as  | key           | value                                                   |
 |--------------|------------|---------------|---------------------------------------------------------|
 | sales        | `sales`    | product id    | its `Ledger`, as JSON                                   |
-| offers       | `tickets`  | `SEQ:KEEP_MS` | the offers that batch SEQ changed, needed until KEEP_MS |
+| offers       | `tickets`  | `SEQ:KEEP_MS` | offers that batch SEQ changed, needed until KEEP_MS     |
 | early_events | `waiting`  | `SEQ:N`       | an event held back for one that may still be on its way |
 | progress     | `progress` | `progress`    | the partition's `Progress`, as JSON                     |
 """
@@ -13,9 +13,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from sellthrough.compression import pack, unpack
 from sellthrough.sale.events import Event
-from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
 VERSION = 2  # `sale/migration.py` brings rows of format 1 up to date as they are loaded
@@ -55,15 +53,6 @@ class EarlyEvent(msgspec.Struct):
 dump_json = msgspec.json.Encoder().encode
 load_ledger = msgspec.json.Decoder(StoredLedger).decode
 load_progress = msgspec.json.Decoder(Progress).decode
-_load_offer_list = msgspec.msgpack.Decoder(list[OfferState]).decode
-
-
-def dump_offers(offers: list[OfferState]) -> bytes:
-    return pack(msgspec.msgpack.encode(offers))
-
-
-def load_offers(row: bytes) -> list[OfferState]:
-    return _load_offer_list(unpack(row))
 
 
 class TableFormat(NamedTuple):
@@ -75,7 +64,7 @@ class TableFormat(NamedTuple):
 
 FORMATS = {
     "sales": TableFormat("sales", dump_json, load_ledger, "Each sale's terms, stock and statistics."),
-    "offers": TableFormat("tickets", dump_offers, load_offers, "The offers that are remembered, by batch."),
+    "offers": TableFormat("tickets", bytes, bytes, "The offers that are remembered, in compressed blocks."),
     "early_events": TableFormat(
         "waiting", msgspec.msgpack.encode, msgspec.msgpack.Decoder(EarlyEvent).decode, "Events that wait for another."
     ),

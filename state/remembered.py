@@ -1,9 +1,9 @@
 """Finding one arrival among a partition's stored offers, which are kept by batch and not by id."""
 
 from sellthrough.sale.migration import upgrade_offer
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.offers import OfferState, load_offers
 from sellthrough.state.database import Database
-from sellthrough.state.formats import FORMATS, load_offers, split_key
+from sellthrough.state.formats import FORMATS, split_key
 
 
 async def read_remembered(database: Database, partition: int, product_id: str, arrival_id: str) -> OfferState | None:

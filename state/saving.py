@@ -1,21 +1,20 @@
 """Keeping a `Catalog` in the sales and offers tables, and getting it back.
 
-Offers are written a batch at a time, as one row, because a row for each would cost more than pricing it. A later
-row overrides an earlier one, and a row is deleted once all its offers are forgotten.
+A row of offers is one block of `PackedOffers`, because a row for each offer would cost more than pricing it. A later
+batch's row overrides an earlier one, and a row is deleted once all its offers are forgotten.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
-from itertools import groupby
 from typing import Protocol, TypeVar
 
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.offers import load_offers
 from sellthrough.state.formats import row_key, split_key
 
 Value = TypeVar("Value")
+RESTORED_BEFORE_PACKING = 2_000  # offers; packed anew, since rows can be of any size and hold outdated versions
 
 
 class Table(Protocol[Value]):
@@ -30,20 +29,27 @@ class Table(Protocol[Value]):
 class CatalogRows:
     """One partition's catalog, as rows of the two tables."""
 
-    def __init__(self, partition: int, sales: Table[Ledger], offers: Table[list[OfferState]]) -> None:
+    def __init__(self, partition: int, sales: Table[Ledger], offers: Table[bytes]) -> None:
         self._partition, self._sales, self._offers = partition, sales, offers
         self._offer_rows = [(split_key(key)[1], key) for key in offers.keys_in(partition)]  # by when each can go
         heapify(self._offer_rows)
 
     def restore(self, catalog: Catalog) -> Iterator[None]:
         """Fill an empty catalog. Yields after each row, so that a worker can keep its group session alive."""
-        partition = self._partition
+        partition, remembered = self._partition, catalog.offers
         for product_id in self._sales.keys_in(partition):
             catalog.restore_sale(product_id, self._sales[partition, product_id])
             yield
         for key in sorted(self._offers.keys_in(partition), key=split_key, reverse=True):
-            catalog.restore_offers(self._offers[partition, key])
+            catalog.restore_offers(load_offers(self._offers[partition, key]))
+            if len(remembered.unpacked) >= RESTORED_BEFORE_PACKING:
+                remembered.pack(remembered.watermark_ms)
             yield
+        remembered.pack(remembered.watermark_ms)
+
+    def is_due(self, watermark_ms: int) -> bool:
+        """Whether a row can be deleted at this watermark."""
+        return bool(self._offer_rows) and self._offer_rows[0][0] < watermark_ms
 
     def save(self, catalog: Catalog, seq: int, now_ms: int) -> None:
         """Write what changed since the last call."""
@@ -55,18 +61,12 @@ class CatalogRows:
                 del self._sales[partition, product_id]
         catalog.changed.clear()
 
-        # Offers share a row only with others of a like lifetime, so one purchase does not keep a whole batch.
-        by_time: defaultdict[int, list[OfferState]] = defaultdict(list)
-        for offer in remembered.changed:
-            by_time[offer.forget_ms].append(offer)
-        remembered.changed.clear()
-        for _, alike in groupby(sorted(by_time), lambda forget_ms: max(0, forget_ms - now_ms).bit_length()):
-            offers: list[OfferState] = []
-            for keep_ms in alike:
-                offers += by_time[keep_ms]
+        keep_ms = -1
+        for block in remembered.pack(now_ms):
+            keep_ms = max(block.keep_ms, keep_ms + 1)  # so that each row of a batch has its own key
             key = row_key(seq, keep_ms)
-            self._offers[partition, key] = offers
+            self._offers[partition, key] = block.row
             heappush(self._offer_rows, (keep_ms, key))
 
-        while self._offer_rows and self._offer_rows[0][0] < remembered.watermark_ms:
+        while self.is_due(remembered.watermark_ms):
             del self._offers[partition, heappop(self._offer_rows)[1]]

@@ -12,7 +12,6 @@ from faust.stores.base import Store
 from faust.types import TP, EventT
 
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
 from sellthrough.state.database import Database
 from sellthrough.state.formats import FORMATS, EarlyEvent, Progress, TableFormat
 
@@ -117,7 +116,7 @@ class JournaledTable(faust.Table[Key, Value]):
 
 class PricingTables(NamedTuple):
     sales: JournaledTable[Ledger]
-    offers: JournaledTable[list[OfferState]]
+    offers: JournaledTable[bytes]
     early_events: JournaledTable[EarlyEvent]
     progress: JournaledTable[Progress]
 

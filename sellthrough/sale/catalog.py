@@ -16,10 +16,11 @@ from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Re
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_offer
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.offers import OfferState
 from sellthrough.sale.orders import Attempt, OrderState
 from sellthrough.sale.recent_commands import commands_due_ms, forget_commands, remember_command
 from sellthrough.sale.refund_window import remembered_until_ms
+from sellthrough.sale.remembered_offers import RememberedOffers
 from sellthrough.sale.revisions import RULES, current_revisions
 from sellthrough.sale.sale import Sale
 from sellthrough.sale.stored import StoredLedger
@@ -78,9 +79,8 @@ class Catalog:
 
     def offer_state_for(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
         product_id = event.product_id
-        known = self.offers.by_product.get(product_id)
-        if known and event.arrival_id in known:
-            return known[event.arrival_id]
+        if known := self.offers.find(product_id, event.arrival_id):
+            return known
         if sale := self.sales.get(product_id):
             self.changed.add(product_id)
             return sale.arrive(event, at_ms, now_ms)
@@ -111,7 +111,9 @@ class Catalog:
             self.offers.latest_orders.note(product_id, offer.arrival_id, now_ms)
         elif attempt.status == "cancelled" and sale.revision_in_force(RULES) > 1:  # a refund may be sent again
             self._remember(sale, now_ms + terms.repeat_window_ms, offer, named)
-        self.offers.changed += (offer,) if offer is named else (offer, named)
+        self.offers.note_change(offer)
+        if named is not offer:
+            self.offers.note_change(named)
         self.changed.add(product_id)
         return _result(offer, attempt)
 
@@ -256,10 +258,6 @@ class Catalog:
         offer.outcome = "expired"
         self.changed.add(offer.product_id)
 
-    def forget_buyer(self, offer: OfferState) -> None:
-        if sale := self.sales.get(offer.product_id):
-            sale.forget_buyer(offer)
-
     def keep_or_drop_order(self, state: OfferState) -> bool:
         """Put off forgetting an arrival whose order still matters, or else take that order off its buyer's count."""
         offer, sale = self._original(state), self.sales.get(state.product_id)
@@ -296,8 +294,4 @@ class Catalog:
                     offers.latest_orders.note(state.product_id, state.arrival_id, state.expires_ms, True)
             if state.buyer_id is not None and (sale := self.sales.get(state.product_id)):
                 sale.adopt(state)
-            if state.is_open(offers.watermark_ms):
-                offers.add(state, state.expires_ms)
-            else:
-                offers.add(state, state.forget_ms)
-        offers.changed.clear()
+            offers.take_back(state)

@@ -19,9 +19,10 @@ from sellthrough.policies import Policy
 from sellthrough.sale import limits
 from sellthrough.sale.events import Purchase
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState, Outcome, RememberedOffers
+from sellthrough.sale.offers import OfferState, Outcome
 from sellthrough.sale.orders import Attempt, OrderState
 from sellthrough.sale.refund_window import refundable_until_ms
+from sellthrough.sale.remembered_offers import RememberedOffers
 from sellthrough.sale.revisions import RULES
 
 FAILED_CHARGE_MS = 900_000  # an order that is wholly cancelled sooner than this was never paid

@@ -1,16 +1,13 @@
-"""What is remembered about each arrival, and for how long.
+"""What is remembered about one arrival, and how a list of those is stored."""
 
-Nothing here looks at a clock. The *watermark* is the time up to which every purchase has been read: an
-offer lapses, and an arrival is forgotten, only when the watermark passes it.
-"""
-
-from heapq import heappop, heappush
-from typing import Any, Literal, Protocol
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Literal
 
 import msgspec
 
+from sellthrough.compression import pack, unpack
 from sellthrough.sale.events import Offer, OfferStatus
-from sellthrough.sale.latest_orders import LatestOrders
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.orders import OrderState
 from sellthrough.sale.times import to_datetime
@@ -71,93 +68,17 @@ class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         return self.outcome is None and self.expires_ms >= watermark_ms and self.price > 0 and self.first_id is None
 
 
-def _dict_with_hashes() -> dict[str, OfferState]:
-    """CPython keeps the hashes in a dict that once held a key other than a string, which saves cache misses."""
-    empty: dict[Any, Any] = {0: None}
-    del empty[0]
-    return empty
+ArrivalKey = tuple[str, str]  # product id and arrival id
+BuyerKey = tuple[str, str]  # product id and buyer id
+arrival_key: Callable[[OfferState], ArrivalKey] = attrgetter("product_id", "arrival_id")
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(list[OfferState]).decode
 
 
-class Owner(Protocol):
-    """Who is told as time passes."""
-
-    def lapse_offer(self, offer: OfferState) -> None: ...
-    def lapse_cart(self, offer: OfferState, order: OrderState) -> None: ...
-    def forget_buyer(self, offer: OfferState) -> None: ...
-    def keep_or_drop_order(self, state: OfferState) -> bool: ...
+def dump_offers(offers: list[OfferState]) -> bytes:
+    return pack(_encode(offers))
 
 
-class RememberedOffers:
-    """The `OfferState` of every recent arrival, kept so that purchases and repeats can be answered.
-
-    Each is looked up by product and arrival id, and filed under the time at which it lapses or is forgotten.
-    """
-
-    def __init__(self, watermark_ms: int) -> None:
-        self.watermark_ms = watermark_ms
-        self.by_product: dict[str, dict[str, OfferState]] = {}
-        self.changed: list[OfferState] = []  # since the owner last emptied it
-        self.latest_orders = LatestOrders()
-        self._filed: dict[int, list[OfferState]] = {}
-        self._times: list[int] = []
-        self._carts: list[tuple[int, str, str]] = []  # expiry, product, arrival; a renewal leaves its old entry behind
-
-    def find(self, product_id: str, arrival_id: str) -> OfferState | None:
-        states = self.by_product.get(product_id)
-        return states.get(arrival_id) if states else None
-
-    def add(self, state: OfferState, due_ms: int) -> None:
-        try:
-            self.by_product[state.product_id][state.arrival_id] = state
-        except KeyError:
-            self.by_product.setdefault(state.product_id, _dict_with_hashes())[state.arrival_id] = state
-        self.changed.append(state)
-        if due_ms in self._filed:
-            self._filed[due_ms].append(state)
-        else:
-            self._file(state, due_ms)
-
-    def _file(self, state: OfferState, due_ms: int) -> None:
-        filed = self._filed.get(due_ms)
-        if filed is None:
-            self._filed[due_ms] = [state]
-            heappush(self._times, due_ms)
-        else:
-            filed.append(state)
-
-    def watch_cart(self, offer: OfferState, expires_ms: int) -> None:
-        heappush(self._carts, (expires_ms, offer.product_id, offer.arrival_id))
-
-    def is_due(self, watermark_ms: int) -> bool:
-        return bool(
-            (self._times and self._times[0] < watermark_ms) or (self._carts and self._carts[0][0] < watermark_ms)
-        )
-
-    def advance(self, watermark_ms: int, owner: Owner) -> None:
-        while self._carts and self._carts[0][0] < watermark_ms:
-            expires_ms, product_id, arrival_id = heappop(self._carts)
-            offer = self.find(product_id, arrival_id)
-            if offer and offer.order and offer.order.reserved and offer.order.cart_expires_ms == expires_ms:
-                owner.lapse_cart(offer, offer.order)
-                self.changed.append(offer)
-        while self._times and self._times[0] < watermark_ms:
-            for state in self._filed.pop(heappop(self._times)):
-                if state.is_open(self.watermark_ms):
-                    owner.lapse_offer(state)
-                while (
-                    state.forget_ms < watermark_ms
-                    and (state.order or state.first_id)
-                    and owner.keep_or_drop_order(state)
-                ):
-                    self.changed.append(state)
-                if state.forget_ms >= watermark_ms:
-                    self._file(state, state.forget_ms)
-                else:
-                    if state.buyer_id is not None:
-                        owner.forget_buyer(state)
-                    states = self.by_product[state.product_id]
-                    del states[state.arrival_id]
-                    if not states:
-                        del self.by_product[state.product_id]
-                        self.latest_orders.forget(state.product_id)
-        self.watermark_ms = watermark_ms
+def load_offers(row: bytes) -> list[OfferState]:
+    return _decode(unpack(row))

@@ -8,7 +8,8 @@ import msgspec
 
 from sellthrough.sale.events import OfferStatus
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.offers import OfferState, Outcome, RememberedOffers
+from sellthrough.sale.offers import OfferState, Outcome
+from sellthrough.sale.remembered_offers import RememberedOffers
 from sellthrough.sale.times import to_datetime
 
 OrderStatus = OfferStatus | Outcome | Literal["already_bought", "already_reserved"]

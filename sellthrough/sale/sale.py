@@ -27,10 +27,11 @@ from sellthrough.sale.checkout import Checkout
 from sellthrough.sale.events import Arrival, CommandAction, OfferStatus
 from sellthrough.sale.forecast import forecast, note_arrival
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState, RememberedOffers
+from sellthrough.sale.offers import OfferState
 from sellthrough.sale.price_rules import check_price_can_move
 from sellthrough.sale.pricing import Pricing
 from sellthrough.sale.refund_window import raise_earlier_windows
+from sellthrough.sale.remembered_offers import RememberedOffers
 from sellthrough.sale.revisions import Revisions
 from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
@@ -65,7 +66,6 @@ class Sale:
         self.checkout = Checkout(ledger, offers, self)
         self._offers, self._revisions = offers, revisions
         self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
-        self._by_buyer: dict[str, OfferState] = {}
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
         """Decide on an arrival that has not been seen before."""
@@ -76,11 +76,11 @@ class Sale:
         if terms.starts_at_ms is not None and now_ms < terms.starts_at_ms and ledger.status != "closed":
             return self._refuse(event, "not_started", now_ms)
         buyer_id, teaches = event.buyer_id, event.learn
-        earlier = None if buyer_id is None else self._by_buyer.get(buyer_id)
+        earlier = latest = None if buyer_id is None else self._offers.latest_of_buyer(self.product_id, buyer_id)
         if earlier is not None:
             is_open = earlier.outcome is None
             is_haggling = policy.guards_against_haggling and earlier.outcome != "confirmed"
-            if earlier.expires_ms < now_ms or not (is_open or is_haggling):
+            if earlier.expires_ms < now_ms or earlier.sale != ledger.sale or not (is_open or is_haggling):
                 earlier = None
             else:
                 teaches = False
@@ -137,7 +137,7 @@ class Sale:
                 state.price_kept_until_ms = kept_until_ms if now_ms <= kept_until_ms else expires_ms
         if buyer_id is not None and event.learn:
             state.number = ledger.offers["offered"]
-            self._by_buyer[buyer_id] = state
+            self._offers.note_buyer(buyer_id, state, replaces_another=latest is not None)
         self._offers.add(state, expires_ms)
         return state
 
@@ -195,13 +195,9 @@ class Sale:
         """Take back a known buyer's offer from saved state."""
         is_own = offer.first_id is None and offer.sale == self.ledger.sale
         if offer.buyer_id is not None and is_own and (offer.number or offer.teaches):  # format 1 had no numbers
-            known = self._by_buyer.get(offer.buyer_id)
+            known = self._offers.latest_of_buyer(self.product_id, offer.buyer_id)
             if known is None or (known.number, known.expires_ms) < (offer.number, offer.expires_ms):
-                self._by_buyer[offer.buyer_id] = offer
-
-    def forget_buyer(self, offer: OfferState) -> None:
-        if offer.buyer_id is not None and self._by_buyer.get(offer.buyer_id) is offer:
-            del self._by_buyer[offer.buyer_id]
+                self._offers.note_buyer(offer.buyer_id, offer, replaces_another=known is not None)
 
     def command(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
         """Apply update, pause, resume or close, or raise `InvalidInput` and change nothing."""

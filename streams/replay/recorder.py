@@ -17,8 +17,9 @@ from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.decoding import DECODERS, schema_id_of
 from sellthrough.sale.limits import CLOCK_SLACK_MS
+from sellthrough.sale.offers import load_offers
 from sellthrough.sale.times import wall_ms
-from sellthrough.state.formats import FORMATS, PROGRESS, load_ledger, load_offers, load_progress, split_key
+from sellthrough.state.formats import FORMATS, PROGRESS, load_ledger, load_progress, split_key
 from sellthrough.streams.entries import Tables, apply_changes, load_entry
 from sellthrough.streams.journal import entries
 from sellthrough.streams.reader import Reader

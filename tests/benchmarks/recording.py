@@ -40,7 +40,6 @@ async def fill(cluster, start_ms):
             ]
             answers = [msgspec.json.encode(catalog.apply(event, now_ms, now_ms)) for event in events]
             catalog.advance(now_ms)
-            catalog.offers.changed.clear()
             await journal.append(
                 second + 1, "", dump_entry(Entry(now_ms, events, [now_ms] * PER_SECOND, answers, now_ms))
             )

@@ -82,4 +82,4 @@ def test_orders_kept_for_the_limit_are_forgotten_once_the_sale_has_closed():
     answer(stored.catalog, "a")
     command(restarted(stored, 10**9), "close", 10**9)
     catalog = restarted(stored, 2 * 10**9)
-    assert not (stored.sales or stored.offers or catalog.offers.by_product)
+    assert not (stored.sales or stored.offers or catalog.offers)

@@ -17,9 +17,9 @@ def test_memory_and_stored_rows_follow_the_windows_and_not_the_history():
             stored.catalog.arrive(Arrival("p", str(id), f"b{id}"), now, now)
         stored.catalog.purchase(Purchase("p", str(id)), now)
         stored.save(now)
-        sizes.append((len(stored.catalog.offers.by_product["p"]), len(stored.offers)))
+        sizes.append((len(stored.catalog.offers), len(stored.offers)))
     assert sizes[-1] == sizes[99]
     stored.catalog.command(Command("p", "close"), now)
     stored.catalog.advance(now + 10**6)
     stored.save(now + 10**6)
-    assert not (stored.sales or stored.offers or stored.catalog.offers.by_product)
+    assert not (stored.sales or stored.offers or stored.catalog.offers)

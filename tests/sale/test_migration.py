@@ -27,7 +27,6 @@ def upgraded():
     catalog.restore_sale("p", load_ledger(json.dumps(SAMPLE["ledger"])))
     catalog.restore_offers(msgspec.convert(SAMPLE["offers"], list[OfferState]))
     catalog.changed.add("p")  # so that the next save writes everything, in the current format
-    catalog.offers.changed += catalog.offers.by_product["p"].values()
     return stored
 
 

@@ -47,7 +47,7 @@ def test_the_latest_orders_are_the_same_after_a_restart_and_go_with_their_offers
 
     restarted = Catalog()
     restarted.restore_sale("hat", deepcopy(catalog.sales["hat"].ledger))
-    restarted.restore_offers(deepcopy(catalog.offers.changed[::-1]))
+    restarted.restore_offers(deepcopy([*catalog.offers.unpacked.values()][::-1]))
     assert latest_orders(restarted.offers, "hat", 50) == latest
     catalog.command(Command("hat", "update", terms={"offer_ttl": 1}), 60)
     catalog.arrive(Arrival("hat", "brief"), 60, 60)

@@ -70,7 +70,7 @@ def test_a_refund_on_day_45_survives_restarts_and_all_is_forgotten_in_the_end(
         restarted(stored, day * DAY_MS)
     assert answer(restarted(stored, 45 * DAY_MS), "reload", 45 * DAY_MS, "cancel", quantity=1).status == "cancelled"
     catalog = restarted(stored, 62 * DAY_MS)
-    assert not (stored.sales or stored.offers or catalog.sales or catalog.offers.by_product)
+    assert not (stored.sales or stored.offers or catalog.sales or catalog.offers)
 
 
 def test_a_raised_window_covers_the_orders_of_an_earlier_sale():
@@ -82,7 +82,7 @@ def test_a_raised_window_covers_the_orders_of_an_earlier_sale():
     assert command(stored.catalog, "update", 3 * DAY_MS, cancel_window=90 * DAY).status == "applied"
     assert answer(restarted(stored, 90 * DAY_MS), "a", 90 * DAY_MS, "cancel").status == "cancelled"
     catalog = restarted(stored, 125 * DAY_MS)
-    assert not (catalog.sales or catalog.offers.by_product)
+    assert not (catalog.sales or catalog.offers)
 
 
 @pytest.mark.parametrize("restart", [False, True])

@@ -64,18 +64,12 @@ def search_journal(journal: Journal, arrival_id: str) -> JournalFindings:
     return findings
 
 
-def _lines_of(partition: int, chunks: Iterator[list[Line]], catalog: Catalog) -> Iterator[Line]:
-    for chunk in chunks:
-        yield from (line for line in chunk if line.partition == partition)
-        catalog.offers.changed.clear()
-
-
 def _history_of(target: Line, chunks: Iterator[list[Line]]) -> OfferHistory:
     arrival, offer = target.event, read_offer(target.answer)
     assert isinstance(arrival, Arrival)
     history = OfferHistory(offer, target.now_ms, arrival)
     catalog, older, is_exact = catalog_of_the_first_release(), OlderPrices(), True
-    lines = _lines_of(target.partition, chunks, catalog)
+    lines = (line for chunk in chunks for line in chunk if line.partition == target.partition)
     for line in lines:
         if line.now_ms == target.now_ms and line.event == arrival and bytes(line.answer) == bytes(target.answer):
             break
@@ -104,8 +98,9 @@ def _follow(
     first_id, watermark_ms = own.first_id or own.arrival_id, 0
     answers = {
         state.arrival_id: state.answer()
-        for state in catalog.offers.by_product[own.product_id].values()
-        if first_id in (state.arrival_id, state.first_id) and state.expires_ms == own.expires_ms
+        for state in catalog.offers.unpacked.values()
+        if first_id in (state.arrival_id, state.first_id)
+        and (state.product_id, state.expires_ms) == (own.product_id, own.expires_ms)
     }
     if history.offer:
         answers[own.arrival_id] = history.offer

@@ -41,8 +41,6 @@ def replay(chunks: Iterable[list[Line]], has_watermarks: bool) -> tuple[Replayed
                 replayed.buyers.note_offer(line, answer.price)
             else:
                 replayed.results[answer.status] += 1
-        for catalog in catalogs.values():
-            catalog.offers.changed.clear()
     return replayed, {
         product_id: sale.ledger for catalog in catalogs.values() for product_id, sale in catalog.sales.items()
     }

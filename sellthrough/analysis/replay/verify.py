@@ -119,6 +119,4 @@ def verify(chunks: Iterable[list[Line]], older: OlderPrices | None = None) -> tu
             if difference := recompute(catalogs[line.partition], line, older):
                 return count, difference
             count += line.event is not None
-        for catalog in catalogs.values():
-            catalog.offers.changed.clear()
     return count, None

@@ -126,7 +126,6 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
             outcome.path += [(now_ms / 1000, None, 0), (times_ms[-1] / 1000, None, 0)]
             break
         catalog.advance(now_ms)
-        catalog.offers.changed.clear()
         price = sale.arrive(Arrival("p", str(number)), now_ms, now_ms).price
         if number % every == 0:
             outcome.path.append((now_ms / 1000, price / unit if price else None, ledger.remaining))

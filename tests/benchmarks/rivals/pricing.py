@@ -25,9 +25,8 @@ def decide(document):
         event = (Purchase if action else Arrival)(product, document["arrival_id"])
     answer = msgspec.json.encode(catalog.apply(event, now_ms, now_ms))
     ledger, rows = catalog.sales[product].ledger, {}
-    for offer in catalog.offers.changed:
+    if action != "open" and (offer := catalog.offers.find(product, event.arrival_id)):
         tally = ledger.tallies[offer.price]
         rows[f"offer:{offer.arrival_id}"] = f"{offer.price} {offer.expires_ms} {offer.outcome}"
         rows[f"tally:{offer.price}"] = f"{tally.offers} {tally.sales}"
-    catalog.offers.changed.clear()
     return "results" if action else "offers", answer, rows or {"terms": str(document)}
