@@ -3,7 +3,9 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from heapq import nlargest
+from functools import cache
 from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple, get_args
 
 from sellthrough.sale.events import OfferStatus
@@ -55,7 +57,24 @@ FAMILIES = {
     ),
 }
 
+Series = tuple[str, tuple[str, ...]]  # family and labels
 Sample = tuple[str, tuple[str, ...], float]  # family, labels, value; money is in minor units
+
+_COUNTS = {  # by family: its attribute in the ledger
+    "stock_remaining": "remaining",
+    "stock_sold": "sold",
+    "stock_held": "held",
+    "stock_reserved": "reserved",
+    "stock_returned": "returned",
+    "carts": "carts",
+    "carts_expired": "carts_expired",
+    "open_offers": "open_offers",
+}
+_MONEY = ("revenue", "charged", "refunded")
+_read_figures = attrgetter(*_COUNTS.values(), *_MONEY)
+# All the statuses that a ledger counts.
+_NO_OFFERS = {status: 0 for status in get_args(OfferStatus) if status != "unknown_product"}
+_NO_RESULTS = dict.fromkeys((*get_args(Outcome), "over_limit"), 0)
 
 
 def earlier_refunds(ledger: Ledger) -> dict[str, int]:
@@ -66,26 +85,32 @@ def earlier_refunds(ledger: Ledger) -> dict[str, int]:
     return refunds
 
 
-def totals(ledger: Ledger) -> Iterator[Sample]:
-    """The samples that can be added up over sales."""
-    yield "stock_remaining", (), ledger.remaining
-    yield "stock_sold", (), ledger.sold
-    yield "stock_held", (), ledger.held
-    yield "stock_reserved", (), ledger.reserved
-    yield "stock_returned", (), ledger.returned
-    yield "carts", (), ledger.carts
-    yield "carts_expired", (), ledger.carts_expired
-    yield "open_offers", (), ledger.open_offers
-    for name, minor in (("revenue", ledger.revenue), ("charged", ledger.charged), ("refunded", ledger.refunded)):
-        yield name, (ledger.terms.currency,), minor
-    for currency, minor in earlier_refunds(ledger).items():
-        yield "earlier_sales_refunded", (currency,), minor
-    # Counters start at zero, so that `rate` sees their first step.
-    for status in get_args(OfferStatus):
-        if status != "unknown_product":
-            yield "offers", (status,), ledger.offers.get(status, 0)
-    for status in (*get_args(Outcome), "over_limit"):  # the ledger counts no other
-        yield "purchases", (status,), ledger.results.get(status, 0)
+class Totals(NamedTuple):
+    """A sale's figures that can be added up over sales. They are bare numbers, since a scrape reads every sale's."""
+
+    currencies: tuple[str, ...]  # the sale's own, then those of earlier sales
+    values: tuple[int, ...]  # in the order of `total_series(currencies)`
+
+    def samples(self) -> list[Sample]:
+        return [(*series, value) for series, value in zip(total_series(self.currencies), self.values, strict=True)]
+
+
+@cache
+def total_series(currencies: tuple[str, ...]) -> tuple[Series, ...]:
+    """Every status is listed, so that its counter starts at zero and `rate` sees its first step."""
+    return (
+        *((name, ()) for name in _COUNTS),
+        *((name, currencies[:1]) for name in _MONEY),
+        *(("earlier_sales_refunded", (currency,)) for currency in currencies),
+        *(("offers", (status,)) for status in _NO_OFFERS),
+        *(("purchases", (status,)) for status in _NO_RESULTS),
+    )
+
+
+def totals(ledger: Ledger) -> Totals:
+    refunds = earlier_refunds(ledger)
+    offers, results = _NO_OFFERS | ledger.offers, _NO_RESULTS | ledger.results
+    return Totals(tuple(refunds), (*_read_figures(ledger), *refunds.values(), *offers.values(), *results.values()))
 
 
 def _spread(ledger: Ledger) -> Iterator[tuple[str, int]]:

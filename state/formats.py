@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from sellthrough.sale.events import Event
+from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.stored import StoredLedger
 
 VERSION = 2  # `sale/migration.py` brings rows of format 1 up to date as they are loaded
@@ -52,6 +53,7 @@ class EarlyEvent(msgspec.Struct):
 
 dump_json = msgspec.json.Encoder().encode
 load_ledger = msgspec.json.Decoder(StoredLedger).decode
+load_ledger_without_policy = msgspec.json.Decoder(Ledger).decode  # which skips what the policy has saved
 load_progress = msgspec.json.Decoder(Progress).decode
 
 

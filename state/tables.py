@@ -103,9 +103,10 @@ class JournaledTable(faust.Table[Key, Value]):
     def keys_in(self, partition: int) -> list[str]:
         return self.store.partitions[partition].present_keys()
 
-    def committed(self, partition: int) -> dict[str, Value]:
-        """A partition's rows, without the changes of a batch that may yet fail."""
-        return {key: self.store.format.load(row) for key, row in self.store.partitions[partition].committed.items()}
+    def committed(self, partition: int, load: Callable[[bytes], Value] | None = None) -> dict[str, Value]:
+        """A partition's rows, without the changes of a batch that may yet fail. `load` may read less of each."""
+        rows = self.store.partitions[partition].committed
+        return dict(zip(rows, map(load or self.store.format.load, rows.values()), strict=True))
 
     def on_key_set(self, key: Key, value: Value) -> None:
         pass

@@ -1,6 +1,7 @@
 """The terms of a sale, once they have been read and checked. `term_rules` does that."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import gcd
 from typing import Generic, TypeVar, cast
 
@@ -100,7 +101,7 @@ class Term(Generic[T]):
     fixed_at_open: bool = False
     exclusive: bool = False  # for a policy's own term: refuse it under any other policy
 
-    @property
+    @cached_property
     def attribute(self) -> str:
         """Its name in `Terms`, and so in storage."""
         return f"{self.name}_ms" if self.kind in (DURATION, MOMENT) else self.name

@@ -19,13 +19,20 @@ def discount_bursts(ledger: Ledger, observations: Observations, shares_answered:
     Where the seller expects a launch, a crowd that buys nothing is believed: the price was too high.
     """
     cohorts = observations.cohorts
-    first_recent = len(cohorts)
-    while first_recent and sum(cohort.size for cohort in cohorts[first_recent:]) < _FEWEST_FOR_A_PACE:
+    if ledger.terms.traffic == "launch":
+        return False
+    first_recent, recent_visits = len(cohorts), 0
+    while first_recent and recent_visits < _FEWEST_FOR_A_PACE:
         first_recent -= 1
-    if ledger.terms.traffic == "launch" or not first_recent:
+        recent_visits += cohorts[first_recent].size
+    if not first_recent:
         return False
     usual_pace = _pace(cohorts[first_recent:])
-    fast = [place for place in range(first_recent) if _pace([cohorts[place]]) > FASTER * usual_pace]
+    fast = [
+        place
+        for place, cohort in enumerate(cohorts[:first_recent])
+        if cohort.size / (1 + cohort.until_ms - cohort.from_ms) > FASTER * usual_pace
+    ]
     if not fast or shares_answered[fast[-1]] < 0.7:
         return False
     burst = [cohorts[place] for place in fast]

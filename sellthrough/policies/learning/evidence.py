@@ -1,12 +1,12 @@
 """What the answers so far say about each price, allowing for the answers that are still to come."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from sellthrough.policies.learning.answer_times import shares_answered
+from sellthrough.policies.learning.delay_model import shares_answered
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
 from sellthrough.policies.learning.observations import Cohort, Observations
@@ -62,10 +62,10 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
     if discount_bursts(ledger, observations, answered):
         answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
-    too_young: Counter[int] = Counter()
+    too_young: dict[int, float] = dict.fromkeys(observations.prices, 0)
     for cohort, share in zip(observations.cohorts, answered, strict=True):
         for price, offers in cohort.offers.items() if share < 1 else ():
-            too_young[price] += offers * (1 - share)  # type: ignore[assignment]
+            too_young[price] += offers * (1 - share)
     cart_share = share_of_open_carts_to_be_paid(observations, terms.cart_lasts_ms, now_ms)
 
     prices = {}
@@ -106,13 +106,14 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
         ):  # it has nothing more to tell
             del cohorts[0]
         else:  # join the two whose ages differ least
-            place = min(
-                range(len(cohorts) - 2),
-                key=lambda at: (cohorts[at + 1].until_ms - cohorts[at].from_ms) / (1 + now_ms - cohorts[at].from_ms),
-            )
+            spreads = [
+                (newer.until_ms - older.from_ms) / (1 + now_ms - older.from_ms) for older, newer in pairwise(cohorts[:-1])
+            ]
+            place = spreads.index(min(spreads))
             older, newer = cohorts[place], cohorts.pop(place + 1)
             older.until_ms, older.wanted = newer.until_ms, older.wanted + newer.wanted
-            older.offers = dict(Counter(older.offers) + Counter(newer.offers))
+            for price, count in newer.offers.items():
+                older.offers[price] = older.offers.get(price, 0) + count
 
 
 def opening_price(terms: Terms) -> float:
