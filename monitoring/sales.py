@@ -2,8 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from heapq import nlargest
 from functools import cache
+from heapq import nlargest
 from itertools import accumulate
 from operator import attrgetter
 from typing import NamedTuple, get_args

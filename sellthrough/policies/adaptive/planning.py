@@ -40,7 +40,8 @@ def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visi
     usual = terms.usual_price_on_grid or terms.usual_price
     if not terms.prices and usual not in allowed:
         allowed = sorted([*allowed, usual], reverse=True)
-    prices = [price for price in allowed if price >= _lowest_within_reach(allowed, evidence)]
+    lowest = _lowest_within_reach(allowed, evidence)
+    prices = [price for price in allowed if price >= lowest]
     # Where most answers are still to come, the few that have come mean only as much as their delay is known.
     weights = {price: (1 + at.offers) / (1 + at.offers + at.pending) for price, at in evidence.prices.items()}
     counts = {
@@ -52,7 +53,7 @@ def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visi
         counts, terms.usual_price, [orders / (evidence.visitors + left) for left in evidence.scenarios]
     )
     awaited = [price for price, at_price in evidence.prices.items() if at_price.pending]
-    rates, awaited_rates = curves.sale_rates(prices), curves.sale_rates(awaited)
+    rates, awaited_rates = np.hsplit(curves.sale_rates([*prices, *awaited]), [len(prices)])
     offers, sales = np.array([counts.get(price, (0, 0)) for price in prices]).T
     own = (sales + OWN_SALES_WEIGHT) / (offers * rates.mean(0) + OWN_SALES_WEIGHT)
     stock = (evidence.stock - awaited_rates @ [evidence.prices[price].pending for price in awaited])[:, None]

@@ -62,24 +62,42 @@ def _shapes() -> _Shapes:
     return _Shapes(above, np.array(best_prices), np.array(worths))
 
 
-def _round_units(usual_price: int) -> list[int]:
+@lru_cache(maxsize=4_096)
+def _round_units(usual_price: int) -> Indexes:
     """The two round sums nearest to a tenth of the usual price."""
     units = [lead * 10**power for power in range(16) for lead in (1, 5)]
-    return sorted(units, key=lambda unit: abs(math.log(10 * unit / usual_price)))[:2]
+    return np.array(sorted(units, key=lambda unit: abs(math.log(10 * unit / usual_price)))[:2])
+
+
+def _log_values_needed(prices: Sequence[int], usual_price: int) -> Floats:
+    """Rounding, price: the least value at which a buyer who thinks in such sums pays, over the usual price."""
+    exact, units = np.array(prices, np.int64), _round_units(usual_price)[:, None]
+    logs: Floats = np.log(np.vstack([exact, (-(-exact // units) - 0.5) * units]) / usual_price)
+    return logs
+
+
+def _above(shape: Indexes, log_values: Floats) -> Floats:
+    """The share of values above each of these, read from the shapes' table. The two arrays are broadcast."""
+    last = len(_LOG_VALUES) - 1
+    places = ((log_values - _LOG_VALUES[0]) * (last / (_LOG_VALUES[-1] - _LOG_VALUES[0]))).clip(0.0, float(last))
+    before = np.minimum(places.astype(np.intp), last - 1)
+    table, rows = _shapes().above, shape * len(_LOG_VALUES) + before
+    lower = table.take(rows)
+    shares: Floats = lower + (places - before) * (table.take(rows + 1) - lower)
+    return shares
+
+
+def _with_round_thinkers(exact: Floats, rounded: Floats) -> Floats:
+    """A few buyers fit no shape, and must not rule it out."""
+    return 1e-4 + 0.9998 * (exact + _ROUND_THINKERS * (rounded - exact))
 
 
 @lru_cache(maxsize=512)
 def _shares_above(price: int, usual_price: int) -> Floats:
     """Rounding, shape, median: the share of those who want the item who would pay this price."""
-
-    def above(value: float) -> Floats:
-        places = math.log(value / usual_price) - _LOG_MEDIANS
-        return np.array([np.interp(places, _LOG_VALUES, shares) for shares in _shapes().above])
-
-    exact = above(price)
-    rounded = [above((-(-price // unit) - 0.5) * unit) for unit in _round_units(usual_price)]
-    # A few buyers fit no shape, and must not rule it out.
-    return 1e-4 + 0.9998 * np.array([exact, *(exact + _ROUND_THINKERS * (other - exact) for other in rounded)])
+    every_shape = np.arange(len(_shapes().above))[:, None]
+    shares = _above(every_shape, _log_values_needed([price], usual_price)[:, :, None] - _LOG_MEDIANS)
+    return _with_round_thinkers(shares[0], shares)
 
 
 def _supply_place(supply: Floats) -> Indexes:
@@ -100,9 +118,10 @@ class Curves(NamedTuple):
 
     def sale_rates(self, prices: Sequence[int]) -> Floats:
         """Curve, price: the share of visitors who would order."""
-        place = self.rounding, self.shape, self.median
-        shares = np.array([_shares_above(price, self.usual_price)[place] for price in prices])
-        return shares.reshape(len(prices), len(self.reach)).T * self.reach[:, None]
+        needed, shape = _log_values_needed(prices, self.usual_price), self.shape[:, None]
+        medians = _LOG_MEDIANS[self.median, None]
+        exact, rounded = _above(shape, needed[0] - medians), _above(shape, needed[self.rounding] - medians)
+        return _with_round_thinkers(exact, rounded) * self.reach[:, None]
 
     def item_worth(self, orders_per_visitor: Floats) -> Floats:
         """For a row of stock levels for each curve: what one more item would add to a sale that is priced well."""
@@ -134,7 +153,7 @@ def _supply_prior(supplies: Floats) -> Floats:
 
 def _likelihoods(counts: Mapping[int, tuple[float, float]], usual_price: int) -> Floats:
     """Reach, rounding, shape, median; times each rounding's chance."""
-    layout = len(_REACHES), *_shares_above(usual_price, usual_price).shape
+    layout = len(_REACHES), len(_ROUNDING_CHANCES), len(_shapes().above), len(_LOG_MEDIANS)
     fits = np.zeros(layout)
     if counts:
         offers, sales = np.array([counts[price] for price in sorted(counts)]).T

@@ -41,7 +41,8 @@ def _bins_passed(cohorts: list[Cohort], now_ms: int) -> Floats:
     """By cohort and bin: how much of that bin's delays the cohort's offers are old enough to have shown."""
     spans = np.array([(now_ms - cohort.until_ms, cohort.until_ms - cohort.from_ms) for cohort in cohorts], float)
     ages = np.maximum(1.0, np.log1p(spans.dot(_TO_POINTS)) / BIN_WIDTH)
-    return _MEAN_OF_POINTS @ (ages[:, :, None] - _BIN_STARTS).clip(0.0, 1.0)
+    passed: Floats = _MEAN_OF_POINTS @ (ages[:, :, None] - _BIN_STARTS).clip(0.0, 1.0)
+    return passed
 
 
 def _log_fits(answer_times: dict[int, int], in_bin: Floats, old_enough: Floats, needed_rate: float) -> Floats:
@@ -53,7 +54,8 @@ def _log_fits(answer_times: dict[int, int], in_bin: Floats, old_enough: Floats, 
     fits: Floats = np.dot([weight * answer_times[place] for place in bins], np.log(1e-4 + chances))
     # A few early answers fit a long delay and a rush as well as a short delay and a fair price.
     off = np.log(answers / needed_rate / (1e-9 + if_all_bought))
-    return fits - 3 * np.log1p(off * off / (5 * _RATE_DOUBT**2))
+    fits -= 3 * np.log1p(off * off / (5 * _RATE_DOUBT**2))
+    return fits
 
 
 def shares_answered(observations: Observations, ttl_ms: int, now_ms: int, needed_rate: float) -> list[float]:

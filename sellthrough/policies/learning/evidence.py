@@ -6,9 +6,9 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from sellthrough.policies.learning.delay_model import shares_answered
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
+from sellthrough.policies.learning.delay_model import shares_answered
 from sellthrough.policies.learning.observations import Cohort, Observations
 from sellthrough.sale.forecast import buyers_in_all, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
@@ -107,7 +107,8 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
             del cohorts[0]
         else:  # join the two whose ages differ least
             spreads = [
-                (newer.until_ms - older.from_ms) / (1 + now_ms - older.from_ms) for older, newer in pairwise(cohorts[:-1])
+                (newer.until_ms - older.from_ms) / (1 + now_ms - older.from_ms)
+                for older, newer in pairwise(cohorts[:-1])
             ]
             place = spreads.index(min(spreads))
             older, newer = cohorts[place], cohorts.pop(place + 1)
