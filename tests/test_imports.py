@@ -18,10 +18,17 @@ def test_the_library_imports_beside_a_shops_own_modules(tmp_path):
         ("from sellthrough import *", {"redis", "faust"}),
         (
             "from sellthrough.cli.main import command_line; command_line(['open'])",
-            {"aiohttp", "redis", "faust", "rich"},
+            {"aiohttp", "redis", "faust", "rich", "numpy", "dateutil"},
         ),
     ],
 )
 def test_only_what_is_used_is_loaded(statement, not_loaded):
     loaded = subprocess.check_output([sys.executable, "-c", f"import sys; {statement}; print(*sys.modules)"], text=True)
-    assert "numpy" in loaded.split() and not_loaded.isdisjoint(loaded.split())
+    assert "msgspec" in loaded.split() and not_loaded.isdisjoint(loaded.split())
+
+
+def test_a_command_that_succeeds_does_not_load_redis_on_its_way_out():
+    command = [sys.executable, "-X", "importtime", "-m", "sellthrough", "open", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "typer" in loaded and "redis" not in loaded

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo
 import typer
 
 from sellthrough.analysis.files.catalogue_file import CatalogueFile
-from sellthrough.analysis.files.dates import zone_named
 from sellthrough.analysis.files.logs.names import MEANINGS, ROLES
 from sellthrough.analysis.files.text import Reading
 from sellthrough.cli.warning import warn
@@ -92,6 +91,8 @@ class FromFile:
 def _time_zone(name: str) -> tzinfo:
     with suppress(KeyError, ValueError, OSError):
         return ZoneInfo(name)
+    from sellthrough.analysis.files.dates import zone_named  # with dateutil, which is slow to load
+
     if zone := zone_named(name):
         return zone
     raise InvalidInput(f"--time-zone must be a name such as Europe/Berlin or UTC, not {shown(name)}")

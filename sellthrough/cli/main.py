@@ -82,7 +82,9 @@ def run(app: typer.Typer) -> None:
 
     try:
         app(prog_name="sellthrough")
-    except failures() as error:
+    except Exception as error:  # `except failures()` would load redis at every exit
+        if not isinstance(error, failures()):
+            raise
         lines = (str(error) or type(error).__name__).split("\n")
         print("error:", "\n".join(map(printable, lines)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)

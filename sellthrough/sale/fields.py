@@ -5,10 +5,9 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
 
-import numpy as np
-
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import limits
+from sellthrough.sale.numpy_values import plain_if_numpy_bool
 
 
 def identifier(name: str, value: object) -> str:
@@ -72,7 +71,7 @@ def moment_ms(name: str, value: object) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(plain_if_numpy_bool(value), bool):
         raise InvalidInput(f"{name} must be true or false, not {shown(value)}")
     return bool(value)
 

@@ -5,7 +5,6 @@ and the count of visitors, and `traffic_model` forecasts the rest from the marks
 """
 
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.traffic_model import visitors_to_come
 
 BUYERS_PER_ITEM = 10  # the guess when the seller gave none
 MOST_MARKS = 40
@@ -44,6 +43,8 @@ def forecast(ledger: Ledger) -> None:
     terms, marks = ledger.terms, ledger.marks
     ledger.to_come = []
     if terms.ends_at_ms is not None and marks and marks[-1][0] < terms.ends_at_ms:
+        from sellthrough.sale.traffic_model import visitors_to_come  # with numpy, which checking terms can do without
+
         rising = list(dict(marks).items())
         ledger.to_come = visitors_to_come(rising, terms.ends_at_ms, _guess(ledger), bool(terms.buyers), terms.traffic)
     ledger.forecast = buyers_in_all(ledger) if marks else None

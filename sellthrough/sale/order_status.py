@@ -2,15 +2,18 @@
 
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
 from sellthrough.sale.events import OfferStatus
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import OfferState, Outcome
-from sellthrough.sale.remembered_offers import RememberedOffers
 from sellthrough.sale.times import to_datetime
+
+if TYPE_CHECKING:  # it loads numpy, which a client that only reads an `Order` can do without
+    from sellthrough.sale.remembered_offers import RememberedOffers
+
 
 OrderStatus = OfferStatus | Outcome | Literal["already_bought", "already_reserved"]
 
@@ -29,7 +32,7 @@ class Order(msgspec.Struct, frozen=True):
     sale: int | None = None
 
 
-def find_order(offers: RememberedOffers, product_id: str, arrival_id: str, now_ms: int) -> Order | None:
+def find_order(offers: "RememberedOffers", product_id: str, arrival_id: str, now_ms: int) -> Order | None:
     """None for an arrival that never came, or has been forgotten."""
     offer = offers.find(product_id, arrival_id)
     if offer and offer.first_id is not None:  # a buyer's reload
@@ -52,7 +55,7 @@ def find_order(offers: RememberedOffers, product_id: str, arrival_id: str, now_m
     )
 
 
-def latest_orders(offers: RememberedOffers, product_id: str, now_ms: int) -> list[Order]:
+def latest_orders(offers: "RememberedOffers", product_id: str, now_ms: int) -> list[Order]:
     """The product's newest offers that have had a cart or an order, each under the id that its buyer used last."""
     states = filter(None, (offers.find(product_id, id) for id in offers.latest_orders.arrival_ids(product_id)))
     orders = (find_order(offers, product_id, state.settled_by or state.arrival_id, now_ms) for state in states)

@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from decimal import Decimal
 
-import numpy as np
-
+from sellthrough.sale.numpy_values import plain_if_numpy_bool, seconds_of_numpy_duration
 from sellthrough.sale.term_kinds import DURATION
 from sellthrough.sale.term_rules import TERMS
 
@@ -30,9 +29,8 @@ def in_seconds(value: object) -> object:
     >>> [in_seconds(it) for it in ("5m", "1h 30min", "30 days", timedelta(seconds=1.5), "90", "5x")]
     ['300', '5400', '2592000', 1.5, '90', '5x']
     """
-    if isinstance(value, np.timedelta64):  # in months or years it has no fixed length, and stays as text
-        unit = np.datetime_data(value.dtype)[0]
-        return str(value) if unit in ("Y", "M") else float(value / np.timedelta64(1, "s"))
+    if (from_numpy := seconds_of_numpy_duration(value)) is not None:
+        return from_numpy
     if isinstance(value, timedelta):
         return value.total_seconds()
     if not isinstance(value, str) or not 0 < len(value) < 100 or _PART.sub("", value):
@@ -47,5 +45,5 @@ def in_seconds(value: object) -> object:
 
 
 def plain_terms(given: Mapping[str, object]) -> dict[str, object]:
-    plain = {name: bool(value) if isinstance(value, np.bool_) else value for name, value in given.items()}
+    plain = {name: plain_if_numpy_bool(value) for name, value in given.items()}
     return plain | {name: in_seconds(plain[name]) for name in plain if name in TERMS and TERMS[name].kind is DURATION}

@@ -24,7 +24,8 @@ from sellthrough.analysis.simulation.demo_products import PRODUCTS, SALE_LASTS_S
 from sellthrough.cli import file_options, options, terminal
 from sellthrough.cli.commands.sales import instruct
 from sellthrough.cli.commands.serve import say, stopping_on_signals
-from sellthrough.cli.options import Values, flags_of, setting
+from sellthrough.cli.options import flags_of, setting
+from sellthrough.cli.simulation_options import Values
 from sellthrough.client.cluster import Cluster
 from sellthrough.client.connection import Connection
 from sellthrough.errors import SellthroughError

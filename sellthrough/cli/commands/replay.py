@@ -19,7 +19,8 @@ from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.analysis.replay.verify import Difference, OlderPrices, verify
 from sellthrough.cli import file_options, options, selection_options, terminal
-from sellthrough.cli.options import Json, Policies, Report, flags_of, policy_names
+from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.simulation_options import Policies, Report, policy_names
 from sellthrough.cli.terminal import listed
 from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster

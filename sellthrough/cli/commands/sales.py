@@ -119,8 +119,9 @@ def open_sale(
     timeout: Timeout = 30,
     as_json: Json = False,
 ) -> None:
-    """Open a sale, or one for each row of a file. Needs --stock, --max-price, and --buyers or --ends-at.
+    """Open a sale, or one for each row of a file.
 
+    It needs --stock; one of --usual-price, --max-price and --prices; and --buyers or --ends-at.
     With --from, the terms given as flags fill the blank cells.
     """
     if from_file and product is None:

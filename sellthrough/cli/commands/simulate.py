@@ -10,16 +10,15 @@ from sellthrough.analysis.reports.simulation import simulation_section
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
-from sellthrough.cli import file_options, options, terminal
-from sellthrough.cli.options import (
+from sellthrough.cli import file_options, options, simulation_options, terminal
+from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.simulation_options import (
     Conversion,
     Distribution,
-    Json,
     Policies,
     Report,
     TrafficShape,
     Values,
-    flags_of,
     policy_names,
 )
 from sellthrough.sale import fields
@@ -29,7 +28,7 @@ MOST_ARRIVALS = 10**7
 
 
 @flags_of(options.terms, without=("policy", "starts_at", "ends_at", "repeat_window", "cancel_window", "max_per_buyer"))
-@flags_of(options.habits)
+@flags_of(simulation_options.habits)
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)
 def simulate(
     reading: Reading,
@@ -65,9 +64,9 @@ def simulate(
     policies = terms_by_policy(given, policy_names(policy, terms))
     first = next(iter(policies.values()))
     demand = real or Demand.named(distribution, float(to_decimal(first.max_price, first.currency)))
-    demand = demand.wanted_by(options.conversion_share(conversion))
+    demand = demand.wanted_by(simulation_options.conversion_share(conversion))
     rate, delay = fields.real("rate", rate, 0, 1e6), fields.real("delay", delay, 0, 1e7)
-    scenario = Scenario(demand, count, rate, delay, habits, options.shape_name(traffic_shape, first))
+    scenario = Scenario(demand, count, rate, delay, habits, simulation_options.shape_name(traffic_shape, first))
     sales = scenario.most_sales_run(len(policies) + bool(first.usual_price), runs)
     with terminal.progress("simulating", sales) as advance:
         figures, examples = study(scenario, policies, runs, lambda: advance(1))

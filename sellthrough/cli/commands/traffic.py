@@ -9,9 +9,10 @@ from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.files.values import read_values
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
-from sellthrough.cli import file_options, options
+from sellthrough.cli import file_options, options, simulation_options
 from sellthrough.cli.commands.status import find_ledger
-from sellthrough.cli.options import Conversion, Distribution, Product, TrafficShape, Values, flags_of
+from sellthrough.cli.options import Product, flags_of
+from sellthrough.cli.simulation_options import Conversion, Distribution, TrafficShape, Values
 from sellthrough.cli.terminal import listed
 from sellthrough.client.connection import Connection
 from sellthrough.sale.forecast import buyers_in_all
@@ -20,7 +21,7 @@ from sellthrough.streams.traffic import Crowd
 
 
 @flags_of(options.servers)
-@flags_of(options.habits)
+@flags_of(simulation_options.habits)
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)
 def traffic(
     reading: Reading,
@@ -38,13 +39,13 @@ def traffic(
 ) -> None:
     """Send simulated buyers to an open sale. They really buy its stock."""
     demand = read_values(values, reading) if values else None
-    share = options.conversion_share(conversion)
+    share = simulation_options.conversion_share(conversion)
 
     async def send() -> None:
         ledger = await find_ledger(servers, product)
         terms = ledger.terms
         population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
-        count, shape = buyers or buyers_in_all(ledger), options.shape_name(traffic_shape, terms)
+        count, shape = buyers or buyers_in_all(ledger), simulation_options.shape_name(traffic_shape, terms)
         crowd = Crowd(product, population.wanted_by(share), count, rate, delay, seed, habits, shape)
         async with Connection(servers.cluster) as connection:
             await crowd.run(connection)

@@ -13,7 +13,6 @@ Now and then it plans: it takes in the evidence (`memory`), infers the demand, a
 """
 
 from sellthrough.policies.adaptive.memory import MEMORY, Memory, from_prior
-from sellthrough.policies.adaptive.planning import plan_on_free_curve, plan_on_smooth_curves
 from sellthrough.policies.adaptive.prior import PRIOR
 from sellthrough.policies.learning import LearningPolicy
 from sellthrough.policies.learning.evidence import Evidence
@@ -61,15 +60,18 @@ class Adaptive(LearningPolicy):
         return memory.high
 
     def plan(self, evidence: Evidence) -> None:
+        from sellthrough.policies.adaptive import planning  # with numpy, which only plans need
+
         memory, terms = self._memory, self.ledger.terms
         sold_earlier = [price for price, _, sales in PRIOR.of(terms) or () if sales]
         evidence.lowest_price = min([evidence.lowest_price, *sold_earlier])
         if terms.usual_price is None:
             memory.absorb(evidence)
-            plan = plan_on_free_curve(terms, evidence, memory.faded)
+            plan = planning.plan_on_free_curve(terms, evidence, memory.faded)
         else:
             memory.absorb(evidence, SMOOTH_FADING)
-            plan = plan_on_smooth_curves(terms, evidence, memory.faded, self._visitors_at_next_price(evidence))
+            visitors_at_price = self._visitors_at_next_price(evidence)
+            plan = planning.plan_on_smooth_curves(terms, evidence, memory.faded, visitors_at_price)
         memory.high, memory.low = plan.high, plan.low
         # A coarse chance is exact in a float, and hides last-digit differences between machines' arithmetic.
         memory.low_chance = round(plan.low_chance * 2**_DRAW_BITS) / 2**_DRAW_BITS

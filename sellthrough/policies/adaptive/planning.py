@@ -29,8 +29,8 @@ class Plan(NamedTuple):
 
 
 def _lowest_within_reach(allowed: Sequence[int], evidence: Evidence) -> int:
-    """However far apart the allowed prices are, the next one down can be offered."""
-    return max((price for price in allowed if price <= evidence.lowest_price), default=0)
+    """However far apart the allowed prices are, the next one down can be offered. They are given falling."""
+    return next((price for price in allowed if 0 < price <= evidence.lowest_price), 0)
 
 
 def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visitors_at_price: float) -> Plan:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
-from sellthrough.policies.learning.delay_model import shares_answered
 from sellthrough.policies.learning.observations import Cohort, Observations
 from sellthrough.sale.forecast import buyers_in_all, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
@@ -53,6 +52,8 @@ class Evidence:
 
 def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     """Close the cohort of offers since the last call, and sum up. It changes `observations`."""
+    from sellthrough.policies.learning.delay_model import shares_answered  # with numpy, which only plans need
+
     terms, now_ms = ledger.terms, ledger.clock_ms
     _close_cohort(ledger, observations)
     order_size = (1 + observations.items + observations.carts.items) / (
