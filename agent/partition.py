@@ -33,6 +33,7 @@ log = logging.getLogger("sellthrough")
 SEAL_AFTER_S = 0.5
 HAND_OVER_S = 5
 LOAD_SLICE_S = 0.005  # the other partitions wait for one at each step of their commits
+LONGEST_PRICING_S = 1.0
 LOOK_AGAIN_AFTER_S = 1
 NO_ROOM = "Redis had no room for the rebuilt state; nothing there is answered until you raise its maxmemory"
 
@@ -153,7 +154,9 @@ class Partition(WorkerService):
             batch = self.schema_wait.next_batch(inbox)
             if batch and pricer.has_work(batch, self.read_to_ms):
                 self._fetcher.batch_taken.set()
-                await self._hand_to_agent(Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future()))
+                job = Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future())
+                await self._hand_to_agent(job)
+                inbox.note_pricing_time(len(batch.order), job.pricing_s, self._pricing_allowed_s())
                 worked = time.monotonic()
             elif self._wants_snapshot(committer):
                 await self._snapshot(committer)
@@ -163,6 +166,11 @@ class Partition(WorkerService):
                 self._woken.clear()
                 await self._woken.wait()
         await committer.seal()
+
+    def _pricing_allowed_s(self) -> float:
+        """Pricing holds up heartbeats and scrapes, and every partition may price a batch before their turn comes."""
+        partitions = len(self._context.tables.sales.store.partitions)
+        return min(LONGEST_PRICING_S, self._context.settings.session_timeout_s / 2 / partitions)
 
     async def _hand_to_agent(self, job: Job) -> None:
         self.busy = True

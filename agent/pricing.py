@@ -25,6 +25,7 @@ class Job:
     batch: Batch
     read_to_ms: int
     done: asyncio.Future[Exception | None]
+    pricing_s: float = 0.0  # of CPU, for which the event loop stood still
 
 
 class JobChannel(faust.Channel[Job]):
@@ -49,7 +50,9 @@ async def price_batches(jobs: faust.StreamT[Job], stats: WorkerStats) -> None:
 
 
 async def _price(job: Job, stats: WorkerStats) -> None:
+    cpu_before_s = time.thread_time()
     entry = job.pricer.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
+    job.pricing_s = time.thread_time() - cpu_before_s
     job.batch.records.clear()
     if max(job.batch.timestamps, default=0) > (latest_ms := entry.now_ms + CLOCK_SLACK_MS):
         stats.future_timestamps += sum(at_ms > latest_ms for at_ms in job.batch.timestamps)

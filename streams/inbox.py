@@ -13,6 +13,8 @@ from sellthrough.streams.shortcuts import RawBatch, Record
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")
 BATCH_RECORDS = 6_000  # from each source
+FIRST_BATCH_RECORDS = 500
+FEWEST_BATCH_RECORDS = 100  # however slow they are to price
 
 
 @dataclass(slots=True)
@@ -39,7 +41,7 @@ class Source:
     def __init__(self, offset: int) -> None:
         self.parsed: list[Record] = []
         self.fetched_to = offset
-        self.size = BATCH_RECORDS  # of its head; near what the last batch took, so that little is looked at twice
+        self.size = FIRST_BATCH_RECORDS  # of its head; near what the last batch took, so little is looked at twice
         self.behind = True  # whether the broker may hold more than was fetched
         self._unparsed: deque[RawBatch] = deque()
         self._unparsed_count = 0
@@ -74,13 +76,20 @@ class Inbox:
         self.sources = {name: Source(offsets[name]) for name in SOURCES}
         self.wanted = self.sources  # those that batches are taken from
         self.most = BATCH_RECORDS
+        self._most_in_time = 4 * BATCH_RECORDS
 
     def hold_back_arrivals(self, hold_back: bool) -> None:
         self.wanted = {name: source for name, source in self.sources.items() if name != "arrivals" or not hold_back}
 
     def size_for(self, products: int) -> None:
         """A batch writes the ledger of each product that it touches, so more products call for larger ones."""
-        self.most = min(max(BATCH_RECORDS, 16 * products), 4 * BATCH_RECORDS)
+        self.most = min(max(BATCH_RECORDS, 16 * products), 4 * BATCH_RECORDS, self._most_in_time)
+
+    def note_pricing_time(self, records: int, took_s: float, allowed_s: float) -> None:
+        """An event that sets off a plan costs a hundred times more than others, so batches of those must be small."""
+        self._most_in_time = max(FEWEST_BATCH_RECORDS, int((records + 1) * allowed_s / max(took_s, 1e-6)))
+        for source in self.sources.values():
+            source.size = min(source.size, self._most_in_time)
 
     @property
     def blocked(self) -> bool:
@@ -99,7 +108,7 @@ class Inbox:
         for name, head in heads.items():
             count = bisect_right(keys[name], min(unfinished)) if unfinished else len(head)
             del head[count:], self.sources[name].parsed[:count]
-            self.sources[name].size = min(self.most, 2 * count + 500)
+            self.sources[name].size = min(self.most, 2 * count + FIRST_BATCH_RECORDS)
             batch.timestamps += timestamps[name][:count]
             merged_keys += keys[name][:count]
         batch.order = sorted(range(len(merged_keys)), key=merged_keys.__getitem__)
