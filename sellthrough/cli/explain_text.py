@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from sellthrough.analysis.explain.document import Document, attempt_of, document_of
 from sellthrough.analysis.explain.history import OfferHistory
+from sellthrough.analysis.wording import counted
 from sellthrough.outlook.learned import learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Ledger
@@ -32,10 +33,6 @@ _REFUSALS = {
     "unknown_offer": "no such offer was known",
 }
 _REQUESTS = {"reserve": "A reservation", "buy": "A purchase", "decline": "A decline", "cancel": "A cancellation"}
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _offer(document: Document) -> Iterator[str]:
@@ -76,12 +73,12 @@ def _term(value: object) -> str:
 
 
 def _known(known: Document, offered: str | None) -> Iterator[str]:
-    yield f"Of {_count(known['stock'], 'item')}, {known['stock_remaining']:,} remained, with {known['held']:,} held."
+    yield f"Of {counted(known['stock'], 'item')}, {known['stock_remaining']:,} remained, with {known['held']:,} held."
     expected = "" if known["visitors_expected"] is None else f", of {known['visitors_expected']:,} expected in all"
-    yield f"{_count(known['visitors'], 'visitor')} had come before{expected}."
+    yield f"{counted(known['visitors'], 'visitor')} had come before{expected}."
     for row in known["prices"]:
         price = f"At {row['price']}," + (" this price," if row["price"] == offered else "")
-        made = f"{_count(row['offers'], 'offer')} had been made and {row['sales']:,} taken"
+        made = f"{counted(row['offers'], 'offer')} had been made and {row['sales']:,} taken"
         yield f"{price} {made if row['offers'] else 'no offer had been made'}."
     terms = ("prior given" if name == "prior" else f"{name} {_term(value)}" for name, value in known["terms"].items())
     yield f"The terms were {', '.join(terms)}."
@@ -97,7 +94,7 @@ def _reason(before: Ledger, price: str) -> str:
 def _answer(step: Document, has_cart: bool) -> str:
     status = step["status"]
     if step["quantity"]:
-        items = f"{_count(step['quantity'], 'item')} for {step['total']} {step['currency']}"
+        items = f"{counted(step['quantity'], 'item')} for {step['total']} {step['currency']}"
         if status == "reserved":
             until = f", until {step['expires_at']}" if step.get("expires_at") else ""
             return f"The cart was renewed with {items}{until}" if has_cart else f"A cart reserved {items}{until}"
@@ -106,7 +103,7 @@ def _answer(step: Document, has_cart: bool) -> str:
         return f"The shop refunded {items}, {'without restocking' if step['restock'] is False else 'back into stock'}"
     if status == "declined" and step["action"] in ("decline", "cancel"):
         return "The offer was declined" + (", which freed its cart" if has_cart else "")
-    asked = f" of {_count(step['quantity_asked'], 'item')}" if step.get("quantity_asked") else ""
+    asked = f" of {counted(step['quantity_asked'], 'item')}" if step.get("quantity_asked") else ""
     sent = f", sent at {step['sent_at']}," if status == "expired" and step.get("sent_at") else ""
     available = "" if step["available"] is None else f"; {step['available']:,} could be had"
     return f"{_REQUESTS[step['action']]}{asked}{sent} was refused as {status}: {_REFUSALS[status]}{available}"
@@ -126,7 +123,7 @@ def _steps(steps: list[Document], own_id: str | None) -> Iterator[str]:
             if step["attempt_id"]:
                 details.append(f"attempt {step['attempt_id']!r}")
             if step.get("repeats"):
-                details.append(f"answered again {_count(step['repeats'], 'time')}")
+                details.append(f"answered again {counted(step['repeats'], 'time')}")
         else:
             text, has_cart = "The cart expired" if kind == "cart_expired" else "The offer expired", False
         time = f"{step['at']}  " if "at" in step else ""

@@ -93,11 +93,11 @@ def test_a_sale_under_way_is_opened_with_what_it_had_left(ledger, sales):
 def test_products_never_opened_need_a_price_and_get_the_defaults_with_a_warning():
     assert prepared([viewed("a")], usual_price=4) == (
         {"hat": (100, 1_000, 800, "open", 1)},
-        ["1 products were never opened, and got --stock 100, --buyers 1000"],
+        ["1 product was never opened, and got --stock 100, --buyers 1000"],
     )
     assert prepared([viewed("a")]) == (
         {},
-        ["1 products had arrivals with no sale and no price; give --max-price to open them"],
+        ["1 product had arrivals with no sale and no price; give --max-price"],
     )
 
 

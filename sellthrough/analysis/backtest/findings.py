@@ -9,6 +9,7 @@ from sellthrough.analysis.backtest.history import History
 from sellthrough.analysis.reports.charts import GREY, Bar
 from sellthrough.analysis.reports.report import Section, money, policy_bars, prices_table, sale_charts
 from sellthrough.analysis.simulation.study import terms_by_policy
+from sellthrough.analysis.wording import counted
 from sellthrough.errors import InvalidInput
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
@@ -80,8 +81,8 @@ def _section(result: Backtest) -> Section:
     if figures["unpaid_carts"] or figures["order_sizes"].keys() - {1}:
         sizes = ", ".join(f"{count:,} for {size:,}" for size, count in figures["order_sizes"].items())
         notes.append(
-            f"It sold {figures['items_sold']:,} items. Orders asked for, by number of items: {sizes}. "
-            f"{figures['unpaid_carts']:,} carts were never paid, and earn nothing."
+            f"It sold {counted(figures['items_sold'], 'item')}. Orders asked for, by number of items: {sizes}. "
+            f"{counted(figures['unpaid_carts'], 'cart', 'were')} never paid, and earned nothing."
         )
     revenue = [*policy_bars(figures["policies"]), Bar("actual", GREY, figures["actual_revenue"])]
     charged = {policy["policy"]: policy["prices_charged"] for policy in figures["policies"]}
@@ -158,7 +159,8 @@ def findings(
     notes, unjudged = [], _unjudged(others)
     if orders_only:
         notes.append(
-            f"{len(orders_only):,} products have orders and no views. Orders do not show who saw a price and left, so "
+            f"{counted(len(orders_only), 'product', 'have')} orders and no views. "
+            "Orders do not show who saw a price and left, so "
             "they cannot tell the share of visitors who buy, nor what another price or policy would have earned. "
             "Give a log that has the views too, or try assumptions with `simulate`."
         )

@@ -9,6 +9,7 @@ import msgspec
 
 from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.wording import counted
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Arrival, Command, Purchase, Quantity
@@ -123,11 +124,12 @@ def with_openings(
     defaults = [f"--{name} {value}{enough}" for name, value in DEFAULT_TERMS.items() if name not in given]
     defaults += [] if prices_are_given else ["the highest logged price as --max-price"]
     if guessed and defaults:
-        warn(f"{guessed:,} products were never opened, and got {', '.join(defaults)}")
+        warn(f"{counted(guessed, 'product', 'were')} never opened, and got {', '.join(defaults)}")
     if at_price_one:
-        warn(f"{at_price_one:,} products have no logged price and got --max-price 1, so their revenue means nothing")
+        products_have = counted(at_price_one, "product", "have")
+        warn(f"{products_have} no logged price and got --max-price 1, so that revenue means nothing")
     if unpriced:
-        warn(f"{len(unpriced):,} products had arrivals with no sale and no price; give --max-price to open them")
+        warn(f"{counted(len(unpriced), 'product')} had arrivals with no sale and no price; give --max-price")
 
 
 class RecordedBuyers:

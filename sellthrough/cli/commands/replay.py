@@ -18,6 +18,7 @@ from sellthrough.analysis.replay import offline
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.analysis.replay.verify import Difference, OlderPrices, verify
+from sellthrough.analysis.wording import counted
 from sellthrough.cli import file_options, options, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.cli.simulation_options import Policies, Report, policy_names
@@ -74,7 +75,7 @@ def record(
     with terminal.progress("recording", 1) as advance:
         traffic = from_kafka(servers.cluster, raw, selection, Reading(warn=warn, advance=advance), registry)
         count = write_recording(file, traffic.header, traffic.chunks)
-    print(f"recorded {count:,} events in {printable(str(file))}")
+    print(f"recorded {counted(count, 'event')} in {printable(str(file))}")
 
 
 def _show_verdict(count: int, difference: Difference | None, older: OlderPrices, as_json: bool) -> None:
@@ -112,7 +113,8 @@ def _show_replay(replayed: offline.Replayed, ledgers: dict[str, Ledger], as_json
     print(f"offers: {listed(replayed.offers)}\nresults: {listed(replayed.results)}")
     if replayed.buyers.priced_out:
         print(
-            f"{replayed.buyers.priced_out:,} purchases became declines, since the new price was above the recorded one"
+            f"{counted(replayed.buyers.priced_out, 'purchase', 'were')} declined instead, "
+            "since the new price was above the recorded one"
         )
 
 
