@@ -76,20 +76,19 @@ class Inbox:
         self.sources = {name: Source(offsets[name]) for name in SOURCES}
         self.wanted = self.sources  # those that batches are taken from
         self.most = BATCH_RECORDS
-        self._most_in_time = 4 * BATCH_RECORDS
 
     def hold_back_arrivals(self, hold_back: bool) -> None:
         self.wanted = {name: source for name, source in self.sources.items() if name != "arrivals" or not hold_back}
 
     def size_for(self, products: int) -> None:
         """A batch writes the ledger of each product that it touches, so more products call for larger ones."""
-        self.most = min(max(BATCH_RECORDS, 16 * products), 4 * BATCH_RECORDS, self._most_in_time)
+        self.most = min(max(BATCH_RECORDS, 16 * products), 4 * BATCH_RECORDS)
 
     def note_pricing_time(self, records: int, took_s: float, allowed_s: float) -> None:
         """An event that sets off a plan costs a hundred times more than others, so batches of those must be small."""
-        self._most_in_time = max(FEWEST_BATCH_RECORDS, int((records + 1) * allowed_s / max(took_s, 1e-6)))
+        most_in_time = max(FEWEST_BATCH_RECORDS, int((records + 1) * allowed_s / max(took_s, 1e-6)))
         for source in self.sources.values():
-            source.size = min(source.size, self._most_in_time)
+            source.size = min(source.size, most_in_time)
 
     @property
     def blocked(self) -> bool:
