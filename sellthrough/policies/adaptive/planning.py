@@ -97,12 +97,14 @@ def plan_on_free_curve(terms: Terms, evidence: Evidence, counts: Counts) -> Plan
     cells = {
         price: cell for price in {*counts, *evidence.prices} if 0 <= (cell := rungs.cell(price)) < len(rungs.prices)
     }
+    lowest, worth = _lowest_within_reach(rungs.prices, evidence), terms.unsold_value or 0
     width = len(rungs.prices) if terms.prices else max(cells.values(), default=0) + LOOK_AHEAD
+    if lowest:  # a cell below both this price and the evidence would be inferred for nothing
+        width = min(width, max([rungs.cell(lowest), *cells.values()]) + 1)
     seen = tuple(sorted((cells[price], *counts[price]) for price in counts if price in cells))
     means, spreads = infer(rungs.roundness[:width], seen, terms.stock / evidence.order_size / in_all)
     pending = {price: at.pending for price, at in sorted(evidence.prices.items()) if at.pending and price in cells}
     stock = max(0.0, evidence.stock - sum(offers * means[cells[price]] for price, offers in pending.items()))
-    lowest, worth = _lowest_within_reach(rungs.prices, evidence), terms.unsold_value or 0
     margins = [max(price - worth, 1e-6) if price and price >= lowest else 0 for price in rungs.prices[:width]]
     high, low, chance = best_mix(margins, means, spreads, stock, buyers, buyers / in_all)
     cells = {rungs.prices[high]: high, rungs.prices[low]: low} | {price: cells[price] for price in pending}
