@@ -294,4 +294,4 @@ class Catalog:
                     offers.latest_orders.note(state.product_id, state.arrival_id, state.expires_ms, True)
             if state.buyer_id is not None and (sale := self.sales.get(state.product_id)):
                 sale.adopt(state)
-            offers.take_back(state)
+            offers.add_again(state)

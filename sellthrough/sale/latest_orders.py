@@ -22,8 +22,10 @@ class LatestOrders:
         return nlargest(LISTED, reversed(latest), key=latest.__getitem__)
 
     def forget_order(self, product_id: str, arrival_id: str) -> None:
-        if (latest := self._by_product.get(product_id)) and latest.pop(arrival_id, None) and not latest:
-            del self._by_product[product_id]
+        latest = self._by_product.get(product_id, {})
+        latest.pop(arrival_id, None)
+        if not latest:
+            self.forget(product_id)
 
     def forget(self, product_id: str) -> None:
         self._by_product.pop(product_id, None)

@@ -1,4 +1,4 @@
-"""Remembered offers as compressed bytes, which take a tenth of the room of objects.
+"""Remembered offers as compressed bytes, which in full blocks take a tenth of the room of objects.
 
 Most arrivals are never heard of again. So a worker keeps them only as the blocks that it has written to Redis, with an
 index of where each one is. Reading one back decompresses its block, which is why blocks are small.
@@ -32,7 +32,7 @@ class Block:
     keep_ms: int  # when the last of them is forgotten
     size: int
     outdated: int = 0  # a bit for each offer that has been unpacked to be changed
-    needs_attention: bool = True  # false once all that is left to do is to forget them
+    has_open_offers_or_orders: bool = True  # or reloads; taken to be so until the block is first read
 
 
 @lru_cache(maxsize=32)  # one purchase looks for its offer several times
@@ -100,7 +100,7 @@ class PackedOffers:
         self._blocks[place // BLOCK_OFFERS].outdated |= 1 << place % BLOCK_OFFERS
 
     def find_buyer(self, key: BuyerKey) -> OfferState | None:
-        """The offer as it was when it was packed under this buyer. It may have changed since."""
+        """The offer as it was when it was packed under this buyer. It may have changed, and moved, since."""
         for place in self._by_buyer.numbers(hash(key)):
             if (offer := self._offer_at(place)) and (offer.product_id, offer.buyer_id) == key:
                 return offer
@@ -126,30 +126,38 @@ class PackedOffers:
         lapsed, taken_out = list[OfferState](), list[OfferState]()
         while self.is_due(to_ms):
             number = heappop(self._due)[1]
-            block, due_times = self._blocks[number], []
-            is_worth_reading = block.needs_attention or block.keep_ms >= to_ms
-            block.needs_attention = False
-            for position, offer in enumerate(load_offers(block.row) if is_worth_reading else ()):
-                if block.outdated >> position & 1:
-                    continue
-                is_open, may_be_kept = offer.is_open(from_ms), bool(offer.order or offer.first_id)
-                if may_be_kept and offer.forget_ms < to_ms:
-                    self._mark_outdated(arrival_key(offer), number * BLOCK_OFFERS + position)
-                    taken_out.append(offer)
-                    continue
-                if is_open and offer.expires_ms < to_ms:
-                    lapsed.append(offer)
-                    is_open = False
-                if offer.forget_ms >= to_ms:
-                    due_times.append(offer.expires_ms if is_open else offer.forget_ms)
-                    block.needs_attention |= is_open or may_be_kept
-            if due_times:
-                heappush(self._due, (min(due_times), number))
-            else:
-                self._dropped += self._blocks.pop(number).size
+            block = self._blocks[number]
+            if block.keep_ms >= to_ms:  # even if all its offers are outdated: `find_buyer` still reads them
+                heappush(self._due, (self._advance_block(number, from_ms, to_ms, lapsed, taken_out), number))
+                continue
+            if block.has_open_offers_or_orders:  # else it can go unread, as most do
+                self._advance_block(number, from_ms, to_ms, lapsed, taken_out)
+            self._dropped += self._blocks.pop(number).size
         if 3 * self._dropped > len(self._by_arrival):
             self._shrink_indexes()
         return lapsed, taken_out
+
+    def _advance_block(
+        self, number: int, from_ms: int, to_ms: int, lapsed: list[OfferState], taken_out: list[OfferState]
+    ) -> int:
+        """Add this block's offers to the two lists of `advance`. Returns when the block is next due."""
+        block = self._blocks[number]
+        due_ms, block.has_open_offers_or_orders = block.keep_ms, False
+        for position, offer in enumerate(load_offers(block.row)):
+            if block.outdated >> position & 1:
+                continue
+            is_open, is_order_or_reload = offer.is_open(from_ms), bool(offer.order or offer.first_id)
+            if is_order_or_reload and offer.forget_ms < to_ms:
+                self._mark_outdated(arrival_key(offer), number * BLOCK_OFFERS + position)
+                taken_out.append(offer)
+                continue
+            if is_open and offer.expires_ms < to_ms:
+                lapsed.append(offer)
+                is_open = False
+            if offer.forget_ms >= to_ms:
+                due_ms = min(due_ms, offer.expires_ms if is_open else offer.forget_ms)
+                block.has_open_offers_or_orders |= is_open or is_order_or_reload
+        return due_ms
 
     def _shrink_indexes(self) -> None:
         kept_blocks = np.fromiter(self._blocks, np.int64)

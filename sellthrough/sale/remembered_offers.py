@@ -56,14 +56,14 @@ class RememberedOffers:
             self._filed[due_ms] = [state]
             heappush(self._times, due_ms)
 
-    def take_back(self, state: OfferState) -> None:
+    def add_again(self, state: OfferState) -> None:
         """Add one that was saved or packed."""
         self.add(state, state.expires_ms if state.is_open(self.watermark_ms) else state.forget_ms)
 
     def note_change(self, state: OfferState) -> None:
         if self._packed is not None and (key := arrival_key(state)) not in self.unpacked:
             self._packed.remove(key)
-            self.take_back(state)
+            self.add_again(state)
 
     def pack(self, now_ms: int) -> list[Block]:
         """Returns the blocks that hold whatever was added or changed since the last call."""
@@ -111,7 +111,7 @@ class RememberedOffers:
             for offer in lapsed:
                 owner.lapse_offer(offer)
             for offer in taken_out:
-                self.take_back(offer)
+                self.add_again(offer)
         while self._times and self._times[0] < watermark_ms:
             for state in self._filed.pop(heappop(self._times)):
                 if state.is_open(self.watermark_ms):

@@ -62,6 +62,56 @@ def test_arrivals_whose_hashes_collide_keep_their_own_offers(monkeypatch):
     assert_packing_changes_nothing(seed=0)
 
 
+def quiet_shop_event(rng, arrivals, terms):
+    """Four buyers who answer the latest offers, so that whole blocks become outdated. Sales close and open again."""
+    product, draw = rng.choice([*terms]), rng.random()
+    if draw < 0.45 or not arrivals:
+        arrivals.append((product, str(len(arrivals) % 60)))
+        return Arrival(*arrivals[-1], rng.choice([None, *"wxyz"]), rng.random() < 0.95)
+    if draw < 0.97:
+        action = rng.choice(["buy", "reserve", "decline", "cancel"])
+        return Purchase(*rng.choice(arrivals[-4:]), action, rng.choice([None, 1, 2, 3]), rng.choice([None, "x", "y"]))
+    return Command(product, "open", terms=terms[product]) if rng.random() < 0.7 else Command(product, "close")
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_small_batches_and_restarts_change_no_answer(restarts):
+    terms = {"hat": TERMS | {"max_quantity": 2}, "cap": TERMS | PRODUCTS["cap"] | {"cart_ttl": 3, "offer_ttl": 6}}
+    for seed in range(40):
+        rng, stored, never_packed, now_ms, arrivals = random.Random(seed), Stored(), Catalog(0), 0, []
+        events = [Command(product, "open", terms=terms[product]) for product in terms]
+        for _ in range(120):
+            for event in events:
+                assert stored.catalog.apply(event, now_ms, now_ms) == never_packed.apply(event, now_ms, now_ms), seed
+            for catalog in (stored.catalog, never_packed):
+                catalog.advance(now_ms - 500)
+            stored.save(now_ms)
+            if restarts and rng.random() < 0.05:
+                stored.load()
+            now_ms += rng.choice([1, 300, 1_000, 3_000])
+            events = [quiet_shop_event(rng, arrivals, terms) for _ in range(rng.choice([0, 1, 2, 4]))]
+
+
+def test_a_buyer_keeps_their_price_after_every_offer_in_its_first_block_has_changed():
+    stored = Stored()
+    catalog = stored.catalog
+
+    def batch(now_ms, *events):
+        answers = [catalog.apply(event, now_ms, now_ms) for event in events]
+        catalog.advance(now_ms)
+        stored.save(now_ms)
+        return answers[-1]
+
+    terms = {"stock": 100, "buyers": 1_000, "usual_price": 120}
+    batch(0, Command("hat", "open", terms=terms), Arrival("hat", "ann-1", "ann"))
+    first = batch(200_000, Purchase("hat", "ann-1", "reserve"), Arrival("hat", "bob-1", "bob"))
+    batch(201_000, Purchase("hat", "ann-1", "buy"))
+    assert batch(202_000, Purchase("hat", "bob-1", "reserve", 11)).status == "over_limit"
+    batch(301_000, Command("hat", "update", terms={"min_price": 150}))  # Ann's offer has expired, and Bob's has not
+    again = batch(350_000, Arrival("hat", "bob-2", "bob"))
+    assert (again.price, again.expires_at) == (120, first.expires_at)
+
+
 def test_a_buyers_older_offer_does_not_come_back_when_the_newer_is_forgotten():
     stored = Stored()
     catalog = stored.catalog
