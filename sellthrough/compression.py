@@ -14,11 +14,11 @@ _LEAST_BYTES = 400  # less hardly shrinks
 _compressor = zstd.ZstdCompressor(level=1)  # shared, since setting one up costs more than compressing a small blob
 
 
-def pack(data: bytes) -> bytes:
+def compress(data: bytes) -> bytes:
     if len(data) < _LEAST_BYTES:
         return _PLAIN + data
     return _ZSTD + _compressor.compress(data, _compressor.FLUSH_FRAME)
 
 
-def unpack(blob: bytes) -> bytes:
+def decompress(blob: bytes) -> bytes:
     return blob[1:] if blob[:1] == _PLAIN else bytes(cramjam.zstd.decompress(blob[1:]))

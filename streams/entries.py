@@ -2,7 +2,7 @@
 
 import msgspec
 
-from sellthrough.compression import pack, unpack
+from sellthrough.compression import compress, decompress
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Arrival, Event
 
@@ -81,11 +81,11 @@ _bundle = msgspec.msgpack.Decoder(Bundle).decode
 
 
 def dump_entry(entry: Entry) -> bytes:
-    return pack(_encode(entry))
+    return compress(_encode(entry))
 
 
 def load_entry(blob: bytes) -> Entry:
-    return _entry(unpack(blob))
+    return _entry(decompress(blob))
 
 
 def dump_bundle(bundle: Bundle) -> bytes:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import msgspec
 
-from sellthrough.compression import pack, unpack
+from sellthrough.compression import compress, decompress
 from sellthrough.sale.events import Offer, OfferStatus
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.orders import OrderState
@@ -77,8 +77,8 @@ _decode = msgspec.msgpack.Decoder(list[OfferState]).decode
 
 
 def dump_offers(offers: list[OfferState]) -> bytes:
-    return pack(_encode(offers))
+    return compress(_encode(offers))
 
 
 def load_offers(row: bytes) -> list[OfferState]:
-    return _decode(unpack(row))
+    return _decode(decompress(row))

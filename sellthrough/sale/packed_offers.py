@@ -14,7 +14,7 @@ from operator import attrgetter
 import msgspec
 import numpy as np
 
-from sellthrough.compression import unpack
+from sellthrough.compression import decompress
 from sellthrough.sale.hash_index import HashIndex
 from sellthrough.sale.offers import ArrivalKey, BuyerKey, OfferState, arrival_key, dump_offers, load_offers
 
@@ -37,7 +37,7 @@ class Block:
 
 @lru_cache(maxsize=32)  # one purchase looks for its offer several times
 def _encoded_offers(row: bytes) -> list[msgspec.Raw]:
-    return _split(unpack(row))
+    return _split(decompress(row))
 
 
 def _in_blocks(offers: Iterable[OfferState], now_ms: int) -> Iterator[list[OfferState]]:
