@@ -3,7 +3,7 @@
 | table        | stored as  | key           | value                                                   |
 |--------------|------------|---------------|---------------------------------------------------------|
 | sales        | `sales`    | product id    | its `Ledger`, as JSON                                   |
-| offers       | `tickets`  | `SEQ:KEEP_MS` | offers that batch SEQ changed, needed until KEEP_MS     |
+| offers       | `tickets`  | `SEQ:KEEP_MS` | offers that batch SEQ changed; it can go after KEEP_MS  |
 | early_events | `waiting`  | `SEQ:N`       | an event held back for one that may still be on its way |
 | progress     | `progress` | `progress`    | the partition's `Progress`, as JSON                     |
 """

@@ -51,7 +51,8 @@ def _offer(document: Document) -> Iterator[str]:
     )
     if document["reload_of"]:
         first = document["reload_of"]
-        yield f"It was a reload: the buyer saw the open offer of arrival {first!r} again. Explain that for its price."
+        yield f"It was a reload: the buyer saw the open offer of arrival {first!r} again."
+        yield "To see how the price was chosen, explain that arrival."
     elif document["preview"]:
         yield f"It was a preview under the policy {offer['policy']}: it was not counted, and taught nothing."
     elif known and known["asked_again"]:
@@ -83,7 +84,7 @@ def _known(known: Document, offered: str | None) -> Iterator[str]:
     terms = ("prior given" if name == "prior" else f"{name} {_term(value)}" for name, value in known["terms"].items())
     yield f"The terms were {', '.join(terms)}."
     if not known["exact"]:
-        yield "These figures may be off: this release answers this arrival, or an event before it, otherwise."
+        yield "These figures may be off: this release would have answered this or an earlier event differently."
 
 
 def _reason(before: Ledger, price: str) -> str:

@@ -1,7 +1,6 @@
 """The commands of the going-live guide, as they stand there."""
 
 import os
-import random
 import re
 import subprocess
 import sys
@@ -17,24 +16,20 @@ def test_the_guide_leads_from_a_log_to_a_sale_that_learns_and_back(shared, tmp_p
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    draw, rows = random.Random(0), ["time,event,sku,user,price"]
-    for visitor in range(200):
-        price = draw.choice([49, 59, 69])
-        events = ["view", "purchase"] if draw.gauss(55, 15) > price else ["view"]
-        rows += [f"{1_700_000_000 + 60 * visitor},{event},coat,{visitor},{price}" for event in events]
-    (tmp_path / "log.csv").write_text("\n".join(rows) + "\n")
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
     guide = (ROOT / "docs/going-live.md").read_text()
     simulate, try_log, open_fixed, switch_on, watch, go_back = re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)
 
-    assert "usual price of 59.00" in run(simulate)
-    assert "200 recorded visitors" in run(try_log)
+    assert "usual price of 59.99" in run(simulate)
+    assert "300 recorded visitors" in run(try_log)
     run(open_fixed)
-    assert shared.offer("coat", "before")["price"] == "59.00"
+    assert shared.offer("coat", "before")["price"] == "59.99"
     run(switch_on)
     offer = shared.offer("coat", "during")
     assert (offer["policy"], offer["price"][-3:]) == ("adaptive", ".99")
     shared.buy("coat", "during")
     assert f"{offer['price']} USD" in run(watch)
     run(go_back)
-    assert shared.offer("coat", "after")["price"] == "58.99"
+    offer = shared.offer("coat", "after")
+    assert (offer["policy"], offer["price"]) == ("fixed", "59.99")
     assert {path.name for path in tmp_path.iterdir()} >= {"simulated.html", "what-if.html", "orders.xlsx"}

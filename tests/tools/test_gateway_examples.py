@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.http import SHOP
+from tests.support.http import SELLER, SHOP
 from tests.support.rig import ROOT
 
 
@@ -28,6 +28,12 @@ def test_curl_and_the_sync_client_sell_through_a_gateway_without_tokens(rig):
     assert [answer["status"] for answer in answers] == ["applied", "offered", "reserved", "confirmed", "confirmed"]
     run([sys.executable, "-c", first_example("clients.md", "python", gateway).replace("0.5", "20")], rig.env)
     assert rig.status("concert")["sold"] == 3
+
+
+def test_curl_sells_through_a_gateway_that_asks_for_the_exported_token(shared, gateway):
+    env = shared.env | {"SELLTHROUGH_SELLER_TOKEN": SELLER}
+    run(["bash", "-ec", first_example("gateway.md", "sh", gateway)], env)
+    assert shared.status("concert")["sold"] == 2
 
 
 @pytest.mark.parametrize(("program", "example"), [("node", "checkout.mjs"), ("php", "checkout.php")])

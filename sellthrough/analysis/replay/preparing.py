@@ -120,7 +120,7 @@ def with_openings(
                     unpriced.add(event.product_id)
             prepared.append(line)
         yield prepared
-    enough = " or as the log needs" if logged_sales else ""
+    enough = " (more if the log has more)" if logged_sales else ""
     defaults = [f"--{name} {value}{enough}" for name, value in DEFAULT_TERMS.items() if name not in given]
     defaults += [] if prices_are_given else ["the highest logged price as --max-price"]
     if guessed and defaults:

@@ -77,8 +77,9 @@ def _show(sales: list[Summary]) -> None:
 def _show_one(sale: SummaryWithOutlook) -> None:
     _show([sale])
     console = terminal.console()
-    console.print()
-    console.print(terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sale["prices"]), 0))
+    if sale["prices"]:
+        console.print()
+        console.print(terminal.table(["price", "offers", "sales"], (list(row.values()) for row in sale["prices"]), 0))
     if demand := outlook_text.demand_rows(sale):
         console.print()
         console.print(terminal.table(["price", "visitors who would order", "90% interval"], demand, 0))
