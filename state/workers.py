@@ -1,5 +1,6 @@
 """What the workers of a prefix tell each other, and `status` and `doctor`, through Redis. None of it need survive."""
 
+import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import chain
@@ -7,10 +8,12 @@ from itertools import chain
 import msgspec
 from redis.exceptions import OutOfMemoryError
 
+from sellthrough.sale.times import wall_ms
 from sellthrough.state import scripts
 from sellthrough.state.database import Database
 
 SILENT_AFTER_MS = 10_000
+FURTHER_LOOKS, LOOK_AGAIN_AFTER_S = 8, 0.25
 
 
 class WorkerReport(msgspec.Struct):
@@ -52,6 +55,17 @@ async def sign_off(database: Database, name: str) -> None:
 async def running_workers(database: Database, own_clock_ms: int) -> list[WorkerReport]:
     now_ms = await database.clock_ms() or own_clock_ms
     return _running(await database.redis.hgetall(database.key("workers")), now_ms)
+
+
+async def workers_once_settled(database: Database) -> list[WorkerReport]:
+    """A worker's report trails its `/readyz` by up to a second, so trouble is believed only if it lasts for two."""
+    reports = await running_workers(database, wall_ms())
+    for _ in range(FURTHER_LOOKS):
+        if not any(report.trouble for report in reports):
+            break
+        await asyncio.sleep(LOOK_AGAIN_AFTER_S)
+        reports = await running_workers(database, wall_ms())
+    return reports
 
 
 async def is_full(database: Database) -> bool:

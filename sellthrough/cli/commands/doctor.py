@@ -16,8 +16,7 @@ from sellthrough.monitoring.checks.findings import Finding, Subject
 from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics, check_topics_are_complete
 from sellthrough.monitoring.checks.workers import check_workers
-from sellthrough.sale.times import wall_ms
-from sellthrough.state.workers import WorkerReport, running_workers
+from sellthrough.state.workers import WorkerReport, workers_once_settled
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.rights import describe_group
 from sellthrough.streams.topic_settings import describe_topics
@@ -62,7 +61,7 @@ class Examination:
     async def _examine_redis(self) -> None:
         async with self.servers.database() as database:
             self.findings += await check_database(database)
-            self._homes, self._reports = await database.partitions(), await running_workers(database, wall_ms())
+            self._homes, self._reports = await database.partitions(), await workers_once_settled(database)
 
     async def _examine_kafka(self) -> None:
         cluster = self.servers.cluster

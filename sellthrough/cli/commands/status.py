@@ -17,7 +17,7 @@ from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.database import Database
-from sellthrough.state.workers import running_workers
+from sellthrough.state.workers import workers_once_settled
 
 
 async def _warn_of_prefix_and_workers(database: Database, prefix: str) -> None:
@@ -26,7 +26,7 @@ async def _warn_of_prefix_and_workers(database: Database, prefix: str) -> None:
         others = await database.prefixes()
         hint = f"check --prefix (it has {', '.join(others[:20])})" if others else "check --redis and --prefix"
         warn(f"Redis at {database.address} holds nothing under the prefix {prefix}; {hint}")
-    for finding in check_workers(prefix, await running_workers(database, wall_ms())):
+    for finding in check_workers(prefix, await workers_once_settled(database)):
         warn(str(finding))
 
 
