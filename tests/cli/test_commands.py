@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from sellthrough import Pricer
 from sellthrough.local.processes import free_port
 from tests.support.rig import SELLTHROUGH, run_cli, until
 
@@ -46,9 +47,12 @@ def test_an_adaptive_sale_ends_on_time_and_teaches_the_next(shared):
     terms = ["--stock", 30, "--buyers", 300, "--max-price", 2_000]
     shared.cli("open", "monday", *terms, "--policy", "adaptive")
     shared.cli("traffic", "monday", "--rate", 300, "--delay", 0.01, "--distribution", "pareto")
-    shared.cli("open", "tuesday", *terms, "--learn-from", "monday", "--ends-at", time.time() + 10)
+    shared.cli("open", "tuesday", *terms, "--learn-from", "monday")
+    # Monday's counts depend on how quickly its buyers were answered, so the price to expect is worked out from them.
+    taught = Pricer(stock=30, buyers=300, max_price=2_000, policy="adaptive", prior=shared.status("monday")["prices"])
     offer = shared.offer("tuesday", "a")
-    assert (offer["policy"], 300 < float(offer["price"]) < 1_000) == ("adaptive", True)
+    assert (offer["policy"], offer["price"]) == ("adaptive", str(taught.offer("a").price))
+    shared.cli("update", "tuesday", "--ends-at", time.time() + 10)
     until(lambda: shared.status("tuesday")["status"] == "closed")
 
 
