@@ -67,20 +67,20 @@ class PackedOffers:
         self, offers: Iterable[OfferState], of_buyers: dict[BuyerKey, OfferState], now_ms: int, watermark_ms: int
     ) -> list[Block]:
         """`of_buyers` are those of the offers that are also to be found by their buyer."""
-        blocks, packed, places = [], list[OfferState](), list[int]()
+        blocks, keys, places = [], list[ArrivalKey](), list[int]()
         for alike in _in_blocks(offers, now_ms):
             number, self._next_number = self._next_number, self._next_number + 1
             block = self._blocks[number] = Block(dump_offers(alike), alike[-1].forget_ms, len(alike))
             blocks.append(block)
             expiry_ms = min(filter(watermark_ms.__le__, map(_expires_ms, alike)), default=block.keep_ms)
             heappush(self._due, (min(expiry_ms, alike[0].forget_ms), number))
-            packed += alike
+            keys += map(arrival_key, alike)
             places += range(number * BLOCK_OFFERS, number * BLOCK_OFFERS + len(alike))
-        if packed:
-            self._by_arrival.add(map(hash, map(arrival_key, packed)), places)
+        if keys:
+            self._by_arrival.add(map(hash, keys), places)
         if of_buyers:
-            place_of = dict(zip(map(id, packed), places, strict=True))
-            self._by_buyer.add(map(hash, of_buyers), map(place_of.__getitem__, map(id, of_buyers.values())))
+            place_of = dict(zip(keys, places, strict=True))
+            self._by_buyer.add(map(hash, of_buyers), [place_of[arrival_key(offer)] for offer in of_buyers.values()])
         return blocks
 
     def find(self, key: ArrivalKey, watermark_ms: int) -> OfferState | None:
