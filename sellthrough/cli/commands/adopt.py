@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from sellthrough.agent.settings import Servers
+from sellthrough.analysis.wording import counted
 from sellthrough.cli import options
 from sellthrough.cli.options import flags_of
 from sellthrough.cli.warning import warn
@@ -27,7 +28,7 @@ def adopt(
     plans = options.run(adoption.adopt(servers, accept_loss, dry_run, from_prefix))
     for plan in plans:
         count = len(plan.state.tables.get("sales", ())) if plan.state else 0
-        sales = f"{count:,} sale{'s' * (count != 1)}, from {plan.source}" if plan.state else "no state"
+        sales = f"{counted(count, 'sale')}, from {plan.source}" if plan.state else "no state"
         print(f"partition {plan.partition}: {sales}", *plan.notes, sep="\n  ")
         for loss in plan.losses:
             warn(f"partition {plan.partition}: {loss}")

@@ -13,6 +13,7 @@ from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.names import split_ending
 from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.wording import counted
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.cli.warning import warn
@@ -69,7 +70,7 @@ async def _grouped(cluster: Cluster, choice: _Choice, examples: int) -> list[Gro
 
 
 def _letters(count: int) -> str:
-    return f"{count:,} dead letter{'' if count == 1 else 's'}"
+    return counted(count, "dead letter")
 
 
 def _excerpt(value: bytes | None) -> str:

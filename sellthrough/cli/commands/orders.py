@@ -17,6 +17,7 @@ from sellthrough.analysis.orders.export import format_of, write_orders
 from sellthrough.analysis.orders.order_book import OrderBook, OrderRow, order_book
 from sellthrough.analysis.orders.totals import Comparison, LedgerCheck, Totals
 from sellthrough.analysis.replay.selection import Selection
+from sellthrough.analysis.wording import counted
 from sellthrough.cli import options, orders_text, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.cli.warning import warn
@@ -167,6 +168,6 @@ def orders(
         print(json.dumps({"totals": totals, "sales": sales, "warnings": sources.warnings}, indent=2))
     else:
         count = sum(totals.orders + totals.refunds for totals in by_currency.values())
-        print(f"wrote {count:,} {'row' if count == 1 else 'rows'} to {printable(str(file))}")
+        print(f"wrote {counted(count, 'row')} to {printable(str(file))}")
         orders_text.show(by_currency, comparisons, replace(selection, products=frozenset()) != Selection())
     raise typer.Exit(any(comparison.verdict == "differs" for comparison in comparisons))

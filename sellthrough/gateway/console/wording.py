@@ -4,6 +4,7 @@ import re
 from datetime import datetime, tzinfo
 from decimal import Decimal
 
+from sellthrough.analysis.wording import counted
 from sellthrough.gateway.console.term_fields import FIELDS
 from sellthrough.sale.money import amount_text, to_decimal
 from sellthrough.sale.times import duration_text, to_datetime
@@ -59,7 +60,7 @@ def count(number: float, noun: str = "") -> str:
     >>> count(1200), count(1, "item"), count(2.2, "item")
     ('1,200', '1 item', '2 items')
     """
-    return f"{round(number):,} {noun}{'s' * (round(number) != 1)}" if noun else f"{round(number):,}"
+    return counted(round(number), noun) if noun else f"{round(number):,}"
 
 
 def money(minor: int | None, currency: str) -> str:
