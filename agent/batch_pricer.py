@@ -10,6 +10,7 @@ from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.offers import OfferState
+from sellthrough.sale.revisions import current_revisions
 from sellthrough.state.formats import PROGRESS, EarlyEvent
 from sellthrough.state.saving import CatalogRows
 from sellthrough.state.tables import PricingTables
@@ -31,13 +32,14 @@ class BatchPricer:
         self.catalog = Catalog(self.progress.watermark_ms)
         self._partition = partition
         self._progress_table = tables.progress
-        self._rows = CatalogRows(partition, tables.sales, tables.offers)
+        self._rows = CatalogRows(partition, tables.sales, tables.offers, tables.forgotten_sales)
         self._early = EarlyEvents(partition, tables.early_events)
         self._cluster = cluster
         self._answers: list[OfferState | Offer | Result] = []  # the entry's, not yet encoded
         self._misrouted: dict[int, tuple[list[Event], list[int]]] = {}  # by home
         self._entry = Entry(0)
         self._seq = 0
+        self._revisions = current_revisions()
 
     def load(self) -> Iterator[None]:
         return self._rows.restore(self.catalog)
@@ -52,22 +54,26 @@ class BatchPricer:
     def _is_due(self, watermark_ms: int) -> bool:
         return self.catalog.is_due(watermark_ms) or self._rows.is_due(watermark_ms)
 
+    def _moves_to(self, watermark_ms: int) -> bool:
+        return watermark_ms > self.progress.watermark_ms and self._is_due(watermark_ms)
+
     def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
         """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
         catalog, progress = self.catalog, self.progress
-        entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=catalog.revisions)
+        entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=self._revisions)
         self._seq, self._read_to_ms = seq, read_to_ms
         inputs = [event for source in batch.records for event in self._read(source, batch)]
         timestamps = batch.timestamps
         if min(timestamps, default=0) < 0:  # Kafka's "no timestamp"
             timestamps = [entry.now_ms if at_ms < 0 else at_ms for at_ms in timestamps]
         self._take_all(zip(map(inputs.__getitem__, batch.order), map(timestamps.__getitem__, batch.order), strict=True))
-        for early in () if self.arrivals_are_held_back else self._early.take_due(read_to_ms):
-            self._decide(early.event, early.at_ms)
+        watermark_ms = read_to_ms - self._grace_ms
+        if self._early.events and not self.arrivals_are_held_back:
+            # The watermark moves after a batch's events, and an `open` must find it moved.
+            self._stop_waiting(progress.watermark_ms + self._grace_ms if self._moves_to(watermark_ms) else read_to_ms)
         entry.answers = encode_answers(self._answers)
         self._answers.clear()
-        watermark_ms = read_to_ms - self._grace_ms
-        if self._is_due(watermark_ms) and watermark_ms > progress.watermark_ms:
+        if self._moves_to(watermark_ms):
             entry.watermark_ms = progress.watermark_ms = watermark_ms
             catalog.advance(watermark_ms)
 
@@ -106,6 +112,9 @@ class BatchPricer:
         events, timestamps, answers, now_ms = entry.events, entry.timestamps, self._answers, entry.now_ms
         for event, at_ms in inputs:
             if type(event) is Arrival and event.product_id in sales:  # nearly everything: `_take`, without its calls
+                if early_events and self._early.has_any_for(event.product_id):
+                    self._take(event, at_ms)
+                    continue
                 answers.append(offer_state_for(event, at_ms, now_ms))
                 events.append(event)
                 timestamps.append(at_ms)
@@ -129,10 +138,26 @@ class BatchPricer:
             self.progress.forwarded += 1
         elif not known and type(event) is Command and event.action == "open":
             self._open(event, at_ms)
-        else:
-            ready = catalog.offers.find(product_id, event.arrival_id) if type(event) is Purchase else known
-            if ready or not self._early.add(self._seq, EarlyEvent(event, at_ms, self._entry.now_ms)):
-                self._decide(event, at_ms)
+        elif self._is_ready(event) or not self._early.add(self._seq, EarlyEvent(event, at_ms, self._entry.now_ms)):
+            self._decide(event, at_ms)
+
+    def _is_ready(self, event: Event) -> bool:
+        catalog, product_id = self.catalog, event.product_id
+        if type(event) is Purchase:
+            return catalog.offers.find(product_id, event.arrival_id) is not None
+        if product_id not in catalog.sales or self._early.has_any_for(product_id):
+            return False
+        return not (type(event) is Command and catalog.must_lapse_before(event, self._entry.now_ms))
+
+    def _stop_waiting(self, read_to_ms: int) -> None:
+        """Decide on the events that were read before then, and on those that waited behind an `open` among them."""
+        due = self._early.take_due(read_to_ms)
+        for early in due:
+            self._decide(early.event, early.at_ms)
+        for event in (early.event for early in due):
+            if type(event) is Command and event.action == "open":
+                for early in self._early.take_for(event.product_id, None):
+                    self._take(early.event, early.at_ms)
 
     def _open(self, event: Command, at_ms: int) -> None:
         """Events that waited for this product go before or after the `open`, as their timestamps say."""
@@ -153,6 +178,8 @@ class BatchPricer:
         entry.events.append(event)
         entry.timestamps.append(at_ms)
         self._answers.append(answer)
+        if type(event) is Purchase and isinstance(answer, Result) and answer.ignored:
+            self.progress.purchases_with_ignored_fields += 1
         if answer.sale is None:
             self.progress.unknown_products += answer.status == "unknown_product"
             self.progress.unknown_offers += answer.status == "unknown_offer"

@@ -6,6 +6,7 @@ from sellthrough.errors import shown
 from sellthrough.sale.events import Offer, Result
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState, load_offers
+from sellthrough.sale.refund_records import record_id
 from sellthrough.state.formats import PROGRESS, load_ledger, load_progress, split_key
 from sellthrough.streams.journal_copy import CopiedState
 from sellthrough.streams.last_answers import Answers
@@ -64,5 +65,6 @@ def _is_remembered(topic: str, value: bytes, offers: dict[tuple[str, str], Offer
     state = offers.get((result.product_id, result.arrival_id))
     if state and state.first_id:
         state = offers.get((result.product_id, state.first_id))
-    attempts = state.order.attempts if state and state.order else ()
+    record = offers.get((result.product_id, record_id(result.arrival_id, result.attempt_id)))
+    attempts = [attempt for it in (state, record) if it and it.order for attempt in it.order.attempts]
     return any((attempt.status, attempt.attempt_id) == (result.status, result.attempt_id) for attempt in attempts)

@@ -2,6 +2,9 @@
 
 An `open` or an arrival that was sent to the wrong partition reaches its home late. An event that names an
 unknown product or offer therefore waits here, until what it needs comes, or everything sent before has been read.
+
+So does an `open` that finds offers of the closed sale still open, since they lapse only once their purchases have been
+read. The product's later arrivals and commands wait behind it.
 """
 
 from sellthrough.sale.events import Event, Purchase
@@ -37,6 +40,10 @@ class EarlyEvents:
         self._table[self._partition, key] = early
         self._index(key, early)
         return True
+
+    def has_any_for(self, product_id: str) -> bool:
+        """Arrivals or commands, that is."""
+        return (product_id, None) in self._by_need
 
     def take_for(self, product_id: str, arrival_id: str | None) -> list[EarlyEvent]:
         return [self._take(key) for key in list(self._by_need.get((product_id, arrival_id), ()))]

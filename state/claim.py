@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sellthrough.errors import SellthroughError
 from sellthrough.state import scripts
 from sellthrough.state.database import Database
-from sellthrough.state.formats import STORED_NAMES, VERSION
+from sellthrough.state.formats import FIRST_TABLES, STORED_NAMES, VERSION
 
 FILL_BYTES = 4 * 2**20
 
@@ -37,6 +37,13 @@ def _flatten(changes: Mapping[str, Mapping[str, bytes | None]]) -> list[object]:
     return arguments
 
 
+def _as_recorded(sizes: list[int]) -> bytes:
+    """The tables' sizes, as the scripts write them into the head."""
+    while len(sizes) > FIRST_TABLES and not sizes[-1]:
+        sizes = sizes[:-1]
+    return " ".join(map(str, sizes)).encode()
+
+
 def _whole_head(head: Mapping[bytes, bytes], sizes: bytes) -> Head | None:
     if (version := int(head.get(b"version", VERSION))) > VERSION:
         raise SellthroughError(
@@ -51,9 +58,7 @@ def _whole_head(head: Mapping[bytes, bytes], sizes: bytes) -> Head | None:
 async def read_head(database: Database, partition: int) -> Head | None:
     """As `Claim.take` gives it, without fencing anyone."""
     sizes = [await database.redis.hlen(database.key(partition, name)) for name in STORED_NAMES]
-    return _whole_head(
-        await database.redis.hgetall(database.key(partition, "head")), b" ".join(b"%d" % n for n in sizes)
-    )
+    return _whole_head(await database.redis.hgetall(database.key(partition, "head")), _as_recorded(sizes))
 
 
 class Claim:
@@ -93,7 +98,7 @@ class Claim:
                     await self._run(scripts.FILL, *_flatten({table: piece}))
                     piece, size = {}, 0
             await self._run(scripts.FILL, *_flatten({table: piece}))
-        sizes = " ".join(str(len(tables.get(table, ()))) for table in STORED_NAMES)
+        sizes = _as_recorded([len(tables.get(table, ())) for table in STORED_NAMES])
         await self._run(scripts.FINISH, head.token, head.seq, head.outbox, VERSION, sizes)
 
     async def _run(self, script: str, *arguments: object) -> None:

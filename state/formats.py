@@ -1,11 +1,12 @@
-"""The rows of the four tables. The journal carries the same bytes, so a rebuild only copies them.
+"""The rows of the tables. The journal carries the same bytes, so a rebuild only copies them.
 
-| table        | stored as  | key           | value                                                   |
-|--------------|------------|---------------|---------------------------------------------------------|
-| sales        | `sales`    | product id    | its `Ledger`, as JSON                                   |
-| offers       | `tickets`  | `SEQ:KEEP_MS` | offers that batch SEQ changed; it can go after KEEP_MS  |
-| early_events | `waiting`  | `SEQ:N`       | an event held back for one that may still be on its way |
-| progress     | `progress` | `progress`    | the partition's `Progress`, as JSON                     |
+| table           | stored as         | key           | value                                                   |
+|-----------------|-------------------|---------------|---------------------------------------------------------|
+| sales           | `sales`           | product id    | its `Ledger`, as JSON                                   |
+| offers          | `tickets`         | `SEQ:KEEP_MS` | offers that batch SEQ changed; it can go after KEEP_MS  |
+| early_events    | `waiting`         | `SEQ:N`       | an event held back for one that may still be on its way |
+| progress        | `progress`        | `progress`    | the partition's `Progress`, as JSON                     |
+| forgotten_sales | `forgotten_sales` | product id    | the number and the end of its last sale, as JSON        |
 """
 
 from collections.abc import Callable
@@ -14,10 +15,11 @@ from typing import Any, NamedTuple
 import msgspec
 
 from sellthrough.sale.events import Event
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import ForgottenSale, Ledger
 from sellthrough.sale.stored import StoredLedger
 
-VERSION = 2  # `sale/migration.py` brings rows of format 1 up to date as they are loaded
+VERSION = 3  # `sale/migration.py` brings earlier rows up to date as they are loaded
+FIRST_TABLES = 4  # those that every format has
 PROGRESS = "progress"
 
 
@@ -41,6 +43,7 @@ class Progress(msgspec.Struct):
     unknown_products: int = 0
     unknown_offers: int = 0
     marks: dict[str, Mark] = msgspec.field(default_factory=dict)  # by source; earlier releases leave them out
+    purchases_with_ignored_fields: int = 0
 
 
 class EarlyEvent(msgspec.Struct):
@@ -71,6 +74,9 @@ FORMATS = {
         "waiting", msgspec.msgpack.encode, msgspec.msgpack.Decoder(EarlyEvent).decode, "Events that wait for another."
     ),
     "progress": TableFormat("progress", dump_json, load_progress, "Each partition's offsets and watermark."),
+    "forgotten_sales": TableFormat(
+        "forgotten_sales", dump_json, msgspec.json.Decoder(ForgottenSale).decode, "Each product's last sale, once over."
+    ),
 }
 STORED_NAMES = tuple(table_format.stored_name for table_format in FORMATS.values())
 

@@ -1,4 +1,4 @@
-"""Keeping a `Catalog` in the sales and offers tables, and getting it back.
+"""Keeping a `Catalog` in its tables, and getting it back.
 
 A row of offers is one block of `PackedOffers`, because a row for each offer would cost more than pricing it. A later
 batch's row overrides an earlier one, and a row is deleted once all its offers are forgotten.
@@ -9,7 +9,7 @@ from heapq import heapify, heappop, heappush
 from typing import Protocol, TypeVar
 
 from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import ForgottenSale, Ledger
 from sellthrough.sale.offers import load_offers
 from sellthrough.state.formats import row_key, split_key
 
@@ -27,10 +27,12 @@ class Table(Protocol[Value]):
 
 
 class CatalogRows:
-    """One partition's catalog, as rows of the two tables."""
+    """One partition's catalog, as rows of the tables."""
 
-    def __init__(self, partition: int, sales: Table[Ledger], offers: Table[bytes]) -> None:
-        self._partition, self._sales, self._offers = partition, sales, offers
+    def __init__(
+        self, partition: int, sales: Table[Ledger], offers: Table[bytes], forgotten: Table[ForgottenSale]
+    ) -> None:
+        self._partition, self._sales, self._offers, self._forgotten = partition, sales, offers, forgotten
         self._offer_rows = [(split_key(key)[1], key) for key in offers.keys_in(partition)]  # by when each can go
         heapify(self._offer_rows)
 
@@ -39,6 +41,9 @@ class CatalogRows:
         partition, remembered = self._partition, catalog.offers
         for product_id in self._sales.keys_in(partition):
             catalog.restore_sale(product_id, self._sales[partition, product_id])
+            yield
+        for product_id in self._forgotten.keys_in(partition):
+            catalog.forgotten[product_id] = self._forgotten[partition, product_id]
             yield
         for key in sorted(self._offers.keys_in(partition), key=split_key, reverse=True):
             catalog.restore_offers(load_offers(self._offers[partition, key]))
@@ -60,6 +65,11 @@ class CatalogRows:
             else:
                 del self._sales[partition, product_id]
         catalog.changed.clear()
+        while catalog.changed_forgotten:
+            if (product_id := catalog.changed_forgotten.pop()) in catalog.forgotten:
+                self._forgotten[partition, product_id] = catalog.forgotten[product_id]
+            else:
+                del self._forgotten[partition, product_id]
 
         keep_ms = -1
         for block in remembered.pack(now_ms):

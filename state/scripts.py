@@ -1,12 +1,18 @@
 """The Lua that makes each change to a partition atomic. KEYS are its head, then its tables.
 
-The head records every table's size. A table that was evicted or deleted on its own then shows.
+The head records every table's size. A table that was evicted or deleted on its own then shows. Later tables are
+left out of that record while they are empty, so that the head of an earlier format still matches.
 """
 
-_SHARED = """
+from sellthrough.state.formats import FIRST_TABLES
+
+_SHARED = (
+    f"local first_tables = {FIRST_TABLES}"
+    + """
 local function sizes()
   local lengths = {}
   for i = 2, #KEYS do lengths[i - 1] = redis.call('HLEN', KEYS[i]) end
+  while #lengths > first_tables and lengths[#lengths] == 0 do table.remove(lengths) end
   return table.concat(lengths, ' ')
 end
 
@@ -25,6 +31,7 @@ local function write(at)
   end
 end
 """
+)
 
 # A full Redis refuses a script with the plain shebang before it starts. Most must run all the same, since only a commit
 # can delete the offers that are no longer needed. The worker itself stops taking arrivals while Redis is full.

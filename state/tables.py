@@ -11,7 +11,7 @@ import faust
 from faust.stores.base import Store
 from faust.types import TP, EventT
 
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import ForgottenSale, Ledger
 from sellthrough.state.database import Database
 from sellthrough.state.formats import FORMATS, EarlyEvent, Progress, TableFormat
 
@@ -120,6 +120,7 @@ class PricingTables(NamedTuple):
     offers: JournaledTable[bytes]
     early_events: JournaledTable[EarlyEvent]
     progress: JournaledTable[Progress]
+    forgotten_sales: JournaledTable[ForgottenSale]
 
     async def load(self, partition: int) -> dict[str, CachedRows]:
         """Read a partition from Redis. Returns its rows, by each table's stored name."""

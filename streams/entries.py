@@ -6,7 +6,7 @@ from sellthrough.compression import compress, decompress
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Arrival, Event
 
-VERSION = 2  # format 1 lacks only fields that have defaults
+VERSION = 3  # earlier formats lack only fields that have defaults
 HEADER = "sellthrough"
 
 Changes = dict[str, dict[str, bytes | None]]  # table, key, new value or None to delete

@@ -36,12 +36,12 @@ _DESCRIPTIONS = {
     },
     "results": {
         "attempt_id": "That of the purchase event.",
-        "quantity": "Items reserved, confirmed or cancelled. Absent from the first release's results, where it is 1.",
-        "total": "Price times quantity. Absent from the first release's results, where it is the price.",
+        "quantity": "Items reserved, confirmed or cancelled. Absent from the results of release 0.1, where it is 1.",
+        "total": "Price times quantity. Absent from the results of release 0.1, where it is the price.",
         "expires_at": "With reserved: when the cart runs out, as RFC 3339 in UTC.",
         "available": "With sold_out and over_limit: the most that could have been asked for, where that is known.",
         "restock": "With cancelled: whether the items went back on sale.",
-        "ignored": "A command's fields that had no effect.",
+        "ignored": "The event's fields that had no effect: unknown ones, and those in which a repeat differs.",
         "warnings": "About the terms of an open or update that was applied.",
     },
 }
@@ -68,8 +68,9 @@ def _shape(topic: str) -> dict[str, Any]:
     # as does an empty id.
     del properties["kind"]
     required = [name for name in schema["required"] if name != "kind"]
+    properties.pop("unknown_fields", None)
+    schema.pop("additionalProperties", None)  # unknown fields are allowed, and listed in the result
     if properties.pop("terms", None):
-        del properties["unknown_fields"]
         properties |= _TERMS
     for name, own in properties.items():
         forms = own.get("anyOf", [own]) + [{"type": "integer"}] * name.endswith("_id")

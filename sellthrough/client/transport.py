@@ -64,10 +64,10 @@ def encode(event: Event) -> tuple[str, bytes]:
     """The input topic an event belongs on, and its value there."""
     document = msgspec.to_builtins(event)
     del document["kind"]
-    if isinstance(event, Arrival | Purchase):
-        return "arrivals" if isinstance(event, Arrival) else "purchases", msgspec.json.encode(document)
+    if isinstance(event, Arrival):
+        return "arrivals", msgspec.json.encode(document)
     document.update(document.pop("terms", {}) | dict.fromkeys(document.pop("unknown_fields", ()), True))
-    return "commands", msgspec.json.encode(document)
+    return "purchases" if isinstance(event, Purchase) else "commands", msgspec.json.encode(document)
 
 
 def check_loop(own_loop: asyncio.AbstractEventLoop | None) -> None:

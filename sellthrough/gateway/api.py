@@ -28,6 +28,7 @@ from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale import fields
 from sellthrough.sale.events import Event, Offer, Result
 from sellthrough.sale.order_status import Order
+from sellthrough.sale.recent_commands import REUSED_ID
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.state.database import Database
 from sellthrough.state.live_sales import read_live_sales
@@ -96,8 +97,8 @@ class Api:
         command = await read_command(request)
         result = await self._ask(request, command)
         assert isinstance(result, Result)
-        if result.action != command.action:
-            detail = f"command_id {shown(command.command_id)} was already used, for {result.action}"
+        if result.reason == REUSED_ID or result.action != command.action:  # a worker of 0.2 repeats the first answer
+            detail = f"command_id {shown(command.command_id)} was already used, for another action or other terms"
             raise Rejection("command_id_reused", detail, field="command_id", result=result)
         if result.status != "applied":
             raise Rejection("refused", result.reason or "refused", result=result)

@@ -13,25 +13,32 @@ from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
 from sellthrough.sale.advice import refuse_misspelled_terms, warnings_about
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import ForgottenSale, Ledger
 from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_offer
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.orders import Attempt, OrderState
-from sellthrough.sale.recent_commands import commands_due_ms, forget_commands, remember_command
+from sellthrough.sale.recent_commands import (
+    REUSED_ID,
+    commands_due_ms,
+    earlier_result,
+    forget_commands,
+    is_repeat,
+    remember_command,
+)
+from sellthrough.sale.refund_records import ATTEMPTS_BEFORE_RECORDS, is_refund_record, record_id, refund_record
 from sellthrough.sale.refund_window import remembered_until_ms
 from sellthrough.sale.remembered_offers import RememberedOffers
-from sellthrough.sale.revisions import RULES, current_revisions
 from sellthrough.sale.sale import Sale
 from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.term_rules import check_end, opening_terms
 from sellthrough.sale.terms import DEFAULT_REPEAT_WINDOW_MS
-from sellthrough.sale.times import to_datetime
+from sellthrough.sale.times import rfc3339, to_datetime
 
 _BEFORE_ALL_MS = -(2**62)
 
 
-def _result(offer: OfferState, attempt: Attempt) -> Result:
+def _result(offer: OfferState, attempt: Attempt, ignored: list[str]) -> Result:
     quantity, currency = attempt.quantity, offer.currency
     assert currency is not None
     result = Result(
@@ -48,6 +55,7 @@ def _result(offer: OfferState, attempt: Attempt) -> Result:
         expires_at=None if attempt.expires_ms is None else to_datetime(attempt.expires_ms),
         available=attempt.available,
         restock=attempt.restock,
+        ignored=ignored or None,
     )
     return as_in_format_1(result) if attempt.in_format_1 else result
 
@@ -62,7 +70,8 @@ class Catalog:
         self.sales: dict[str, Sale] = {}
         self.offers = RememberedOffers(watermark_ms)
         self.changed: set[str] = set()  # products whose ledger changed since the owner last emptied this
-        self.revisions = current_revisions()  # a replay sets those of its recording
+        self.forgotten: dict[str, ForgottenSale] = {}  # by product
+        self.changed_forgotten: set[str] = set()  # as `changed`, for those
         self._alarms: list[tuple[int, str]] = []
         self._commands_due: list[tuple[int, str]] = []  # when a product's burst of commands can be forgotten
 
@@ -72,7 +81,7 @@ class Catalog:
             return self.arrive(event, at_ms, now_ms)
         if isinstance(event, Purchase):
             return self.purchase(event, at_ms, now_ms)
-        return self.command(event, now_ms)
+        return self.command(event, now_ms, min(at_ms, now_ms))
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> Offer:
         return self.offer_state_for(event, at_ms, now_ms).answer()
@@ -94,28 +103,54 @@ class Catalog:
         named, sale = self.offers.find(product_id, event.arrival_id), self.sales.get(product_id)
         offer = self._original(named) if named else None
         if named is None or offer is None or offer.status != "offered" or sale is None:
-            return Result(product_id, event.arrival_id, "unknown_offer", event.action, attempt_id=event.attempt_id)
+            unknown = list(event.unknown_fields) or None
+            return Result(
+                product_id,
+                event.arrival_id,
+                "unknown_offer",
+                event.action,
+                attempt_id=event.attempt_id,
+                ignored=unknown,
+            )
         order = offer.order = offer.order or OrderState([])
-        if attempt := order.earlier_attempt(event):
-            return _result(offer, attempt)
-        if sale.checkout.is_exhausted(offer, order, event):  # it stays so, so this answer needs no remembering
-            return _result(offer, Attempt.answering(event, "over_limit", 0))
+        if attempt := sale.checkout.earlier_attempt(offer, order, event, at_ms) or self._recorded_refund(order, event):
+            return _result(offer, attempt, attempt.fields_ignored_in(event))
+        if sale.checkout.is_exhausted(offer, order, event, at_ms):  # it stays so, so this answer needs no remembering
+            return _result(offer, Attempt.answering(event, "over_limit", 0), list(event.unknown_fields))
 
         now_ms = max(at_ms, self.offers.watermark_ms) if now_ms is None else now_ms
         attempt = sale.checkout.decide(offer, order, event, at_ms, now_ms)
-        order.attempts.append(attempt)
         terms = sale.ledger.terms
         if attempt.status in ("reserved", "confirmed"):
             window_ms = max(terms.repeat_window_ms, terms.cancel_window_ms if order.bought else 0)
             self._remember(sale, max(offer.forget_ms, offer.price_lasts_until_ms + window_ms), offer, named)
             self.offers.latest_orders.note(product_id, offer.arrival_id, now_ms)
-        elif attempt.status == "cancelled" and sale.revision_in_force(RULES) > 1:  # a refund may be sent again
-            self._remember(sale, now_ms + terms.repeat_window_ms, offer, named)
+        elif attempt.status == "cancelled":
+            self._remember_refund(sale, now_ms, offer, named)
+        self._keep_attempt(offer, order, event, attempt)
         self.offers.note_change(offer)
         if named is not offer:
             self.offers.note_change(named)
         self.changed.add(product_id)
-        return _result(offer, attempt)
+        return _result(offer, attempt, attempt.fields_ignored_in(event))
+
+    def _keep_attempt(self, offer: OfferState, order: OrderState, event: Purchase, attempt: Attempt) -> None:
+        attempt.asked = event.quantity, event.restock
+        if attempt.status == "cancelled" and len(order.attempts) >= ATTEMPTS_BEFORE_RECORDS:
+            order.has_refund_records = True
+            self.offers.add(refund_record(offer, attempt), offer.forget_ms)
+        else:
+            order.attempts.append(attempt)
+
+    def _recorded_refund(self, order: OrderState, event: Purchase) -> Attempt | None:
+        if not (order.has_refund_records and event.action == "cancel"):
+            return None
+        record = self.offers.find(event.product_id, record_id(event.arrival_id, event.attempt_id))
+        return record.order.attempts[0] if record and record.order else None
+
+    def _remember_refund(self, sale: Sale, now_ms: int, offer: OfferState, named: OfferState) -> None:
+        """It may be sent again."""
+        self._remember(sale, now_ms + sale.ledger.terms.repeat_window_ms, offer, named)
 
     def _remember(self, sale: Sale, until_ms: int, *states: OfferState) -> None:
         """The sale is kept as long: were it forgotten first, the product's next would take its number and orders."""
@@ -132,22 +167,26 @@ class Catalog:
         """The offer itself, where `state` is a buyer's reload of it."""
         return state if state.first_id is None else self.offers.find(state.product_id, state.first_id)
 
-    def command(self, event: Command, now_ms: int) -> Result:
-        product_id = event.product_id
+    def command(self, event: Command, now_ms: int, at_ms: int | None = None) -> Result:
+        """Without `at_ms`, the command is taken to be stamped when it is read."""
+        product_id, at_ms = event.product_id, now_ms if at_ms is None else at_ms
         sale = self.sales.get(product_id)
-        for earlier in sale.ledger.commands if sale else ():
-            if earlier.command_id == event.command_id:
-                return earlier if earlier.ignored is not None else as_in_format_1(earlier)
+        earlier = earlier_result(sale.ledger, event) if sale else None
+        if sale and earlier and self._is_repeat(sale.ledger, event, earlier):
+            return earlier if earlier.ignored is not None else as_in_format_1(earlier)
         reason, takes_terms = None, event.action in ("open", "update")
         try:
+            if earlier:
+                raise InvalidInput(REUSED_ID)
+            self._refuse_if_old(event, sale, at_ms)
             if takes_terms:
                 refuse_misspelled_terms(event.unknown_fields, event.terms)
             if event.action == "open":
-                sale = self._open(event, sale, now_ms)
+                sale = self._open(event, sale, at_ms, now_ms)
             elif sale is None:
                 raise InvalidInput("unknown product: open a sale first")
             else:
-                sale.command(event.action, event.terms, now_ms)
+                sale.command(event.action, event.terms, at_ms, now_ms)
                 self._set_alarm(sale)
         except InvalidInput as error:
             reason = str(error)
@@ -167,15 +206,33 @@ class Catalog:
         )
         if ledger:
             self.changed.add(product_id)
-            if event.command_id is not None:
-                self._remember_command(ledger, result, now_ms)
+            if event.command_id is not None and not earlier:
+                self._remember_command(ledger, event, result, now_ms)
         return result
 
-    def _remember_command(self, ledger: Ledger, result: Result, now_ms: int) -> None:
-        has_window = self.revisions.get(RULES, 1) > 2
-        remember_command(ledger, result, now_ms + ledger.terms.repeat_window_ms if has_window else _BEFORE_ALL_MS)
+    def _is_repeat(self, ledger: Ledger, event: Command, earlier: Result) -> bool:
+        return is_repeat(ledger, event, earlier)
+
+    def _refuse_if_old(self, event: Command, sale: Sale | None, at_ms: int) -> None:
+        """A command that is delivered again after its sale has closed must not open or change the next."""
+        if sale and sale.ledger.status != "closed":
+            from_ms = sale.ledger.commands_from_ms
+        else:
+            last_sale = sale.ledger if sale else self.forgotten.get(event.product_id)
+            from_ms = last_sale.reopens_from_ms if last_sale and event.action == "open" else None
+        if from_ms is not None and at_ms < from_ms:
+            raise InvalidInput(
+                f"this {event.action} is stamped {rfc3339(at_ms)}, and the product's last sale was not over before "
+                f"{rfc3339(from_ms)}, so it is taken for an old one; if it is new, check its producer's clock"
+            )
+
+    def _remember_command(self, ledger: Ledger, event: Command, result: Result, now_ms: int) -> None:
+        remember_command(ledger, event, result, self._command_kept_until_ms(ledger, now_ms))
         forget_commands(ledger, now_ms)
         self._watch_commands(result.product_id, ledger)
+
+    def _command_kept_until_ms(self, ledger: Ledger, now_ms: int) -> int:
+        return now_ms + ledger.terms.repeat_window_ms
 
     def _watch_commands(self, product_id: str, ledger: Ledger) -> None:
         if (due_ms := commands_due_ms(ledger)) is not None:
@@ -188,9 +245,12 @@ class Catalog:
                 forget_commands(sale.ledger, watermark_ms)
                 self.changed.add(product_id)
 
-    def _open(self, event: Command, current: Sale | None, now_ms: int) -> Sale:
+    def _open(self, event: Command, current: Sale | None, at_ms: int, now_ms: int) -> Sale:
         ledger = StoredLedger(opening_terms(event.terms), sale=1, opened_ms=now_ms)
         check_end(ledger.terms, now_ms)
+        if current is not None:
+            current.end_if_past(now_ms)
+            self._set_alarm(current)
         if current is None:
             if len(self.sales) >= limits.PRODUCTS_PER_PARTITION:
                 raise InvalidInput(
@@ -208,11 +268,25 @@ class Catalog:
             raise InvalidInput(f"the closed sale still has {current.ledger.carts} carts; open again once they expire")
         else:
             ledger.earlier_sales = current.ledger.sales_with_refunds_due(now_ms)
-            ledger.sale, ledger.commands = current.ledger.sale + 1, current.ledger.commands
+            ledger.commands, ledger.command_digests = current.ledger.commands, current.ledger.command_digests
             ledger.commands_until_ms = current.ledger.commands_until_ms
             ledger.keep_until_ms = current.ledger.keep_until_ms
             self.offers.latest_orders.forget(event.product_id)
+        if last_sale := current.ledger if current else self.forgotten.pop(event.product_id, None):
+            ledger.sale = last_sale.sale + 1
+            ledger.commands_from_ms = min(last_sale.reopens_from_ms + 1, at_ms)  # the `close` itself is old too
+            if current is None:
+                self.changed_forgotten.add(event.product_id)
         return self.restore_sale(event.product_id, ledger)
+
+    def must_lapse_before(self, event: Command, now_ms: int) -> bool:
+        """Whether this is an `open` that would be refused for offers or carts that may have run out by now."""
+        sale = self.sales.get(event.product_id)
+        if event.action != "open" or sale is None or earlier_result(sale.ledger, event):
+            return False
+        ledger, ends_ms = sale.ledger, sale.ledger.terms.ends_at_ms
+        is_over = ledger.status == "closed" or (ends_ms is not None and ends_ms <= now_ms)
+        return is_over and bool(ledger.open_offers or ledger.carts)
 
     def _set_alarm(self, sale: Sale) -> None:
         """For when the sale is to end or, once closed, to be forgotten."""
@@ -242,10 +316,21 @@ class Catalog:
                 continue
             self.changed.add(product_id)
             if sale.ledger.status == "closed" and sale.ledger.keep_until_ms <= due_ms:
-                del self.sales[product_id]
+                self._forget_sale(sale)
             else:
-                sale.command("close", {}, due_ms)
+                sale.end_if_past(due_ms)
                 self._set_alarm(sale)
+
+    def _forget_sale(self, sale: Sale) -> None:
+        """Its number and the time of its end are kept. At the limit, the tenth that ended first make room."""
+        del self.sales[sale.product_id]
+        forgotten, limit = self.forgotten, limits.FORGOTTEN_SALES_PER_PARTITION
+        forgotten[sale.product_id] = ForgottenSale(sale.ledger.sale, sale.ledger.reopens_from_ms)
+        self.changed_forgotten.add(sale.product_id)
+        if len(forgotten) > limit:
+            for product_id in sorted(forgotten, key=lambda id: (forgotten[id].reopens_from_ms, id))[: limit // 10]:
+                del forgotten[product_id]
+                self.changed_forgotten.add(product_id)
 
     def lapse_offer(self, offer: OfferState) -> None:
         self.sales[offer.product_id].release(offer)
@@ -263,17 +348,24 @@ class Catalog:
         offer, sale = self._original(state), self.sales.get(state.product_id)
         if not (sale and offer and offer.order and offer.order.bought):
             return False
-        may_stay = state.arrival_id in (offer.arrival_id, offer.settled_by) and sale.revision_in_force(RULES) > 1
-        if may_stay and (later_ms := remembered_until_ms(offer, state.forget_ms, sale.ledger)):
+        if self._stays_with_order(state, offer) and (
+            later_ms := remembered_until_ms(offer, state.forget_ms, sale.ledger)
+        ):
             self._remember(sale, later_ms, state)
             return True
         if state is offer:
             sale.checkout.forget(offer, offer.order)
         return False
 
+    def _stays_with_order(self, state: OfferState, offer: OfferState) -> bool:
+        return state.arrival_id in (offer.arrival_id, offer.settled_by) or is_refund_record(state)
+
+    def _new_sale(self, product_id: str, ledger: Ledger) -> Sale:
+        return Sale(product_id, ledger, self.offers)
+
     def restore_sale(self, product_id: str, ledger: Ledger) -> Sale:
         upgrade_ledger(ledger)
-        sale = self.sales[product_id] = Sale(product_id, ledger, self.offers, self.revisions)
+        sale = self.sales[product_id] = self._new_sale(product_id, ledger)
         self._set_alarm(sale)
         self._watch_commands(product_id, ledger)
         return sale

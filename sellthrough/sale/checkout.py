@@ -9,7 +9,9 @@
 - An attempt is all or nothing, and a refused one leaves the cart or the order as it was.
 - A buy in time of what is reserved is always confirmed, whatever has become of the stock and the limits.
 - Once the cart or the order is gone, a new attempt takes stock afresh, while the offer or the cart's time lasts.
-- `offer.settled_by` is the arrival id that has the cart or the order. A buyer's reloads share the offer, but not these.
+- `offer.settled_by` is the arrival id that has the cart or the order. A buyer's reloads share the offer, but not these,
+  except one that `shares_cart`: it can buy, renew or free the cart as it stands.
+- A `decline` that comes after a newer attempt's `reserve` leaves that cart alone.
 """
 
 from collections import Counter
@@ -23,7 +25,6 @@ from sellthrough.sale.offers import OfferState, Outcome
 from sellthrough.sale.orders import Attempt, OrderState
 from sellthrough.sale.refund_window import refundable_until_ms
 from sellthrough.sale.remembered_offers import RememberedOffers
-from sellthrough.sale.revisions import RULES
 
 FAILED_CHARGE_MS = 900_000  # an order that is wholly cancelled sooner than this was never paid
 
@@ -33,7 +34,6 @@ class OwnSale(Protocol):
 
     policy: Policy
 
-    def revision_in_force(self, name: str) -> int: ...
     def rebuild_policy(self) -> None: ...
     def release(self, offer: OfferState) -> None: ...
     def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None: ...
@@ -43,6 +43,38 @@ class Checkout:
     def __init__(self, ledger: Ledger, offers: RememberedOffers, sale: OwnSale) -> None:
         self._ledger, self._offers, self._sale = ledger, offers, sale
         self._items_by_buyer: Counter[str] = Counter()  # in carts and in orders that are remembered
+        self._carts_by_buyer: dict[str, set[str]] = {}  # their offers' arrival ids
+
+    def earlier_attempt(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt | None:
+        """The attempt that this event repeats. A refused `buy` does not stand in the way of buying the cart."""
+        alike = [attempt for attempt in order.attempts if attempt.is_repeated_by(event)]
+        if len(alike) == 2:  # the refusal, and the order that followed it
+            refused, confirmed = alike
+            return refused if refused.asked == (event.quantity, event.restock) != confirmed.asked else confirmed
+        if alike and (alike[0].status == "confirmed" or not self._buys_cart(offer, order, event, at_ms)):
+            return alike[0]
+        return None
+
+    def _buys_cart(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> bool:
+        is_covered = event.action == "buy" and (event.quantity or 1) <= order.reserved
+        return is_covered and at_ms <= offer.price_lasts_until_ms and self._has_cart(offer, order, event)
+
+    def _has_cart(self, offer: OfferState, order: OrderState, event: Purchase) -> bool:
+        """Whether the cart is this event's to act on. Its first tab may be paying, so a reload must take it whole."""
+        if event.arrival_id == offer.settled_by:
+            return True
+        reload = self._offers.find(offer.product_id, event.arrival_id)
+        has_renewed = any(it.status == "reserved" and it.arrival_id == event.arrival_id for it in order.attempts)
+        return bool(reload and reload.shares_cart) and (has_renewed or event.quantity in (None, order.reserved))
+
+    def cart_in_buyers_way(self, product_id: str, buyer_id: str, now_ms: int) -> OfferState | None:
+        """The offer of the buyer's latest cart, if a new offer could get them no item while they have that cart."""
+        ledger, limit = self._ledger, self._ledger.terms.max_per_buyer
+        if ledger.held < ledger.remaining and (limit is None or self._items_by_buyer[buyer_id] < limit):
+            return None
+        offers = (self._offers.find(product_id, arrival_id) for arrival_id in self._carts_by_buyer.get(buyer_id, ()))
+        with_carts = [offer for offer in offers if offer and offer.order and offer.order.cart_expires_ms >= now_ms]
+        return max(with_carts, key=lambda offer: (offer.price_lasts_until_ms, offer.arrival_id), default=None)
 
     def decide(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
         if (unchanged := self._answer_without_change(offer, order, event)) is not None:
@@ -61,13 +93,31 @@ class Checkout:
             results[attempt.status] = results.get(attempt.status, 0) + 1
         return attempt
 
-    def is_exhausted(self, offer: OfferState, order: OrderState, event: Purchase) -> bool:
+    def is_exhausted(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> bool:
         """Whether the offer has had too many attempts. A cart can still be bought or freed, and an order refunded."""
         if len(order.attempts) < limits.ATTEMPTS_PER_OFFER:
             return False
-        if event.arrival_id != offer.settled_by or event.action == "reserve":
-            return True
-        return event.action != "cancel" if order.bought else not order.reserved
+        if order.bought:
+            is_refund = event.action == "cancel" and event.arrival_id == offer.settled_by
+            return not (is_refund and (event.quantity or 1) <= order.bought and self._is_refundable(offer))
+        if event.action in ("reserve", "buy"):
+            return not self._buys_cart(offer, order, event, at_ms)
+        return not (order.reserved and self._has_cart(offer, order, event)) or self._is_overtaken(offer, order, event)
+
+    def _is_overtaken(self, offer: OfferState, order: OrderState, event: Purchase) -> bool:
+        """Whether this gives up an attempt after which another has reserved. Without an id, it names no attempt."""
+        if event.action in ("reserve", "buy") or offer.outcome not in ("reserved", "expired"):
+            return False
+        reserves = [attempt for attempt in order.attempts if attempt.action == "reserve"]
+        while reserves and reserves[-1].status != "reserved":
+            reserves.pop()
+        if not reserves or (event.attempt_id is None and event.arrival_id == reserves[-1].arrival_id):
+            return False
+        return any((it.arrival_id, it.attempt_id) == (event.arrival_id, event.attempt_id) for it in reserves[:-1])
+
+    def _could_never_be_bought(self, order: OrderState, event: Purchase) -> bool:
+        """Whether this reserves under the ids of an order that was refunded, so that its `buy` would be a repeat."""
+        return event.action == "reserve" and order.has_had("buy", "confirmed", event.arrival_id, event.attempt_id)
 
     def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
         """The answer, where what has become of the offer already gives it."""
@@ -77,11 +127,15 @@ class Checkout:
         is_reload = event.arrival_id != offer.settled_by
         if order.bought:
             return Attempt.answering(event, "already_bought") if is_reload or event.action != "cancel" else None
-        if order.reserved and is_reload:
+        if order.reserved and not self._has_cart(offer, order, event):
             allowed = self._most_allowed(offer, own_items=0)
             if event.action in ("reserve", "buy") and (event.quantity or 1) > allowed:
                 return Attempt.answering(event, "over_limit", allowed)
             return Attempt.answering(event, "already_reserved")
+        if self._is_overtaken(offer, order, event):
+            return Attempt.answering(event, "declined")
+        if self._could_never_be_bought(order, event):
+            return Attempt.answering(event, "already_bought")
         if outcome == "cancelled" and has_no_id and (is_reload or event.action == "decline"):
             return Attempt.answering(event, "already_bought")
         if outcome == "declined" and (has_no_id or self._had_answer(order, "declined", event.attempt_id)):
@@ -136,7 +190,7 @@ class Checkout:
         order.cart_expires_ms = expires_ms
         ledger.carts += 1
         ledger.reserved += quantity
-        self._offers.watch_cart(offer, expires_ms)
+        self._watch_cart(offer, order)
         return Attempt(event.arrival_id, "reserve", event.attempt_id, "reserved", quantity, expires_ms)
 
     def _cart_expiry_ms(self, order: OrderState, now_ms: int) -> int:
@@ -183,11 +237,16 @@ class Checkout:
             order.wanted |= newly_wanted
             if newly_wanted or offer.outcome is None:
                 self._sale.note_answer(offer, newly_wanted, at_ms)
-        offer.outcome, offer.settled_by = outcome, event.arrival_id
+        if not (order.reserved and outcome == "reserved"):  # a cart that a reload renews stays its first tab's too
+            offer.outcome, offer.settled_by = outcome, event.arrival_id
+
+    def _is_refundable(self, offer: OfferState) -> bool:
+        """Past its window, an order is remembered only for `max_per_buyer`."""
+        return self._offers.watermark_ms <= refundable_until_ms(offer, self._ledger)
 
     def _refund(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
         ledger, quantity = self._ledger, event.quantity or order.bought
-        if self._offers.watermark_ms > refundable_until_ms(offer, ledger):  # remembered only for max_per_buyer
+        if not self._is_refundable(offer):
             return Attempt.answering(event, "expired")
         if quantity > order.bought:
             return Attempt.answering(event, "over_limit", order.bought)
@@ -201,10 +260,14 @@ class Checkout:
         if own_sale := ledger.figures_of(offer.sale):
             own_sale.sold -= restocked
             own_sale.refunded += quantity * offer.price
-        if own_sale is not ledger and restocked and self._sale.revision_in_force(RULES) > 1:
-            ledger.take_back(restocked)
-            self._sale.rebuild_policy()
+        if own_sale is not ledger and restocked:
+            self._take_back(restocked)
         return Attempt(event.arrival_id, "cancel", event.attempt_id, "cancelled", quantity, restock=event.restock)
+
+    def _take_back(self, items: int) -> None:
+        """Put items from an earlier sale on sale in this one."""
+        self._ledger.take_back(items)
+        self._sale.rebuild_policy()
 
     def _count_as_sale(self, offer: OfferState, order: OrderState, quantity: int, at_ms: int) -> None:
         if offer.teaches:
@@ -230,12 +293,21 @@ class Checkout:
             self._ledger.reserved -= order.reserved
             self._count_for_buyer(offer, -order.reserved)
             order.reserved = 0
+            if offer.buyer_id is not None:
+                self._carts_by_buyer[offer.buyer_id].remove(offer.arrival_id)
+                if not self._carts_by_buyer[offer.buyer_id]:
+                    del self._carts_by_buyer[offer.buyer_id]
+
+    def _watch_cart(self, offer: OfferState, order: OrderState) -> None:
+        self._offers.watch_cart(offer, order.cart_expires_ms)
+        if offer.buyer_id is not None:
+            self._carts_by_buyer.setdefault(offer.buyer_id, set()).add(offer.arrival_id)
 
     def adopt(self, offer: OfferState, order: OrderState) -> None:
         """Take back a checkout from saved state, where the ledger already counts it."""
         self._count_for_buyer(offer, order.reserved + order.bought)
         if order.reserved:
-            self._offers.watch_cart(offer, order.cart_expires_ms)
+            self._watch_cart(offer, order)
 
     def forget(self, offer: OfferState, order: OrderState) -> None:
         self._count_for_buyer(offer, -order.bought)

@@ -7,8 +7,9 @@ schema registry's frame is read by its schema's reader, and then checked field b
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from decimal import Decimal
+from operator import attrgetter
 from typing import Any, Generic, TypeVar, cast, get_args
 
 import msgspec
@@ -25,7 +26,8 @@ FRAME_BYTES = 5  # a zero, and the schema's id
 _WIDE_JSON = (b'\0{\0"', b"\0\0\0{\0\0\0")  # UTF-16 and UTF-32 can start with a zero too
 _SHORT = 2 * limits.NESTING  # bytes; too few to break a limit
 _COMMAND_FIELDS = {"product_id", "action", "command_id", *TERM_NAMES}
-FIELD_NAMES = frozenset((*_COMMAND_FIELDS, *Arrival.__struct_fields__, *Purchase.__struct_fields__))
+_PURCHASE_FIELDS = set(Purchase.__struct_fields__) - {"unknown_fields"}
+FIELD_NAMES = frozenset((*_COMMAND_FIELDS, *Arrival.__struct_fields__, *_PURCHASE_FIELDS))
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -101,7 +103,13 @@ def purchase_from(given: Mapping[str, object]) -> Purchase:
         None if given.get("quantity") is None else fields.whole("quantity", given["quantity"], 1, limits.COUNT),
         _optional_id("attempt_id", given.get("attempt_id")),
         given.get("restock") is None or fields.flag("restock", given["restock"]),
+        tuple(_unknown_fields(given, _PURCHASE_FIELDS)[: limits.IGNORED_FIELDS_LISTED]),
     )
+
+
+def _unknown_fields(given: Mapping[str, object], known: Container[str]) -> list[str]:
+    names = (name for name, value in given.items() if name not in known and value is not None)
+    return [str(_storable(name[: limits.FIELD_NAME_CHARS])) for name in names]
 
 
 def _storable(value: object) -> object:
@@ -122,11 +130,7 @@ def command_from(given: Mapping[str, object]) -> Command:
         cast(CommandAction, fields.choice("action", given.get("action"), get_args(CommandAction))),
         _optional_id("command_id", given.get("command_id")),
         {name: _storable(value) for name, value in terms.items()},
-        [
-            str(_storable(name[: limits.FIELD_NAME_CHARS]))
-            for name, value in given.items()
-            if name not in _COMMAND_FIELDS and value is not None
-        ],
+        _unknown_fields(given, _COMMAND_FIELDS),
     )
 
 
@@ -136,7 +140,7 @@ class Decoder(Generic[E]):
     def __init__(self, kind: type[E], careful: Callable[[Mapping[str, object]], E]) -> None:
         # A command's terms stand beside its action, which the quick way would drop.
         self._quick = None if kind is Command else msgspec.json.Decoder(kind).decode
-        self._careful = careful
+        self._kind, self._careful = kind, careful
 
     def one(self, value: bytes | None, schemas: Mapping[int, PayloadReader] | None = None) -> E:
         if schemas and value and not value[0]:  # no use trying the quick way
@@ -148,9 +152,11 @@ class Decoder(Generic[E]):
         try:
             if self._quick is None or (max(map(len, values), default=0) > _SHORT and not all(map(_is_modest, values))):
                 return None
-            return list(map(self._quick, values))
+            events: list[Any] = list(map(self._quick, values))
         except (msgspec.DecodeError, UnicodeDecodeError, TypeError):
             return None
+        # A record may not fill in the field that is to list what was unknown in it.
+        return None if self._kind is Purchase and any(map(attrgetter("unknown_fields"), events)) else events
 
 
 def _is_modest(value: bytes) -> bool:

@@ -45,7 +45,7 @@ class Arrival(_Input, tag="arrival"):
     learn: bool = True  # false for a preview or a known bot, which gets a price and teaches nothing
 
 
-class Purchase(_Input, tag="purchase"):
+class Purchase(_Input, tag="purchase", forbid_unknown_fields=True):
     """A buyer's answer to an offer. It cannot name a price."""
 
     arrival_id: Id
@@ -53,6 +53,7 @@ class Purchase(_Input, tag="purchase"):
     quantity: Quantity | None = None
     attempt_id: Id | None = None
     restock: bool = True
+    unknown_fields: tuple[str, ...] = ()  # their names
 
 
 class Command(_Input, tag="command"):
@@ -103,7 +104,7 @@ class Result(msgspec.Struct, frozen=True, gc=False):
     expires_at: datetime | None = None  # of a cart
     available: int | None = None  # with sold_out and over_limit: the most that could have been asked for
     restock: bool | None = None  # of a refund
-    ignored: list[str] | None = None  # a command's fields that had no effect
+    ignored: list[str] | None = None  # the event's fields that had no effect
     warnings: list[str] | None = None  # about a command's terms
 
 

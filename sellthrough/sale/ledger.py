@@ -30,6 +30,13 @@ class EarlierSale(msgspec.Struct):
     refunded: int
 
 
+class ForgottenSale(msgspec.Struct, gc=False):
+    """All that is kept of a product whose last sale has been forgotten."""
+
+    sale: int
+    reopens_from_ms: int
+
+
 class Ledger(msgspec.Struct):
     """A sale's terms, status and counts. Money is in minor units. Repeated events are not counted."""
 
@@ -61,6 +68,22 @@ class Ledger(msgspec.Struct):
     discounted: int = 0  # arrivals that turned out to be a crawler's
     priced_ms: int | None = None  # when the public price was last chosen
     commands_until_ms: list[int] = msgspec.field(default_factory=list)  # how long the last of `commands` must be kept
+    command_digests: list[int] = msgspec.field(default_factory=list)  # of what the last of `commands` asked
+    preview_price: int | None = None  # shown until an offer is counted, where there is no last price to show
+    status_before_end: SaleStatus = "open"  # to go back to if `ends_at` is put off; closed once the seller has closed
+    commands_from_ms: int | None = None  # a command stamped earlier was meant for an earlier sale of the product
+    close_sent_ms: int | None = None  # the timestamp of the seller's `close`
+
+    @property
+    def can_be_postponed(self) -> bool:
+        """Whether it was closed by its `ends_at` alone, so that a later one lets it go on."""
+        has_ended = self.status == "closed" and self.closed_ms == self.terms.ends_at_ms
+        return has_ended and self.status_before_end != "closed"
+
+    @property
+    def reopens_from_ms(self) -> int:
+        """Of a closed sale: an `open` that is stamped earlier is an old one, delivered again."""
+        return (self.closed_ms or 0) if self.close_sent_ms is None else self.close_sent_ms
 
     @property
     def visitors(self) -> int:

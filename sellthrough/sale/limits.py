@@ -6,6 +6,7 @@ ID_CHARS = 256
 LADDER_RUNGS = 2_000
 LADDER_DEPTH = 1_000  # a ladder reaches down to max_price over this, for sellers whose max_price is far too high
 PRODUCTS_PER_PARTITION = 100_000
+FORGOTTEN_SALES_PER_PARTITION = 100_000
 ATTEMPTS_PER_OFFER = 200
 IGNORED_FIELDS_LISTED = 20
 FIELD_NAME_CHARS = 64

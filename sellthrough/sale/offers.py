@@ -40,6 +40,7 @@ class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     teaches: bool = True
     number: int = 0  # among the sale's offers; set where its buyer is to be shown this price again
     price_kept_until_ms: int = 0  # where its buyer had asked before: until when asking again brings this price
+    shares_cart: bool = False  # on a reload: it was given the offer of its buyer's cart, and can buy that cart
 
     @property
     def price_lasts_until_ms(self) -> int:

@@ -35,13 +35,14 @@ class Order(msgspec.Struct, frozen=True):
 def find_order(offers: "RememberedOffers", product_id: str, arrival_id: str, now_ms: int) -> Order | None:
     """None for an arrival that never came, or has been forgotten."""
     offer = offers.find(product_id, arrival_id)
+    shares_cart = bool(offer and offer.shares_cart)
     if offer and offer.first_id is not None:  # a buyer's reload
         offer = offers.find(product_id, offer.first_id)
     if offer is None:
         return None
     if offer.status != "offered" or offer.currency is None:
         return Order(product_id, arrival_id, offer.status, currency=offer.currency, sale=offer.sale)
-    status, quantity, expires_ms = _standing(offer, arrival_id, now_ms)
+    status, quantity, expires_ms = _standing(offer, arrival_id, shares_cart, now_ms)
     return Order(
         product_id,
         arrival_id,
@@ -62,7 +63,9 @@ def latest_orders(offers: "RememberedOffers", product_id: str, now_ms: int) -> l
     return list(filter(None, orders))
 
 
-def _standing(offer: OfferState, arrival_id: str, now_ms: int) -> tuple[OrderStatus, int, int | None]:
+def _standing(
+    offer: OfferState, arrival_id: str, shares_cart: bool, now_ms: int
+) -> tuple[OrderStatus, int, int | None]:
     """The status, the items, and when they or the price run out."""
     order, is_own = offer.order, arrival_id == offer.settled_by
     if order and order.bought:
@@ -70,7 +73,9 @@ def _standing(offer: OfferState, arrival_id: str, now_ms: int) -> tuple[OrderSta
     if order and order.reserved:
         if order.cart_expires_ms < now_ms:
             return "expired", 0, None
-        return ("reserved", order.reserved, order.cart_expires_ms) if is_own else ("already_reserved", 0, None)
+        if is_own or shares_cart:
+            return "reserved", order.reserved, order.cart_expires_ms
+        return "already_reserved", 0, None
     if offer.outcome is None:
         return ("offered", 0, offer.expires_ms) if offer.expires_ms >= now_ms else ("expired", 0, None)
     return offer.outcome, 0, None

@@ -20,10 +20,22 @@ class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     available: int | None = None  # with a refusal: the most that could have been asked for
     restock: bool | None = None
     in_format_1: bool = False  # it may have been answered before results had quantities
+    asked: tuple[int | None, bool] | None = None  # the event's `quantity` and `restock`; not stored before format 3
 
     @classmethod
     def answering(cls, event: Purchase, status: PurchaseStatus, available: int | None = None) -> "Attempt":
         return cls(event.arrival_id, event.action, event.attempt_id, status, available=available)
+
+    def is_repeated_by(self, event: Purchase) -> bool:
+        return (self.action, self.attempt_id, self.arrival_id) == (event.action, event.attempt_id, event.arrival_id)
+
+    def fields_ignored_in(self, event: Purchase) -> list[str]:
+        """Of the event that this answers, or of a repeat: the unknown fields, and those that differ from the first."""
+        if self.asked is None:
+            return []
+        quantity, restock = self.asked
+        differing = ["quantity"] * (event.quantity != quantity and event.quantity != (self.quantity or quantity))
+        return differing + ["restock"] * (event.restock != restock) + list(event.unknown_fields)
 
 
 class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -38,11 +50,8 @@ class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     first_reserved_ms: int | None = None
     settled_in_format_1: bool = False
     counted_as_sale_ms: int | None = None  # when the policy was told of a sale; a failed charge takes that back
+    has_refund_records: bool = False  # refunds that are not among `attempts`; see `refund_records`
 
-    def earlier_attempt(self, event: Purchase) -> Attempt | None:
-        """The attempt that this event repeats."""
-        for attempt in self.attempts:
-            same_step = attempt.action == event.action and attempt.attempt_id == event.attempt_id
-            if same_step and attempt.arrival_id == event.arrival_id:
-                return attempt
-        return None
+    def has_had(self, action: PurchaseAction, status: PurchaseStatus, arrival_id: str, attempt_id: str | None) -> bool:
+        wanted = action, status, arrival_id, attempt_id
+        return any((it.action, it.status, it.arrival_id, it.attempt_id) == wanted for it in self.attempts)

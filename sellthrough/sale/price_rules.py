@@ -1,6 +1,7 @@
 """The seller's rules for how a price may move, which hold whatever the policy would like."""
 
 import math
+from bisect import bisect_right
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.money import to_decimal
@@ -9,7 +10,9 @@ from sellthrough.sale.terms import Terms
 
 
 def allows(terms: Terms, price: int) -> bool:
-    return price in terms.prices_in_bounds if terms.prices else terms.price_grid.allows(price)
+    if not terms.prices:
+        return terms.price_grid.allows(price)
+    return terms.floor <= price <= terms.max_price and terms.prices[bisect_right(terms.prices, price) - 1] == price
 
 
 def nearest_allowed(terms: Terms, wanted: int, last_price: int | None) -> int:

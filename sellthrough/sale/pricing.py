@@ -17,46 +17,58 @@ class Pricing:
         rules = terms.price_step, terms.price_ending, terms.price_interval_ms, terms.max_step, terms.unsold_value
         self._has_rules = any(rule is not None for rule in rules)
         self._counted_other_prices = False  # than the policy chose, since it last did
-        self.recorded: tuple[int, float] | None = None  # in a replay: the price and probability to give
 
     def next_price(self, policy: Policy, now_ms: int) -> tuple[int, float]:
         """The price of an offer that is counted, and the probability with which it was chosen."""
         ledger = self._ledger
-        if self.recorded is None and not self._has_rules:
+        if not self._has_rules:
             price = ledger.last_price = self._checked(policy)
             return price, policy.probability
-        if self.recorded:
-            (price, probability), self._counted_other_prices = self.recorded, True
-        elif public_price := self._public_price(policy, now_ms):
+        if public_price := self._public_price(policy, now_ms):
             self._counted_other_prices = True
             return public_price, 1.0
-        else:
-            if self._counted_other_prices:
-                policy.on_other_prices()
-            wanted = self._checked(policy)
-            price = self._within_rules(policy, wanted, ledger.last_price)
-            probability, self._counted_other_prices = policy.probability, price != wanted
-            ledger.priced_ms = now_ms
-        ledger.last_price = price
-        return price, probability
+        if self._counted_other_prices:
+            policy.on_other_prices()
+        wanted = self._checked(policy)
+        price = ledger.last_price = self._within_rules(policy, wanted, ledger.last_price)
+        ledger.priced_ms, self._counted_other_prices = now_ms, price != wanted
+        return price, policy.probability
 
-    def price_without_learning(self, policy: Policy, now_ms: int, earlier: OfferState | None) -> int:
-        """For a preview, or a buyer who asks again: the price last shown. It leaves the policy as it was."""
+    def is_new_public_price_due(self, policy: Policy, now_ms: int) -> bool:
+        return self._ledger.terms.price_interval_ms is not None and not self._public_price(policy, now_ms)
+
+    def price_without_learning(self, policy: Policy, now_ms: int, earlier: OfferState | None, can_buy: bool) -> int:
+        """For a preview, a buyer who asks again, or a visitor who cannot buy: the price last shown.
+
+        Only a public price that is due changes, since the next visitor must not be shown another.
+        """
         ledger, terms = self._ledger, self._ledger.terms
         if earlier and terms.price_interval_ms is None and allows(terms, earlier.price):
             return earlier.price
-        if policy.learns and ledger.last_price and allows(terms, ledger.last_price):
-            return ledger.last_price
-        untouched = type(policy)(deepcopy(ledger)) if policy.learns else policy
-        price = self._within_rules(policy, self._checked(untouched), None)
-        if terms.price_interval_ms is not None:  # everyone is to see this price
-            ledger.last_price, ledger.priced_ms = price, now_ms
+        if not (can_buy and self.is_new_public_price_due(policy, now_ms)):
+            return self._standing_price(policy)
+        if ledger.tallies:
+            price, self._counted_other_prices = self.next_price(policy, now_ms)[0], True
+        else:  # the policy's time starts with the first real visitor
+            price = ledger.last_price = self._standing_price(policy)
+            ledger.priced_ms = now_ms
         return price
+
+    def _standing_price(self, policy: Policy) -> int:
+        """It leaves the policy as it was."""
+        ledger = self._ledger
+        if not policy.learns:
+            return self._within_rules(policy, self._checked(policy), None)
+        if ledger.last_price and allows(ledger.terms, ledger.last_price):
+            return ledger.last_price
+        if ledger.preview_price is None:
+            ledger.preview_price = self._within_rules(policy, self._checked(type(policy)(deepcopy(ledger))), None)
+        return ledger.preview_price
 
     def _within_rules(self, policy: Policy, wanted: int, last_price: int | None) -> int:
         terms = self._ledger.terms
-        if not policy.learns:
-            return nearest_allowed(terms, wanted, None)
+        if not policy.learns:  # a price that the seller names stands, even if it is not among their `prices`
+            return wanted if wanted in policy.possible_prices(terms) else nearest_allowed(terms, wanted, None)
         if terms.max_step is not None and not terms.prices:
             wanted = max(wanted, lowest_within_max_step(terms))
         return nearest_allowed(terms, wanted, last_price)

@@ -8,7 +8,9 @@ The rules:
 - A purchase is in time if its own timestamp is, however late it is read.
 - An arrival older than `offer_ttl` when it is read is stale and teaches nothing.
 - A buyer with an open offer sees that offer again. It is counted once and gives one order.
-- A sale makes no offers before `starts_at`, and closes at `ends_at`.
+- A buyer whose own cart leaves nothing for them sees the cart's offer again.
+- While carts hold every item that is left, the price stays and visitors teach nothing.
+- A sale makes no offers before `starts_at`, and closes at `ends_at`. A later `ends_at` lets it go on.
 - Offers already made are honoured through pause and close.
 
 `checkout` has the rules of carts, orders and refunds.
@@ -32,7 +34,6 @@ from sellthrough.sale.price_rules import check_price_can_move
 from sellthrough.sale.pricing import Pricing
 from sellthrough.sale.refund_window import raise_earlier_windows
 from sellthrough.sale.remembered_offers import RememberedOffers
-from sellthrough.sale.revisions import Revisions
 from sellthrough.sale.term_rules import check_end, updated_terms
 from sellthrough.sale.terms import Terms
 
@@ -52,7 +53,7 @@ class Sale:
     It asks its policy for each price. Recognising repeated events is left to the `Catalog`.
     """
 
-    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers, revisions: Revisions) -> None:
+    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
         self.product_id = product_id
         self.ledger = ledger
         if ledger.terms.policy not in POLICIES:
@@ -62,10 +63,15 @@ class Sale:
             )
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
-        self.pricing = Pricing(product_id, ledger)
-        self.checkout = Checkout(ledger, offers, self)
-        self._offers, self._revisions = offers, revisions
+        self._offers = offers
+        self.pricing, self.checkout = self._new_pricing(), self._new_checkout()
         self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
+
+    def _new_pricing(self) -> Pricing:
+        return Pricing(self.product_id, self.ledger)
+
+    def _new_checkout(self) -> Checkout:
+        return Checkout(self.ledger, self._offers, self)
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
         """Decide on an arrival that has not been seen before."""
@@ -84,7 +90,10 @@ class Sale:
                 earlier = None
             else:
                 teaches = False
-        ledger.seen += teaches
+        with_cart = None
+        if ledger.carts and buyer_id is not None and not (terms.hold and earlier and earlier.outcome is None):
+            with_cart = self.checkout.cart_in_buyers_way(self.product_id, buyer_id, now_ms)
+        ledger.seen += teaches and with_cart is None
         if event.learn and (policy.reads_clock or terms.ends_at_ms is not None):
             self._tick(at_ms, now_ms)
         if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
@@ -94,6 +103,8 @@ class Sale:
         remaining = terms.stock - ledger.sold
         if remaining <= 0:
             return self._refuse(event, "sold_out", now_ms)
+        if with_cart is not None:
+            return self._repeat_offer(event, with_cart)
         if earlier is not None and earlier.outcome is None:
             return self._repeat_offer(event, earlier)
         if terms.hold and ledger.held >= remaining:
@@ -102,15 +113,16 @@ class Sale:
             return self._refuse(event, "overloaded", now_ms)
 
         kept_until_ms = (earlier.price_kept_until_ms or earlier.expires_ms) if earlier else 0
-        if teaches:
+        can_buy = ledger.reserved < remaining or self._counts_visitors_who_cannot_buy()
+        if teaches := teaches and can_buy:
             price, probability = self.pricing.next_price(policy, now_ms)
             tally = ledger.tallies.get(price) or ledger.tally_at(price)
             tally.offers += 1
         else:
-            price, probability = self.pricing.recorded or (
-                self.pricing.price_without_learning(policy, now_ms, earlier if now_ms <= kept_until_ms else None),
-                1.0,
-            )
+            if not event.learn and can_buy and ledger.tallies:
+                self._tick_for_public_price(at_ms, now_ms)
+            kept = earlier if now_ms <= kept_until_ms else None
+            price, probability = self.pricing.price_without_learning(policy, now_ms, kept, can_buy), 1.0
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
         if now_ms != self._times[0]:
@@ -141,6 +153,14 @@ class Sale:
         self._offers.add(state, expires_ms)
         return state
 
+    def _counts_visitors_who_cannot_buy(self) -> bool:
+        return False
+
+    def _tick_for_public_price(self, at_ms: int, now_ms: int) -> None:
+        """A preview leaves the sale's clock alone, unless the next public price is to be chosen for it."""
+        if self.policy.learns and self.pricing.is_new_public_price_due(self.policy, now_ms):
+            self._tick(at_ms, now_ms)
+
     def _tick(self, at_ms: int, now_ms: int) -> None:
         ledger = self.ledger
         if at_ms > now_ms + limits.CLOCK_SLACK_MS:  # a wild timestamp
@@ -165,6 +185,9 @@ class Sale:
     def _repeat_offer(self, event: Arrival, first: OfferState) -> OfferState:
         # Nothing is drawn, so this price is certain.
         state = replace(first, arrival_id=event.arrival_id, first_id=first.arrival_id, probability=1.0, order=None)
+        if first.outcome == "reserved":
+            state.expires_ms, state.shares_cart = first.price_lasts_until_ms, True
+            state.outcome = state.settled_by = None
         self.ledger.offers["offered"] += 1
         self._offers.add(state, state.forget_ms)
         return state
@@ -175,9 +198,6 @@ class Sale:
             tally = self.ledger.tallies[offer.price]
             tally.sales += wanted and tally.sales < tally.offers
             self.policy.on_answer(offer, wanted, at_ms)
-
-    def revision_in_force(self, name: str) -> int:
-        return self._revisions.get(name, 1)
 
     def __getstate__(self) -> dict[str, object]:
         """A copy builds its own policy from the ledger, as a restarted worker does."""
@@ -199,20 +219,19 @@ class Sale:
             if known is None or (known.number, known.expires_ms) < (offer.number, offer.expires_ms):
                 self._offers.note_buyer(offer.buyer_id, offer, replaces_another=known is not None)
 
-    def command(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
+    def command(self, action: CommandAction, given: Mapping[str, object], at_ms: int, now_ms: int) -> None:
         """Apply update, pause, resume or close, or raise `InvalidInput` and change nothing."""
         ledger = self.ledger
         before = ledger.terms
-        if ledger.status == "closed":
-            if action == "close":
+        if action == "close":
+            ledger.status_before_end = "closed"
+            if ledger.status == "closed":
                 return
-            if action != "update" or given.keys() != {"cancel_window"}:
-                raise InvalidInput(f"cannot {action}: the sale is closed")
-            ledger.terms = updated_terms(before, given)
+            ledger.status, ledger.closed_ms, ledger.close_sent_ms = "closed", now_ms, at_ms
+        elif ledger.status == "closed":
+            self._update_closed(action, given, now_ms)
         elif action == "update":
             self._update(updated_terms(before, given), now_ms)
-        elif action == "close":
-            ledger.status, ledger.closed_ms = "closed", now_ms
         else:
             ledger.status = "paused" if action == "pause" else "open"
         if ledger.closed_ms in (None, now_ms):
@@ -220,6 +239,27 @@ class Sale:
         ledger.keep_until_ms += ledger.terms.cancel_window_ms - before.cancel_window_ms
         if action == "update" and given.get("cancel_window") is not None:
             raise_earlier_windows(ledger)
+
+    def end_if_past(self, now_ms: int) -> None:
+        """Close the sale as of its `ends_at`, if that has come."""
+        ledger, ends_ms = self.ledger, self.ledger.terms.ends_at_ms
+        if ledger.status != "closed" and ends_ms is not None and ends_ms <= now_ms:
+            ledger.status_before_end, ledger.status, ledger.closed_ms = ledger.status, "closed", ends_ms
+            ledger.keep_until_ms = max(ledger.keep_until_ms, ends_ms + ledger.terms.offer_matters_for_ms)
+
+    def _update_closed(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
+        ledger = self.ledger
+        if action == "update" and given.keys() == {"cancel_window"}:
+            ledger.terms = updated_terms(ledger.terms, given)
+        elif not ledger.can_be_postponed:
+            raise InvalidInput(f"cannot {action}: the sale is closed")
+        elif action != "update" or given.get("ends_at") is None:
+            raise InvalidInput(f"cannot {action}: the sale is closed, as its ends_at has passed; give it a later one")
+        else:
+            terms = updated_terms(ledger.terms, given)
+            check_end(terms, now_ms)
+            self._update(terms, now_ms)
+            ledger.status, ledger.closed_ms = ledger.status_before_end, None
 
     def _update(self, terms: Terms, now_ms: int) -> None:
         ledger = self.ledger
@@ -240,6 +280,6 @@ class Sale:
         """After a change of terms."""
         ledger = self.ledger
         forecast(ledger)
-        self.pricing = Pricing(self.product_id, ledger)
+        self.pricing, ledger.preview_price = self._new_pricing(), None
         self.policy = POLICIES[ledger.terms.policy](ledger)
         self.policy.on_new_terms_or_forecast()

@@ -172,6 +172,9 @@ def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
         values["stock"] = before.stock + added
     if not values:
         raise InvalidInput("update names no term to change")
+    if values.get("policy", before.policy) != before.policy:  # what was given for an earlier spell of it is void
+        own_terms = POLICIES[values["policy"]].own_terms
+        values = {term.attribute: None for term in own_terms if term.exclusive and not term.fixed_at_open} | values
     terms = msgspec.structs.replace(before, **values)
     _check(terms, values)
     return terms

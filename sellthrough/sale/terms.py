@@ -1,5 +1,6 @@
 """The terms of a sale, once they have been read and checked. `term_rules` does that."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
@@ -88,7 +89,8 @@ class Terms(msgspec.Struct, frozen=True):
     @property
     def prices_in_bounds(self) -> tuple[int, ...]:
         """Narrowed bounds may leave part of the seller's own ladder out."""
-        return tuple(price for price in self.prices or () if self.floor <= price <= self.max_price)
+        prices = self.prices or ()
+        return prices[bisect_left(prices, self.floor) : bisect_right(prices, self.max_price)]
 
 
 @dataclass(frozen=True)

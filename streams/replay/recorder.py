@@ -36,6 +36,9 @@ def _state_lines(tables: Tables, wanted: Callable[[str], bool]) -> Iterator[Line
     for product_id, row in tables.get("sales", {}).items():
         if wanted(product_id):
             yield Line(state=State(sales={product_id: load_ledger(row)}))
+    for product_id, row in tables.get("forgotten_sales", {}).items():
+        if wanted(product_id):
+            yield Line(state=State(forgotten_sales={product_id: FORMATS["forgotten_sales"].load(row)}))
     offer_rows = tables.get(FORMATS["offers"].stored_name, {})
     for key in sorted(offer_rows, key=split_key, reverse=True):
         if offers := [offer for offer in load_offers(offer_rows[key]) if wanted(offer.product_id)]:

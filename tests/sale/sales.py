@@ -3,8 +3,10 @@
 import pytest
 
 from sellthrough import InvalidInput, Pricer
+from sellthrough.analysis.replay.older_rules import RecordedCatalog
 from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.revisions import RULES_REVISION
 from tests.support.stored import Stored
 
 TERMS = {"stock": 2, "policy": "fixed", "price": "19.99", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 100}
@@ -17,6 +19,14 @@ def pricer(**terms):
 def opened(**terms):
     """A catalog in which product "p" went on sale at time 0."""
     catalog = Catalog(0)
+    assert command(catalog, "open", **TERMS | terms).status == "applied"
+    return catalog
+
+
+def under_revision(rules, **terms):
+    """The same, as a replay of a recording under that revision of the rules."""
+    catalog = RecordedCatalog()
+    catalog.revisions["rules"] = rules or RULES_REVISION
     assert command(catalog, "open", **TERMS | terms).status == "applied"
     return catalog
 

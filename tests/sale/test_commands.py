@@ -6,7 +6,7 @@ import pytest
 
 from sellthrough import Result
 from sellthrough.sale.catalog import Catalog
-from tests.sale.sales import TERMS, answer, arrive, command, on_sale, opened, pricer, refusal, restarted
+from tests.sale.sales import TERMS, answer, arrive, command, on_sale, opened, pricer, refusal, restarted, under_revision
 
 
 def test_an_applied_command_reports_the_sale_and_its_stock():
@@ -147,12 +147,12 @@ def test_narrowed_bounds_may_leave_out_part_of_a_ladder_but_not_all():
     assert refusal(sale.update, min_price=21, max_price=29).startswith("prices: 10.00 is outside")
 
 
-@pytest.mark.parametrize(("rules", "stock"), [(3, 102), (2, 202)])
+@pytest.mark.parametrize(("rules", "stock"), [(None, 102), (3, 102), (2, 202)])
 def test_a_burst_of_commands_that_is_sent_twice_applies_once_except_in_an_older_recording(rules, stock):
-    stored = on_sale()
+    stored, recorded = on_sale(), under_revision(rules)
     for now_ms in (1_000, 21_000):
-        catalog = restarted(stored, now_ms)
-        catalog.revisions["rules"] = rules
+        recorded.advance(now_ms)
+        catalog = recorded if rules else restarted(stored, now_ms)
         for number in range(100):
             command(catalog, "update", now_ms, f"c{number}", add_stock=1)
     assert catalog.sales["p"].ledger.terms.stock == stock

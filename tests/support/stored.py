@@ -15,6 +15,9 @@ class TableInMemory(dict):
     def __setitem__(self, key, value):
         super().__setitem__(key, self.format.dump(value))
 
+    def __delitem__(self, key):
+        self.pop(key, None)
+
     def keys_in(self, partition):
         return [key for own_partition, key in self if own_partition == partition]
 
@@ -22,7 +25,8 @@ class TableInMemory(dict):
 class Stored:
     def __init__(self):
         self.catalog, self.sales, self.offers, self.seq = Catalog(0), TableInMemory("sales"), TableInMemory("offers"), 0
-        self.rows = CatalogRows(0, self.sales, self.offers)
+        self.forgotten = TableInMemory("forgotten_sales")
+        self.rows = CatalogRows(0, self.sales, self.offers, self.forgotten)
 
     def save(self, now_ms):
         self.seq += 1
@@ -30,5 +34,5 @@ class Stored:
 
     def load(self):
         self.catalog = Catalog(self.catalog.offers.watermark_ms)
-        self.rows = CatalogRows(0, self.sales, self.offers)
+        self.rows = CatalogRows(0, self.sales, self.offers, self.forgotten)
         list(self.rows.restore(self.catalog))

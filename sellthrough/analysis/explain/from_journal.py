@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from sellthrough.analysis.answers import read_offer, read_result
 from sellthrough.analysis.explain.history import Circumstances, OfferHistory, Step
 from sellthrough.analysis.files.recording import Line
-from sellthrough.analysis.replay.verify import OlderPrices, catalog_of_the_first_release, recompute
-from sellthrough.sale.catalog import Catalog
+from sellthrough.analysis.replay.older_rules import RecordedCatalog
+from sellthrough.analysis.replay.verify import OlderPrices, recompute
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.offers import OfferState
 
@@ -68,7 +68,7 @@ def _history_of(target: Line, chunks: Iterator[list[Line]]) -> OfferHistory:
     arrival, offer = target.event, read_offer(target.answer)
     assert isinstance(arrival, Arrival)
     history = OfferHistory(offer, target.now_ms, arrival)
-    catalog, older, is_exact = catalog_of_the_first_release(), OlderPrices(), True
+    catalog, older, is_exact = RecordedCatalog(), OlderPrices(), True
     lines = (line for chunk in chunks for line in chunk if line.partition == target.partition)
     for line in lines:
         if line.now_ms == target.now_ms and line.event == arrival and bytes(line.answer) == bytes(target.answer):
@@ -92,7 +92,7 @@ def _history_of(target: Line, chunks: Iterator[list[Line]]) -> OfferHistory:
 
 
 def _follow(
-    history: OfferHistory, own: OfferState, lines: Iterator[Line], catalog: Catalog, older: OlderPrices
+    history: OfferHistory, own: OfferState, lines: Iterator[Line], catalog: RecordedCatalog, older: OlderPrices
 ) -> None:
     """Add the steps under every arrival id that shows this offer, until the id gets another."""
     first_id, watermark_ms = own.first_id or own.arrival_id, 0
@@ -100,13 +100,15 @@ def _follow(
         state.arrival_id: state.answer()
         for state in catalog.offers.unpacked.values()
         if first_id in (state.arrival_id, state.first_id)
-        and (state.product_id, state.expires_ms) == (own.product_id, own.expires_ms)
+        and (state.product_id, state.price) == (own.product_id, own.price)
+        and (state.expires_ms == own.expires_ms or state.shares_cart or own.shares_cart)
     }
     if history.offer:
         answers[own.arrival_id] = history.offer
     for line in lines:
         event, watermark_ms = line.event, line.watermark_ms or watermark_ms
-        can_be_reloaded = own.buyer_id is not None and line.now_ms <= own.expires_ms
+        first = catalog.offers.find(own.product_id, first_id)
+        can_be_reloaded = own.buyer_id is not None and line.now_ms <= (first or own).price_lasts_until_ms
         if can_be_reloaded:
             recompute(catalog, line, older)
         if isinstance(event, Purchase) and event.arrival_id in answers:

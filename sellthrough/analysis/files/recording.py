@@ -15,12 +15,13 @@ from sellthrough.analysis.files.text import TextFile
 from sellthrough.analysis.files.unpacking import create
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Event
+from sellthrough.sale.ledger import ForgottenSale
 from sellthrough.sale.limits import LATEST_SECONDS
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
 FORMAT = "sellthrough-recording"
-VERSION = 2  # format 1 lacks only fields that have defaults
+VERSION = 3  # earlier formats lack only fields that have defaults
 
 
 class Header(msgspec.Struct):
@@ -35,6 +36,7 @@ class State(msgspec.Struct, omit_defaults=True):
 
     sales: dict[str, StoredLedger] = msgspec.field(default_factory=dict)
     offers: list[OfferState] = msgspec.field(default_factory=list, name="tickets")
+    forgotten_sales: dict[str, ForgottenSale] = msgspec.field(default_factory=dict)
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):

@@ -8,12 +8,13 @@ from decimal import Decimal
 import msgspec
 
 from sellthrough.analysis.files.recording import Line
+from sellthrough.analysis.replay.older_rules import RecordedCatalog, RecordedSale
 from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.events import Arrival, Command
+from sellthrough.sale.events import Arrival, Command, Result
 from sellthrough.sale.money import to_minor
 from sellthrough.sale.price_rules import allows
-from sellthrough.sale.revisions import RULES
+from sellthrough.sale.revisions import RULES_REVISION
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ def restore(catalog: Catalog, line: Line) -> None:
         for product_id, ledger in line.state.sales.items():
             catalog.restore_sale(product_id, ledger)
         catalog.restore_offers(line.state.offers)
+        catalog.forgotten |= line.state.forgotten_sales
 
 
 class _RecordedOffer(msgspec.Struct):
@@ -51,17 +53,8 @@ def _same(recorded: bytes, recomputed: bytes) -> bool:
     return all(name in _ADVICE or (name in now and now[name] == value) for name, value in before.items())
 
 
-def catalog_of_the_first_release() -> Catalog:
-    """A recording names its revisions only where they are not the first."""
-    catalog = Catalog()
-    catalog.revisions.clear()
-    return catalog
-
-
-def _was_refused_by_older_rules(catalog: Catalog, line: Line) -> bool:
-    """Such a command changed nothing then, though today's rules may allow it."""
-    is_older = catalog.revisions.get(RULES, 1) == 1
-    return is_older and type(line.event) is Command and read_answer(line.answer).status == "refused"
+def _is_refusal(answer: msgspec.Raw) -> bool:
+    return bool(answer) and read_answer(answer).status == "refused"
 
 
 class OlderPrices:
@@ -74,9 +67,9 @@ class OlderPrices:
         self.taken: Counter[str] = Counter()  # offers, by policy
         self._sales: set[tuple[str, int]] = set()
 
-    def prepare(self, catalog: Catalog, line: Line) -> None:
+    def prepare(self, catalog: RecordedCatalog, line: Line) -> None:
         sale = catalog.sales.get(line.event.product_id) if line.event else None
-        if sale is None:
+        if not isinstance(sale, RecordedSale):
             return
         sale.pricing.recorded = None
         terms, key = sale.ledger.terms, (sale.product_id, sale.ledger.opened_ms)
@@ -94,14 +87,16 @@ class OlderPrices:
 _encode = msgspec.json.Encoder().encode
 
 
-def recompute(catalog: Catalog, line: Line, older: OlderPrices) -> Difference | None:
+def recompute(catalog: RecordedCatalog, line: Line, older: OlderPrices) -> Difference | None:
     """Apply any line to its partition's catalog. Returns the difference, if an event gets another answer now."""
     if line.revisions is not None:
         catalog.revisions.clear()
         catalog.revisions.update(line.revisions)
     if line.event is None:
         restore(catalog, line)
-    elif not (line.answer and _was_refused_by_older_rules(catalog, line)):
+    elif type(line.event) is Command and catalog.is_before(RULES_REVISION) and _is_refusal(line.answer):
+        catalog.take_refusal(line.event, msgspec.json.decode(line.answer, type=Result), line.now_ms)
+    else:
         older.prepare(catalog, line)
         recomputed = _encode(catalog.apply(line.event, line.at_ms, line.now_ms))
         if recomputed != (recorded := bytes(line.answer)) and not _same(recorded, recomputed):
@@ -112,7 +107,7 @@ def recompute(catalog: Catalog, line: Line, older: OlderPrices) -> Difference | 
 def verify(chunks: Iterable[list[Line]], older: OlderPrices | None = None) -> tuple[int, Difference | None]:
     """The number of decisions that came out the same, and the first that did not."""
     older = older or OlderPrices()
-    catalogs: defaultdict[int, Catalog] = defaultdict(catalog_of_the_first_release)
+    catalogs: defaultdict[int, RecordedCatalog] = defaultdict(RecordedCatalog)
     count = 0
     for chunk in chunks:
         for line in chunk:
