@@ -137,7 +137,7 @@ async def _carry_out(plan: PartitionPlan, state: CopiedState, database: Database
     """In an order that can be cut short anywhere and begun again."""
     if state.outbox:
         await publish(publisher, outputs_of(publisher, plan.partition, load_entry(state.outbox)))
-    head = Head(max(seq_after_a_gap(), state.seq + 2), secrets.token_hex(8), "", b"", None)
+    head = Head(seq_after_a_gap(wall_ms(), state.seq), secrets.token_hex(8), "", b"", None)
     journal = JournalWriter(publisher, plan.partition, plan.journal_end, None)
     snapshot = Entry(plan.now_ms, changes={name: dict(rows) for name, rows in state.tables.items()})
     await journal.append(head.seq, head.token, dump_entry(snapshot), snapshot=True)

@@ -19,6 +19,8 @@ from faust.app.base import BootStrategy
 from mode import ServiceT
 from yarl import URL
 
+from sellthrough.agent.clock import Clock
+from sellthrough.agent.clock_monitor import ClockMonitor
 from sellthrough.agent.connections import Connections
 from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.history_writer import HistoryWriter
@@ -50,28 +52,29 @@ class PricingApp(faust.App):
     BootStrategy = _Boot
     logger = logging.getLogger("faust.app")  # so that Faust's own notes stay out of the worker's log
 
-    def __init__(self, settings: WorkerSettings) -> None:
-        cluster = settings.servers.cluster
+    def __init__(self, settings: WorkerSettings, clock: Clock | None = None) -> None:
+        cluster, clock = settings.servers.cluster, clock or Clock()
         brokers = [f"kafka://{server.strip()}" for server in cluster.servers.split(",")]
         # Left to itself, Faust would let variables such as APP_VERSION and BROKER_URL override its settings.
         super().__init__(cluster.prefix, env={}, broker=brokers, store=STORE_URL, Table=JournaledTable)
         self._http_address = settings.http
         stats, watchdog = WorkerStats(), Watchdog(settings.patience_s)
-        connections = Connections(settings, watchdog)
+        connections = Connections(settings, watchdog, clock)
         self.pricing_tables = define_tables(self, connections.database)
         self.jobs = JobChannel(self)
 
         @self.agent(self.jobs, name="price", concurrency=CONCURRENT_BATCHES)
         async def price(jobs: faust.StreamT[Job]) -> None:
             """Answers arrivals, purchase events and commands."""
-            await price_batches(jobs, stats)
+            await price_batches(jobs, stats, clock)
 
-        member = GroupMember(Context(settings, connections, self.pricing_tables, self.jobs, stats, watchdog))
+        member = GroupMember(Context(settings, connections, self.pricing_tables, self.jobs, stats, watchdog, clock))
         # They start in this order, and stop in the reverse.
         self.worker_services: list[ServiceT] = [
             watchdog,
             HttpServer(member),
             connections,
+            ClockMonitor(member.context),
             self.agents,
             member,
             ProgressMonitor(member),

@@ -8,7 +8,6 @@ from itertools import compress
 from operator import not_
 from typing import Any
 
-from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Claim, Head
 from sellthrough.state.tables import CachedRows
 from sellthrough.streams.entries import Entry, dump_entry
@@ -84,12 +83,12 @@ class Committer:
         # 3. Answers, dead letters and misrouted events. The next commit replaces the outbox, so it waits for this.
         await publish(self.publisher, outputs)
 
-    def wants_snapshot(self, least_bytes: int, retention_ms: int | None) -> bool:
+    def wants_snapshot(self, least_bytes: int, retention_ms: int | None, now_ms: int) -> bool:
         """Waiting for twice the state's size keeps snapshots to a third of the journal.
 
         A journal that Kafka expires gets one long before that can take the last, however little has happened.
         """
-        if retention_ms is not None and wall_ms() - self.snapshot_ms > retention_ms / 3:
+        if retention_ms is not None and now_ms - self.snapshot_ms > retention_ms / 3:
             return True
         return self.journal.bytes_since_base > max(least_bytes, 2 * sum(rows.size for rows in self.rows.values()))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import AsyncExitStack
 from dataclasses import replace
 
+from sellthrough.agent.clock import Clock
 from sellthrough.agent.homes import homes_in_journal
 from sellthrough.agent.service import OUTAGES, WorkerService
 from sellthrough.agent.settings import WorkerSettings
@@ -54,11 +55,11 @@ class ConnectingService(WorkerService):
 class Connections(ConnectingService):
     """The connections that all of a worker's partitions share, and what is known of the servers behind them."""
 
-    def __init__(self, settings: WorkerSettings, watchdog: Watchdog) -> None:
+    def __init__(self, settings: WorkerSettings, watchdog: Watchdog, clock: Clock) -> None:
         super().__init__(watchdog)
         self._settings, self._cluster = settings, settings.servers.cluster
         self.database = settings.servers.database()
-        self.publisher = Publisher(self._cluster)
+        self.publisher = Publisher(self._cluster, clock.now_ms)
         self.reader = Reader(self._cluster)
         self.schemas = Schemas(settings.registry) if settings.registry else None
         self._warned: set[Finding] = set()

@@ -6,7 +6,6 @@ from itertools import islice
 
 from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.service import OUTAGES, WorkerService
-from sellthrough.sale.times import wall_ms
 from sellthrough.state.history import record_history
 
 INTERVAL_S = 0.5
@@ -17,6 +16,7 @@ class HistoryWriter(WorkerService):
     def __init__(self, member: GroupMember) -> None:
         super().__init__()
         self._member, self._connections = member, member.context.connections
+        self._clock = member.context.clock
 
     async def on_start(self) -> None:
         self.add_future(self._run())
@@ -34,4 +34,4 @@ class HistoryWriter(WorkerService):
             changed = committer.changed_sales
             longest_waiting = list(islice(changed, max(1, SALES_PER_ROUND // len(committers))))
             if ledgers := {product_id: changed.pop(product_id) for product_id in longest_waiting}:
-                await record_history(self._connections.database, committer.partition, ledgers, wall_ms())
+                await record_history(self._connections.database, committer.partition, ledgers, self._clock.now_ms())

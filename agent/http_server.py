@@ -24,7 +24,11 @@ class HttpServer(WorkerService):
     async def on_start(self) -> None:
         settings = self._context.settings
         registry = build_registry(
-            self._context.stats, self._figures, lambda: self.unready() is None, settings.max_series
+            self._context.stats,
+            self._figures,
+            lambda: self.unready() is None,
+            settings.max_series,
+            self._context.clock.now_ms,
         )
         self.async_exit_stack.push_async_exit(self._database)
         address = await self.add_async_context(serve(*settings.http, registry, self))

@@ -12,13 +12,12 @@ import msgspec
 from sellthrough.agent.group_member import GroupMember
 from sellthrough.agent.pending_lookups import CAPACITY
 from sellthrough.agent.service import OUTAGES, WorkerService
-from sellthrough.client.cluster import home_partition
+from sellthrough.client.cluster import LOOKUPS, home_partition
 from sellthrough.client.listener import listening
 from sellthrough.client.lookups import LookupAnswer, read_lookup
 from sellthrough.errors import SellthroughError
-from sellthrough.sale.times import wall_ms
-from sellthrough.streams.lookup_topics import ensure_lookup_topics
 from sellthrough.streams.publisher import RecordTooLarge
+from sellthrough.streams.topics import ensure_small_topics
 
 log = logging.getLogger("sellthrough")
 
@@ -41,7 +40,7 @@ class LookupServer(WorkerService):
         settings, last_refusal = self._context.settings, None
         while not self.should_stop:
             try:
-                await ensure_lookup_topics(settings.servers.cluster, settings.replicas)
+                await ensure_small_topics(settings.servers.cluster, LOOKUPS, settings.replicas)
                 async with listening(settings.servers.cluster, ["lookups"], self._pass_on, lambda _: None):
                     await self._keep_publishing()
             except OUTAGES:
@@ -67,10 +66,10 @@ class LookupServer(WorkerService):
 
     async def _keep_publishing(self) -> None:
         """What is lost here is asked for again."""
-        publisher = self._context.connections.publisher
+        publisher, now_ms = self._context.connections.publisher, self._context.clock.now_ms
         while await self._has_answers.wait():
             keys, values = zip(*self._answers, strict=True)
             self._answers.clear()
             self._has_answers.clear()
             with suppress(RecordTooLarge):
-                await publisher.send("lookup-answers", 0, publisher.pack("lookup-answers", keys, values, wall_ms()))
+                await publisher.send("lookup-answers", 0, publisher.pack("lookup-answers", keys, values, now_ms()))

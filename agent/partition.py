@@ -9,6 +9,7 @@ from typing import Any, cast
 from redis.exceptions import OutOfMemoryError
 
 from sellthrough.agent.batch_pricer import BatchPricer
+from sellthrough.agent.clock import Clock
 from sellthrough.agent.commit import Committer
 from sellthrough.agent.connections import Connections
 from sellthrough.agent.data_loss import DataLost, LossPolicy
@@ -20,7 +21,6 @@ from sellthrough.agent.service import OUTAGES, WorkerService, describe
 from sellthrough.agent.settings import WorkerSettings
 from sellthrough.agent.watchdog import Watchdog
 from sellthrough.monitoring.stats import WorkerStats
-from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Fenced
 from sellthrough.state.tables import PricingTables
 from sellthrough.streams.fetcher import Fetcher
@@ -48,6 +48,7 @@ class Context:
     jobs: JobChannel
     stats: WorkerStats
     watchdog: Watchdog
+    clock: Clock
     loading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
@@ -57,21 +58,33 @@ class Partition(WorkerService):
         self.number = number
         self.committer: Committer | None = None  # None while recovering
         self.published: dict[str, int] = {}  # the input offsets up to which every answer is out
-        self.read_to_ms = 0
+        self._read_to_ms = 0
         self.has_held_back_arrivals = False  # from when Redis is full until they have been answered
         self.loaded_ms = 0
         self.busy = False
         self.is_handing_over = False
         self.lookups = PendingLookups()
-        self.schema_wait = SchemaWait(context.connections.schemas, context.settings.unknown_schema_wait_s, self.wake)
+        self.schema_wait = SchemaWait(
+            context.connections.schemas, context.settings.unknown_schema_wait_s, self.wake, context.clock.now_ms
+        )
         self.last_failure: str | None = None  # while recovering from it
         self._context, self._fetcher, self._group_settled = context, fetcher, group_settled
+        self._clock = context.clock
         self._woken = asyncio.Event()
         self._reason_to_recover: str | None = None
 
     @property
     def is_recovering(self) -> bool:
         return self.committer is None and not self.is_handing_over
+
+    @property
+    def read_to_ms(self) -> int:
+        """Every event that reached Kafka before this time has been applied. 0 while that is not known."""
+        return 0 if self._clock.is_in_future(self._read_to_ms) else self._read_to_ms
+
+    def note_read_to(self, at_ms: int) -> None:
+        if not self._clock.is_in_future(at_ms):  # else it was noted before the worker's time was put back
+            self._read_to_ms = max(self.read_to_ms, at_ms)
 
     def wake(self) -> None:
         self._woken.set()
@@ -120,7 +133,9 @@ class Partition(WorkerService):
     async def _try_to_recover(self, accept_loss: bool) -> Committer:
         context, losses = self._context, LossPolicy(self.number, accept_loss)
         async with Reader(context.settings.servers.cluster) as reader:
-            recovery = Recovery(self.number, context.connections, context.tables, reader, losses, context.watchdog.beat)
+            recovery = Recovery(
+                self.number, context.connections, context.tables, reader, losses, context.clock, context.watchdog.beat
+            )
             committer = await recovery.run()
         self._loaded_from = "journal" if recovery.rebuilt else "redis"
         return committer
@@ -141,7 +156,7 @@ class Partition(WorkerService):
 
     async def _serve(self, pricer: BatchPricer, committer: Committer) -> None:
         inbox = self._fetcher.open(self.number, pricer.progress.offsets, self.wake)
-        self.committer, self.published, self.loaded_ms = committer, pricer.progress.offsets, wall_ms()
+        self.committer, self.published, self.loaded_ms = committer, pricer.progress.offsets, self._clock.now_ms()
         self._reason_to_recover = self.last_failure = None
         worked = time.monotonic()
         while not self.should_stop:
@@ -184,18 +199,18 @@ class Partition(WorkerService):
 
     def _wants_snapshot(self, committer: Committer) -> bool:
         return committer.wants_snapshot(
-            self._context.settings.snapshot_bytes, self._context.connections.journal_retention_ms
+            self._context.settings.snapshot_bytes, self._context.connections.journal_retention_ms, self._clock.now_ms()
         )
 
     async def _snapshot(self, committer: Committer) -> None:
-        await committer.snapshot(wall_ms())
+        await committer.snapshot(self._clock.now_ms())
         await self._trim_journal()
 
     async def _trim_journal(self) -> None:
         settings = self._context.settings
         try:
             async with Reader(settings.servers.cluster) as reader:
-                before_ms = wall_ms() - round(settings.journal_keep_s * 1000)
+                before_ms = self._clock.now_ms() - round(settings.journal_keep_s * 1000)
                 await trim(reader, reader.tp("journal", self.number), before_ms)
         except OUTAGES as error:
             log.warning("partition %d: could not trim the journal: %s", self.number, describe(error))

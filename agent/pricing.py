@@ -8,11 +8,11 @@ from itertools import compress
 import faust
 
 from sellthrough.agent.batch_pricer import BatchPricer
+from sellthrough.agent.clock import Clock
 from sellthrough.agent.commit import Committer
 from sellthrough.client.cluster import INPUTS
 from sellthrough.monitoring.stats import WorkerStats
 from sellthrough.sale.limits import CLOCK_SLACK_MS
-from sellthrough.sale.times import wall_ms
 from sellthrough.streams.inbox import Batch
 
 
@@ -36,22 +36,22 @@ class JobChannel(faust.Channel[Job]):
         return f"{self.app.conf.id}.{{{','.join(INPUTS)}}}"
 
 
-async def price_batches(jobs: faust.StreamT[Job], stats: WorkerStats) -> None:
+async def price_batches(jobs: faust.StreamT[Job], stats: WorkerStats, clock: Clock) -> None:
     async for job in jobs:
         if job.done.cancelled():  # its partition was taken away meanwhile
             continue
         failure = None
         try:
-            await _price(job, stats)
+            await _price(job, stats, clock)
         except Exception as error:  # Faust would restart the agent and move on; the partition must decide
             failure = error
         if not job.done.cancelled():
             job.done.set_result(failure)
 
 
-async def _price(job: Job, stats: WorkerStats) -> None:
+async def _price(job: Job, stats: WorkerStats, clock: Clock) -> None:
     cpu_before_s = time.thread_time()
-    entry = job.pricer.apply(job.batch, job.committer.seq + 1, wall_ms(), job.read_to_ms)
+    entry = job.pricer.apply(job.batch, job.committer.seq + 1, clock.now_ms(), job.read_to_ms)
     job.pricing_s = time.thread_time() - cpu_before_s
     job.batch.records.clear()
     if max(job.batch.timestamps, default=0) > (latest_ms := entry.now_ms + CLOCK_SLACK_MS):
@@ -60,4 +60,4 @@ async def _price(job: Job, stats: WorkerStats) -> None:
     started = time.perf_counter()
     await job.committer.commit(entry)
     stats.commits.add(time.perf_counter() - started)
-    stats.latency.add_since(arrival_timestamps, wall_ms())
+    stats.latency.add_since(arrival_timestamps, clock.now_ms())

@@ -22,7 +22,6 @@ from sellthrough.agent.partition import Partition
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
 from sellthrough.agent.stalls import REDIS_FULL, InputEnds, Stalls
 from sellthrough.monitoring.stats import StuckCause
-from sellthrough.sale.times import wall_ms
 from sellthrough.state.workers import WorkerReport, is_full, share_progress, sign_off
 from sellthrough.streams.inbox import SOURCES
 
@@ -39,18 +38,19 @@ WORTH_A_RESTART: tuple[StuckCause, ...] = ("redis", "kafka", "not_moving", "join
 class _PartitionProgress:
     """What the monitor remembers about one partition."""
 
+    first_seen_ms: int
     ends: dict[str, int] = field(default_factory=dict)  # of its inputs, until it has published up to them
     ends_noted_ms: int = 0
     was_redis_full: bool = False  # when the ends were noted, or since
     all_forwarded_to_ms: int = 0  # by every partition, when the ends were noted
     forwarded_to_ms: int = 0  # by this one
-    first_seen_ms: int = field(default_factory=wall_ms)
 
 
 class ProgressMonitor(WorkerService):
     def __init__(self, member: GroupMember) -> None:
         super().__init__()
         self._member, self._context = member, member.context
+        self._clock = member.context.clock
         self._name = f"{socket.gethostname()}/{os.getpid()}/{secrets.token_hex(2)}"
         self._progress: dict[Partition, _PartitionProgress] = {}
         self._stalls = Stalls(self._context.settings)
@@ -106,16 +106,26 @@ class ProgressMonitor(WorkerService):
         trouble = next(iter(self._context.stats.stuck.values()), None)
         all_forwarded, workers = await share_progress(
             connections.database,
-            WorkerReport(self._name, sorted(self._member.owned), trouble, wall_ms()),
+            WorkerReport(
+                self._name,
+                sorted(self._member.owned),
+                trouble,
+                self._clock.now_ms(),
+                clock_offsets_ms=self._context.stats.clock_offsets_ms,
+            ),
             {number: ms for number, ms in forwarded.items() if ms},
         )
         forwarded_to_ms = [all_forwarded.get(number, 0) for number in range(connections.partition_count)]
         stuck |= self._stalls.among_workers(forwarded_to_ms, workers)
-        return min(forwarded_to_ms)
+        # A time in the future was noted by a wrong clock, and says nothing of how far its partition has got.
+        return 0 if self._clock.is_in_future(max(forwarded_to_ms)) else min(forwarded_to_ms)
 
     async def _check_claims(self) -> None:
         serving = {partition: partition.committer for partition in self._member.owned.values() if partition.committer}
-        self._progress = {partition: self._progress.get(partition) or _PartitionProgress() for partition in serving}
+        self._progress = {
+            partition: self._progress.get(partition) or _PartitionProgress(self._clock.now_ms())
+            for partition in serving
+        }
         idle_tokens = {partition: committer.token for partition, committer in serving.items() if not partition.busy}
         for partition in serving:
             self._advance(partition)
@@ -128,7 +138,7 @@ class ProgressMonitor(WorkerService):
 
     async def _ask_kafka(self, all_forwarded_to_ms: int, stuck: dict[StuckCause, str]) -> None:
         """Note where the inputs end, and measure the lag."""
-        reader, stats, noted_ms = self._context.connections.reader, self._context.stats, wall_ms()
+        reader, stats, noted_ms = self._context.connections.reader, self._context.stats, self._clock.passed_ms()
         numbers = [partition.number for partition in self._progress] or [0]  # one that stands by checks Kafka too
         readable = await reader.ends(reader.tp(name, number) for number in numbers for name in SOURCES)
         stats.lag, stats.read_to_ms, inputs = {}, {}, []
@@ -146,7 +156,7 @@ class ProgressMonitor(WorkerService):
                     name: it.written if name in CARRY_PURCHASES else it.readable for name, it in ends.items()
                 }
                 progress.was_redis_full = False
-                progress.ends_noted_ms, progress.all_forwarded_to_ms = noted_ms, all_forwarded_to_ms
+                progress.ends_noted_ms, progress.all_forwarded_to_ms = noted_ms, min(noted_ms, all_forwarded_to_ms)
                 self._advance(partition)
             stats.lag[partition.number] = sum(max(0, it.written - it.answered) for it in ends.values())
             stats.read_to_ms[partition.number] = partition.read_to_ms or progress.first_seen_ms
@@ -166,6 +176,6 @@ class ProgressMonitor(WorkerService):
         )
         if progress.ends and all(has_reached):
             progress.ends, progress.forwarded_to_ms = {}, progress.ends_noted_ms
-            partition.read_to_ms = max(partition.read_to_ms, progress.all_forwarded_to_ms)
+            partition.note_read_to(progress.all_forwarded_to_ms)
             partition.has_held_back_arrivals = progress.was_redis_full
             partition.wake()

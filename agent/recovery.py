@@ -16,11 +16,12 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sellthrough.agent.clock import Clock
 from sellthrough.agent.commit import Committer, outputs_of, publish
 from sellthrough.agent.connections import Connections
+from sellthrough.agent.continuation import COMMITS_IN_A_GAP
 from sellthrough.agent.data_loss import DataLost, LossPolicy
 from sellthrough.agent.input_positions import InputPositions
-from sellthrough.sale.times import wall_ms
 from sellthrough.state.claim import Claim, Head
 from sellthrough.state.formats import PROGRESS, Progress, dump_json
 from sellthrough.state.tables import PricingTables
@@ -32,9 +33,12 @@ from sellthrough.streams.reader import Reader
 log = logging.getLogger("sellthrough")
 
 
-def seq_after_a_gap() -> int:
-    """Homes drop bundles whose seq they have passed, so a count that starts again must begin above any old one."""
-    return wall_ms() * 1_000
+def seq_after_a_gap(now_ms: int, known_seq: int) -> int:
+    """Homes drop bundles whose seq they have passed, so a count that starts again must begin above any old one.
+
+    `known_seq` is the higher only where it was itself begun by a clock that was ahead.
+    """
+    return max(now_ms * 1_000, known_seq + 2 * COMMITS_IN_A_GAP)
 
 
 @dataclass
@@ -44,6 +48,7 @@ class Recovery:
     tables: PricingTables
     reader: Reader
     losses: LossPolicy
+    clock: Clock
     on_step: Callable[[], None]  # called while a long rebuild makes progress
     rebuilt: bool = False
     _has_forgotten: bool = False  # answers, by leave of --accept-loss
@@ -78,7 +83,8 @@ class Recovery:
         else:
             self._report_gap(head, last_entry, span)
             needs_snapshot, has_lost_journal = True, head is not None
-            head = await self._carry_on(claim, head, inputs, was_answered=bool(answers))
+            seq = seq_after_a_gap(self.clock.now_ms(), max((it.seq for it in (head, last_entry) if it), default=0))
+            head = await self._carry_on(claim, head, seq, inputs, was_answered=bool(answers))
 
         rows = await self.tables.load(self.partition)
         await claim.check(head.token)  # the rows were read in many calls
@@ -95,10 +101,10 @@ class Recovery:
         if head.outbox:
             await publish(publisher, outputs_of(publisher, self.partition, load_entry(head.outbox), copies))
         if needs_snapshot:
-            await committer.snapshot(wall_ms())
+            await committer.snapshot(self.clock.now_ms())
         if progress != self.tables.progress[self.partition, PROGRESS] or self._has_forgotten:  # accepted once
             self.tables.progress[self.partition, PROGRESS] = progress
-            await committer.commit(Entry(max([wall_ms(), *(answer.timestamp for answer in answers)])))
+            await committer.commit(Entry(max([self.clock.now_ms(), *(answer.timestamp for answer in answers)])))
         await committer.seal()
         return committer
 
@@ -116,6 +122,8 @@ class Recovery:
         self, answers: Answers, last_entry: JournalHeader | None, span: range, outbox: Entry | None = None
     ) -> None:
         tp = self.reader.tp("journal", self.partition)
+        if span.start:  # an answer stamped in the future may be from any commit, such as one that was trimmed
+            answers = [answer for answer in answers if not self.clock.is_in_future(answer.timestamp)]
         if outbox:
             answers = [answer for answer in answers if answer.value not in outbox.answers]
         entry = await entry_at(self.reader, tp, last_entry) if answers and last_entry else None
@@ -137,11 +145,13 @@ class Recovery:
             "otherwise restore the missing data"
         )
 
-    async def _carry_on(self, claim: Claim, head: Head | None, inputs: InputPositions, was_answered: bool) -> Head:
+    async def _carry_on(
+        self, claim: Claim, head: Head | None, seq: int, inputs: InputPositions, was_answered: bool
+    ) -> Head:
         """With what Redis has, or else with nothing."""
         if head:
-            return Head(seq_after_a_gap(), head.token, "", head.outbox, None)
-        return await self._begin(claim, seq_after_a_gap(), inputs.first_offsets(was_answered))
+            return Head(seq, head.token, "", head.outbox, None)
+        return await self._begin(claim, seq, inputs.first_offsets(was_answered))
 
     async def _rebuild(self, claim: Claim, last_entry: JournalHeader, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""

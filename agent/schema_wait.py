@@ -19,9 +19,15 @@ UNKNOWN_IDS_KEPT = 10_000
 
 
 class SchemaWait:
-    def __init__(self, schemas: Schemas | None, unknown_wait_s: float, on_fetched: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        schemas: Schemas | None,
+        unknown_wait_s: float,
+        on_fetched: Callable[[], None],
+        now_ms: Callable[[], int] = wall_ms,
+    ) -> None:
         self.trouble: str | None = None  # why the batch waits, once a request has failed
-        self._schemas, self._on_fetched = schemas, on_fetched
+        self._schemas, self._on_fetched, self._now_ms = schemas, on_fetched, now_ms
         self._unknown_wait_s = unknown_wait_s
         self._lacked_s: dict[int, float] = {}  # by schema id: for how long the registry has said that it lacks it
         self._has_given_up = False  # on some id, since the registry was last away
@@ -34,9 +40,9 @@ class SchemaWait:
     def next_batch(self, inbox: Inbox) -> Batch | None:
         """None while it waits. The partition is free meanwhile to seal, recover or hand over."""
         if self._schemas is None:
-            return inbox.take_batch(wall_ms())
+            return inbox.take_batch(self._now_ms())
         if self._fetching is None:
-            batch = inbox.take_batch(wall_ms())
+            batch = inbox.take_batch(self._now_ms())
             named: dict[int, int] = {}
             for name in INPUTS:
                 for schema_id, at_ms in schemas_named_by(batch.records.get(name, ())).items():
@@ -92,4 +98,4 @@ class SchemaWait:
         if lacked_s >= self._unknown_wait_s:
             self._has_given_up = True
             return True
-        return self._has_given_up and wall_ms() - sent_ms >= 1_000 * self._unknown_wait_s
+        return self._has_given_up and self._now_ms() - sent_ms >= 1_000 * self._unknown_wait_s

@@ -37,7 +37,7 @@ class PartitionFigures:
     loaded_ms: int = 0  # when this worker loaded the partition
 
 
-def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap) -> Iterable[Metric]:
+def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap, now_ms: int) -> Iterable[Metric]:
     families = {
         name: (CounterMetricFamily if family.counter else GaugeMetricFamily)(
             f"sellthrough_{name}", family.help, labels=["product", *family.labels]
@@ -46,7 +46,7 @@ def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap) -> Iterabl
     }
     ledgers = {product: ledger for figures in partitions for product, ledger in figures.ledgers.items()}
     loaded_ms = {product: figures.loaded_ms for figures in partitions for product in figures.ledgers}
-    for product, own in cap.samples(ledgers, loaded_ms, wall_ms()):
+    for product, own in cap.samples(ledgers, loaded_ms, now_ms):
         for name, labels, value in own:
             is_money = "currency" in FAMILIES[name].labels
             families[name].add_metric(
@@ -55,7 +55,7 @@ def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap) -> Iterabl
     return families.values()
 
 
-def _stuck_metrics(stats: WorkerStats, partitions: list[int]) -> Iterator[Metric]:
+def _stuck_metrics(stats: WorkerStats, partitions: list[int], now_ms: int) -> Iterator[Metric]:
     stuck = GaugeMetricFamily("sellthrough_stuck", "1 while this keeps prices or holds waiting.", labels=["cause"])
     for cause in get_args(StuckCause):
         stuck.add_metric([cause], cause in stats.stuck)
@@ -67,7 +67,7 @@ def _stuck_metrics(stats: WorkerStats, partitions: list[int]) -> Iterator[Metric
     )
     for partition in partitions:
         if partition in stats.read_to_ms:
-            delay.add_metric([str(partition)], max(0, wall_ms() - stats.read_to_ms[partition]) / 1_000)
+            delay.add_metric([str(partition)], max(0, now_ms - stats.read_to_ms[partition]) / 1_000)
     yield delay
 
 
@@ -79,10 +79,11 @@ class _Collector(Collector):
     figures: Callable[[], Iterable[PartitionFigures]]
     ready: Callable[[], bool]
     cap: SeriesCap
+    now_ms: Callable[[], int]
 
     def collect(self) -> Iterator[Metric]:
         partitions, stats = list(self.figures()), self.stats
-        yield from _sale_metrics(partitions, self.cap)
+        yield from _sale_metrics(partitions, self.cap, self.now_ms())
         for name, help in _PARTITION_COUNTS.items():
             counter = CounterMetricFamily(f"sellthrough_{name}", help, labels=["partition"])
             for figures in partitions:
@@ -92,7 +93,13 @@ class _Collector(Collector):
         for figures in partitions:
             lag.add_metric([str(figures.partition)], stats.lag.get(figures.partition, 0))
         yield lag
-        yield from _stuck_metrics(stats, [figures.partition for figures in partitions])
+        yield from _stuck_metrics(stats, [figures.partition for figures in partitions], self.now_ms())
+        offsets = GaugeMetricFamily(
+            "sellthrough_clock_offset_seconds", "How far a clock is ahead of the worker's time.", labels=["clock"]
+        )
+        for name, ahead_ms in stats.clock_offsets_ms.items():
+            offsets.add_metric([name], ahead_ms / 1_000)
+        yield offsets
         yield CounterMetricFamily(
             "sellthrough_future_timestamps", "Input records stamped by a clock that is ahead.", stats.future_timestamps
         )
@@ -110,9 +117,13 @@ class _Collector(Collector):
 
 
 def build_registry(
-    stats: WorkerStats, figures: Callable[[], Iterable[PartitionFigures]], ready: Callable[[], bool], max_series: int
+    stats: WorkerStats,
+    figures: Callable[[], Iterable[PartitionFigures]],
+    ready: Callable[[], bool],
+    max_series: int,
+    now_ms: Callable[[], int] = wall_ms,
 ) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_Collector(stats, figures, ready, SeriesCap(max_series)))
+    registry.register(_Collector(stats, figures, ready, SeriesCap(max_series), now_ms))
     ProcessCollector(registry=registry)
     return registry

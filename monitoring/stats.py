@@ -53,5 +53,6 @@ class WorkerStats:
         self.read_to_ms: dict[int, int] = {}  # by partition, or since when it has waited to learn that
         self.stuck: dict[StuckCause, str] = {}  # with the words that /readyz gives
         self.future_timestamps = 0
+        self.clock_offsets_ms: dict[str, int] = {}  # how far each clock is ahead of the worker's time
         self.latency = Durations()
         self.commits = Durations()

@@ -22,6 +22,7 @@ class WorkerReport(msgspec.Struct):
     trouble: str | None
     clock_ms: int  # the worker's own time
     heard_ms: int = 0  # Redis's time, when it got this
+    clock_offsets_ms: dict[str, int] | None = None  # as `Clock.offsets_ms` gives them; earlier releases leave it out
 
 
 def _pairs(flat: list[bytes]) -> dict[bytes, bytes]:

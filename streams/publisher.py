@@ -1,7 +1,7 @@
 """Sending records, a whole batch at a time, and knowing that they arrived."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
@@ -9,6 +9,7 @@ from aiokafka.errors import InvalidTimestampError, KafkaError, MessageSizeTooLar
 
 from sellthrough.client.cluster import Cluster
 from sellthrough.client.refusals import KafkaRefused
+from sellthrough.sale.times import wall_ms
 from sellthrough.streams.shortcuts import fill_batch, records_in
 
 BATCH_BYTES = 950_000  # under a broker's default limit of 1 MiB
@@ -29,8 +30,8 @@ class Publisher:
     while aiokafka's idempotent producer can be left stuck on a sequence error after a broker restart.
     """
 
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: Cluster, now_ms: Callable[[], int] = wall_ms) -> None:
+        self._cluster, self._now_ms = cluster, now_ms
         self._batch_bytes: dict[str, int] = {}  # by topic
 
     async def __aenter__(self) -> "Publisher":
@@ -66,7 +67,7 @@ class Publisher:
     async def send_one(self, name: str, partition: int, value: bytes, header: tuple[str, bytes]) -> int:
         """Send one record and return its offset."""
         batch = self._producer.create_batch()
-        batch.append(timestamp=None, key=None, value=value, headers=[header])
+        batch.append(timestamp=self._now_ms(), key=None, value=value, headers=[header])
         return await self._send(batch, name, partition)
 
     async def _send(self, batch: Any, name: str, partition: int, is_stamped_now: bool = False) -> int:
@@ -103,6 +104,6 @@ class Publisher:
         """For a topic that limits the age of records. The times that decide anything are inside the values."""
         fresh = self._producer.create_batch()
         for record in records_in(batch):
-            fresh.append(timestamp=None, key=record.key, value=record.value, headers=record.headers)
+            fresh.append(timestamp=self._now_ms(), key=record.key, value=record.value, headers=record.headers)
         assert fresh.record_count() == batch.record_count()
         return fresh

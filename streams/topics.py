@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -18,13 +18,16 @@ log = logging.getLogger("sellthrough")
 DEFAULT_PARTITIONS = 8
 SAFE_REPLICAS = 3
 NAMES = (*INPUTS, *OUTPUTS, *OWN)
+CLOCK = "clock"  # holds empty records, which the brokers stamp with their time
 AVRO_COPIES = {"offers": "offers-avro", "results": "results-avro"}  # only for workers with --avro-copies
 
 
 def topic_config(name: str) -> dict[str, str]:
     """Kafka never expires the journal: only a worker knows which snapshot is still needed, so it trims."""
-    retention_ms = -1 if name in ("journal", "commands") else 3_600_000 if name in LOOKUPS else 30 * 86_400_000
-    return {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1"}
+    is_brief = name in (*LOOKUPS, CLOCK)
+    retention_ms = -1 if name in ("journal", "commands") else 3_600_000 if is_brief else 30 * 86_400_000
+    stamping = {"message.timestamp.type": "LogAppendTime"} if name == CLOCK else {}
+    return {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1", **stamping}
 
 
 @asynccontextmanager
@@ -92,6 +95,19 @@ async def ensure_topics(cluster: Cluster, wanted: int | None, replicas: int | No
                 await create_topics(admin, cluster, missing, count, replicas)
             else:
                 return count
+            await asyncio.sleep(0.1)
+    raise KafkaUnavailable("the topics were created, but Kafka does not list them yet")
+
+
+async def ensure_small_topics(cluster: Cluster, names: Sequence[str], replicas: int | None) -> None:
+    """Those with one partition, which a worker can sell without."""
+    async with admin_client(cluster) as admin:
+        for _ in range(100):
+            existing = await partitions_by_topic(admin)
+            missing = [name for name in names if cluster.topic(name) not in existing]
+            if not missing:
+                return
+            await create_topics(admin, cluster, missing, 1, replicas)
             await asyncio.sleep(0.1)
     raise KafkaUnavailable("the topics were created, but Kafka does not list them yet")
 

@@ -1,4 +1,6 @@
-"""Checks that the clocks agree: this machine's, Redis's, the workers' and the producers'. Brokers tell none."""
+"""Checks that the clocks agree: this machine's, the servers', the workers' and the producers'."""
+
+from collections.abc import Mapping
 
 from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.monitoring.checks.findings import Finding
@@ -14,7 +16,17 @@ TOLERANCE_MS = 2_000
 
 def _off_by(whose: str, ahead_ms: int, of_whom: str) -> Finding:
     problem = f"{whose} is {abs(ahead_ms) / 1_000:,.0f} s {'ahead of' if ahead_ms > 0 else 'behind'} {of_whom}"
-    return Finding("warning", "clocks", problem, "run NTP on both, since offers expire by these clocks")
+    return Finding("warning", "clocks", problem, "run NTP on every machine, since offers expire by these clocks")
+
+
+def wrong_clocks(worker: str, offsets_ms: Mapping[str, int]) -> dict[str, Finding]:
+    """Those that a worker does not go by, by name."""
+    names = {"system": f"the system clock of {worker}", "kafka": "the brokers' clock", "redis": "Redis's clock"}
+    return {
+        name: _off_by(names.get(name, name), ahead_ms, f"the time that {worker} goes by")
+        for name, ahead_ms in offsets_ms.items()
+        if abs(ahead_ms) > TOLERANCE_MS
+    }
 
 
 async def check_server_clocks(database: Database) -> list[Finding]:
@@ -22,7 +34,12 @@ async def check_server_clocks(database: Database) -> list[Finding]:
     if redis_ms is not None and not asked_ms - TOLERANCE_MS <= redis_ms <= answered_ms + TOLERANCE_MS:
         findings.append(_off_by("this machine's clock", answered_ms - redis_ms, "Redis's"))
     for worker in await running_workers(database, answered_ms):
-        if abs(worker.clock_ms - worker.heard_ms) > TOLERANCE_MS:
+        if worker.clock_offsets_ms:
+            findings += wrong_clocks(f"worker {worker.name}", worker.clock_offsets_ms).values()
+            if "kafka" not in worker.clock_offsets_ms:
+                problem = f"worker {worker.name} cannot read the brokers' clock"
+                findings.append(Finding("warning", "clocks", problem, "if Kafka is well, its log names the remedy"))
+        elif abs(worker.clock_ms - worker.heard_ms) > TOLERANCE_MS:
             findings.append(_off_by(f"the clock of worker {worker.name}", worker.clock_ms - worker.heard_ms, "Redis's"))
     return findings
 

@@ -71,7 +71,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Expired holds and carts are not being freed, because some purchases may be unread.
-          action: Look for a worker that is stuck or lags, or whose clock is behind, with `sellthrough doctor`.
+          action: Look for a worker that is stuck or lags, or a clock that is behind, with `sellthrough doctor`.
+      - alert: SellthroughClockWrong
+        expr: abs(sellthrough_clock_offset_seconds) > 2
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A clock disagrees with the time that a worker goes by.
+          action: Run NTP on the machine that the label `clock` names; `sellthrough doctor` says more.
       - alert: SellthroughProducerClockAhead
         expr: increase(sellthrough_future_timestamps_total[10m]) > 0
         labels: {severity: warning}

@@ -23,7 +23,7 @@ from sellthrough.client.cluster import LOOKUPS, OUTPUTS, Cluster, home_partition
 from sellthrough.local.processes import Child, free_port
 from sellthrough.local.servers import LocalServers
 from sellthrough.monitoring import scrape
-from sellthrough.streams.topics import NAMES, ensure_topics
+from sellthrough.streams.topics import CLOCK, NAMES, ensure_topics
 
 ROOT = Path(__file__).parents[2]
 SELLTHROUGH = [sys.executable, "-m", "sellthrough"]
@@ -131,7 +131,9 @@ class Rig:
         if self._consumer:
             self._consumer.close()
         self.producer.purge()
-        for deleted in self.admin.delete_topics([self.cluster.topic(name) for name in (*NAMES, *LOOKUPS)]).values():
+        for deleted in self.admin.delete_topics(
+            [self.cluster.topic(name) for name in (*NAMES, *LOOKUPS, CLOCK)]
+        ).values():
             deleted.exception()
         self.wipe_redis()
 

@@ -25,6 +25,7 @@ UNANSWERED = "sellthrough_gateway_unanswered_total"
 UP, LAG = 'up{job="sellthrough"}', 'sellthrough_consumer_lag{partition="0"}'
 FIRST, SECOND = (f'sellthrough_dead_letters_total{{partition="0",instance="{name}"}}' for name in "ab")
 DELAY, FUTURE = 'sellthrough_hold_delay_seconds{partition="0"}', "sellthrough_future_timestamps_total"
+OFFSET = 'sellthrough_clock_offset_seconds{clock="system"}'
 STALE = 'sellthrough_offers_total{product="hat",status="stale"}'
 STUCK_ALERTS = {
     "kafka": "SellthroughServerUnreachable",
@@ -43,6 +44,7 @@ CASES = {
     "SellthroughWorkerDown": ({"job": "sellthrough"}, [{UP: "1 1 0 0 0 0"}, {"other": "1+0x5"}], [{UP: "1 0 1 1 1 1"}]),
     "SellthroughWorkerStalled": ({}, [{"sellthrough_ready": "1 1 0 0 0 0"}], [{"sellthrough_ready": "1 1 1 1 1 0"}]),
     "SellthroughHoldsLate": ({}, [{DELAY: "1 1 30 90 150 210"}], [{DELAY: "1 1 1 1 70 1"}]),
+    "SellthroughClockWrong": ({"clock": "system"}, [{OFFSET: "0 0 0 -60 -60 -60"}], [{OFFSET: "0 1 1 1 1 7200"}]),
     "SellthroughProducerClockAhead": ({}, [{FUTURE: "0 0 0 4 4 4"}], [{FUTURE: "4+0x5"}]),
     "SellthroughStaleArrivals": ({}, [{STALE: "0+9x5"}], [{STALE: "0 0 0 0 500 500"}]),
     "SellthroughLag": ({"partition": "0"}, [{LAG: "20000+0x5"}], [{LAG: "0 0 0 0 50000 20"}]),
