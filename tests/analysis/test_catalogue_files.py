@@ -1,8 +1,10 @@
 import gzip
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import InvalidInput
 from tests.support.catalogues import Shop
 
@@ -77,8 +79,8 @@ def test_cells_are_read_as_people_write_them(plan, heading, cell, currency, term
         ("min_price", "99¢", "marked '¢'"),
         ("min_price", "(5)", "must be a number"),
         ("min_price", "#DIV/0!", "must be a number"),
-        ("prices", "9.99,1,299.00", "put a semicolon"),
-        ("prices", "19,99,24,99", "put a semicolon"),
+        ("prices", "9.99,1,299.00", "semicolons"),
+        ("prices", "19,99,24,99", "semicolons"),
         ("min_price", "-$5", "min_price"),
         ("Min price (GBP)", "5", "the column is in GBP"),
         ("min_price", "#N/A", "must be a number"),
@@ -87,9 +89,7 @@ def test_cells_are_read_as_people_write_them(plan, heading, cell, currency, term
         ("stock", "2.5", "whole number"),
         ("offer_ttl", "5 months", "a duration such as"),
         ("hold", "maybe", "true or false"),
-        ("prices", "100,200,300", "put a semicolon"),
-        ("prices", "100 200", "put a semicolon"),
-        ("prices", "19,99", "put a semicolon"),
+        ("prices", "19,99", "semicolons"),
         ("ends_at", "2099-01-31 18:00", "give --time-zone"),
         ("ends_at", "47514.75", "give --time-zone"),
         ("ends_at", "2099-01-31", "a time of day"),
@@ -114,6 +114,61 @@ def test_a_time_that_the_clocks_skip_or_repeat_is_refused(plan, time):
 
 def test_one_column_settles_the_decimal_mark_of_another(plan):
     assert terms_of(plan('sku,stock,min_price\nmug,"1,200",9.99\n'))["mug"]["stock"] == "1200"
+
+
+@pytest.mark.parametrize(
+    ("text", "currency", "prices"),
+    [
+        *(
+            (text, "USD", text.replace(",", " "))
+            for text in ("5,10", "10,20", "19,29", "15,20,30", "100,200", "5,20,100")
+        ),
+        *((text, "USD", text.replace(",", " ")) for text in ("19.99,24.99,29.99", "100,200,300", "500,1000", "10 50")),
+        ("10,20,30, 40", "USD", "10 20 30 40"),
+        ("19,50, 24,50, 30", "EUR", "19.5 24.5 30"),
+        ("19,50 24,50 30", "EUR", "19.5 24.5 30"),
+        ("119,50;", "EUR", "119.5"),
+        ("1 299, 1 499", "EUR", "1299 1499"),
+        ("1\u00a0299", "EUR", "1299"),
+        ("1\u202f299,50; 999", "EUR", "1299.5 999"),
+        ("50,99", "JPY", "50 99"),
+        ("980,1980,2980", "JPY", "980 1980 2980"),
+    ],
+)
+def test_a_list_of_prices_means_the_same_in_a_cell_and_in_a_flag(plan, text, currency, prices):
+    in_a_cell = terms_of(plan(one_cell("prices", text, currency)))["mug"]["prices"]
+    for read in (in_a_cell, typed_term("prices", text, lambda: currency)):
+        assert list(map(Decimal, read)) == list(map(Decimal, prices.split()))
+
+
+@pytest.mark.parametrize(
+    ("text", "currency", "meanings"),
+    [
+        ("119,50", "EUR", "'119;50' or '119.50'"),
+        ("24,50", "EUR", "'24;50' or '24.50'"),
+        ("14,20", "EUR", "'14;20' or '14.20'"),
+        ("19,5", "EUR", "'19;5' or '19.5'"),
+        ("1,299", "USD", "'1;299' or '1299'"),
+        ("1 299", "EUR", "'1;299' or '1299'"),
+        ("1,299.50", "USD", "'1;299.50' or '1299.50'"),
+        ("1.299,50", "EUR", "'1.299;50' or '1299.50'"),
+        ("1 299 1 499", "EUR", "'1;299;1;499' or '1299;1499'"),
+        ("10,20, 30", "EUR", "'10;20;30' or '10.20;30'"),
+        ("19,50,30", "EUR", "'19;50;30' or '19.50;30'"),
+        ("128,300", "JPY", "'128;300' or '128300'"),
+        ("1,250", "KWD", "'1;250' or '1250' or '1.250'"),
+    ],
+)
+def test_a_doubtful_list_of_prices_is_refused_with_each_meaning(plan, text, currency, meanings):
+    with pytest.raises(InvalidInput) as in_a_flag:
+        typed_term("prices", text, lambda: currency)
+    assert str(in_a_flag.value).endswith(meanings)
+    assert plan(one_cell("prices", text, currency))[0].reasons == [str(in_a_flag.value)]
+
+
+def test_the_files_decimal_mark_settles_a_list_of_prices(plan):
+    assert terms_of(plan('sku,min_price,prices\nmug,"9,99","10,20"\n'))["mug"]["prices"] == ["10.20"]
+    assert terms_of(plan('sku,min_price,prices\nmug,9.99,"24,50"\n'))["mug"]["prices"] == ["24", "50"]
 
 
 def test_ids_stay_text(plan):

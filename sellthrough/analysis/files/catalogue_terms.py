@@ -2,16 +2,18 @@
 
 import json
 import re
+from contextlib import suppress
 from decimal import Decimal
-from itertools import pairwise
 
 from sellthrough.analysis.files.amounts import Amounts, decimal_mark, is_number
 from sellthrough.analysis.files.catalogue import Catalogue, Row
 from sellthrough.analysis.files.catalogue_columns import currency_in_heading
 from sellthrough.analysis.files.currency_signs import could_be_currency, split_sign, stands_for
 from sellthrough.analysis.files.dates import Times, zone_in_heading
+from sellthrough.analysis.files.price_lists import split_prices
 from sellthrough.analysis.files.typed import typed_seconds
 from sellthrough.errors import InvalidInput, shown
+from sellthrough.sale.money import decimals
 from sellthrough.sale.term_kinds import DURATION, FLAG, MOMENT, NUMBER_SCHEMA, PRICE_LIST
 from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.times import rfc3339
@@ -20,17 +22,7 @@ _MONEY = {name for name, term in TERMS.items() if term.kind.metavar == "PRICE"}
 _NUMBERS = {name for name, term in TERMS.items() if term.kind.schema == NUMBER_SCHEMA} | {"add_stock"}
 _SHARES = ("max_step", "delta")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
-_BETWEEN_PRICES = re.compile(r"[;|/\n]|,\s")
-_THOUSANDS = re.compile(r"(?<![\d.])\d{1,3}[,\s]\d{3}(?!\d)")
 _EARLIEST_MS = 10**12  # in 2001; a smaller count of seconds is something else, such as a spreadsheet's days
-
-
-def _rise(prices: list[str]) -> bool:
-    """10,20,30 is a ladder, and 19,99,24,99 is not."""
-    try:
-        return all(Decimal(low) < Decimal(high) for low, high in pairwise(prices))
-    except ArithmeticError:
-        return False
 
 
 class TermReader:
@@ -43,8 +35,9 @@ class TermReader:
         self._heading_signs = {name: sign for name in headings if (sign := currency_in_heading(headings[name]))}
         numbers = [cell for name, cell in cells if name in _NUMBERS]
         for name, cell in cells:
-            if name == "prices" and _BETWEEN_PRICES.search(cell):
-                numbers += _BETWEEN_PRICES.split(cell)
+            if name == "prices":
+                with suppress(InvalidInput):  # a list in doubt settles nothing
+                    numbers += split_prices(name, cell, lambda: None)
         self._mark = reading.decimal or decimal_mark(split_sign(cell)[0] for cell in dict.fromkeys(numbers))
         self._mark = self._mark or catalogue.usual_decimal
         self._amounts = {name: Amounts(name, list, self._mark) for name in headings}
@@ -76,7 +69,8 @@ class TermReader:
             return f"{self._number(name, cell):f}"
         kind = TERMS[name].kind
         if kind is PRICE_LIST:
-            return [self._money(name, price.strip(), currency) for price in self._split_prices(cell) if price.strip()]
+            prices = split_prices(name, cell, lambda: decimals(currency), self._mark)
+            return [self._money(name, price, currency) for price in prices]
         if kind is MOMENT:
             return self._moment(name, cell)
         if kind is FLAG:
@@ -109,21 +103,6 @@ class TermReader:
             return -self._amounts[name].read(amount[1:])
         number = self._amounts[name].read(amount)
         return number / 100 if is_percent else number
-
-    def _split_prices(self, cell: str) -> list[str]:
-        """Bare commas and spaces part prices only where they cannot be inside one."""
-        cell = cell.strip("[]")
-        if _BETWEEN_PRICES.search(cell):
-            return _BETWEEN_PRICES.split(cell)
-        if not _THOUSANDS.search(cell):
-            if re.search(r"\d\s+\d", cell):
-                return cell.split()
-            if self._mark == "," or "," not in cell:
-                return [cell]
-            prices = cell.split(",")
-            if all("." in price for price in prices) or (_rise(prices) and (self._mark or len(prices) > 2)):
-                return prices
-        raise InvalidInput(f"{shown(cell)} could be one price or several; put a semicolon after each")
 
     def _moment(self, name: str, cell: str) -> str:
         if name == "ends_at" and not re.search(

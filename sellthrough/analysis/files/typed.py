@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 from datetime import datetime
-from itertools import pairwise
 
 from sellthrough.analysis.files.amounts import Amounts
+from sellthrough.analysis.files.price_lists import split_prices
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
@@ -71,40 +71,6 @@ def typed_limit_of_time(name: str, text: str) -> int:
     return fields.moment_ms(name, typed_moment(name, text))
 
 
-def _commas_may_be_inside_prices(parts: list[str]) -> bool:
-    """A ladder rises or falls. 19,99,24,99 does neither, and no price of it starts with a zero."""
-    if not all(re.fullmatch(r"\d+(\.\d+)?", part) for part in parts):
-        return False
-    if all(re.fullmatch(r"\d\d", cents) for cents in parts[1::2]) and len(parts) % 2 == 0 and "." not in parts[0]:
-        is_leap = int(parts[1]) > 3 * int(parts[0])  # as from 9 to 50
-        if is_leap or (len(parts) == 2 and parts[1] in ("90", "95", "99")):
-            return True
-    steps = [float(after) - float(before) for before, after in pairwise(parts)]
-    if all(step > 0 for step in steps) or (len(steps) > 1 and all(step < 0 for step in steps)):
-        return False
-    text = ",".join(parts)
-    return bool(
-        re.fullmatch(r"\d+,\d\d(,\d+,\d\d)+", text)
-        or re.search(r"(?<![\d.])\d+,9[59](?![\d.])|(?<![\d.])\d,\d{3}(?!\d)", text)
-    )
-
-
-def typed_prices(name: str, text: str, has_decimals: Callable[[], int | None]) -> list[str]:
-    """
-    >>> [typed_prices("x", text, lambda: 2) for text in ("19,99; 24,99", "10,20,30", "9.99, 14.99")]
-    [['19.99', '24.99'], ['10', '20', '30'], ['9.99', '14.99']]
-    """
-    text = text.strip()
-    parts = text.split(";") if ";" in text else re.split(r"\s*,\s+|\s+,\s*|\s+", text)
-    if ";" not in text and (len(parts) == 1 or not all(re.search(r",\d\d$|\.\d", part) for part in parts)):
-        parts = re.split(r"[\s,]+", text)
-    if ";" not in text and (any(re.match(r"0\d", part) for part in parts) or _commas_may_be_inside_prices(parts)):
-        raise InvalidInput(
-            f"{name} {shown(text)} could be read in several ways; part the prices with semicolons: '19,99;24,99'"
-        )
-    return [typed_number(name, part, has_decimals) for part in parts if part.strip()]
-
-
 def typed_term(name: str, text: str, currency: Callable[[], str]) -> object:
     """As a command carries it. The sale's currency is asked for only where it settles a doubt."""
     kind = TERMS[name].kind
@@ -113,7 +79,7 @@ def typed_term(name: str, text: str, currency: Callable[[], str]) -> object:
         return decimals(currency()) if kind.metavar in ("PRICE", "LIST") else 0 if kind.metavar == "N" else None
 
     if kind is PRICE_LIST:
-        return typed_prices(name, text, places)
+        return [typed_number(name, price, places) for price in split_prices(name, text, places)]
     if kind is DURATION:
         return typed_seconds(name, text)
     if kind is MOMENT:
