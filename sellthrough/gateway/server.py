@@ -6,6 +6,7 @@ import logging
 import signal
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
 
 import msgspec
 from aiohttp import web
@@ -13,10 +14,10 @@ from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 
 from sellthrough.client.cluster import Cluster
-from sellthrough.errors import SellthroughError
 from sellthrough.gateway.access import SAFE_TOKEN_CHARS, Access
 from sellthrough.gateway.admission import STOPPING, Admission
 from sellthrough.gateway.api import Api
+from sellthrough.gateway.connections import OTHER_FILES, listening, room_for_connections
 from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.site import Console
 from sellthrough.gateway.kafka_link import KafkaLink
@@ -29,7 +30,8 @@ from sellthrough.state.database import Database
 
 log = logging.getLogger("sellthrough")
 
-BACKLOG = 1_024
+SPARE_CONNECTIONS = 4_096  # beyond those with a request in flight
+SHARE_IN_FLIGHT = 0.75  # of the connections at most, where few fit: the rest can still be answered with 429
 _JSON_HEADERS = {"Content-Type": "application/json", **NO_CACHING_OR_SNIFFING}
 _encode = msgspec.json.Encoder().encode
 
@@ -38,7 +40,9 @@ class Gateway:
     def __init__(self, settings: GatewaySettings, cluster: Cluster, database: Database) -> None:
         self._settings, self._database = settings, database
         self._access = Access(settings)
-        self._admission = Admission(settings.max_requests)
+        self._most_connections = room_for_connections(wanted := settings.max_requests + SPARE_CONNECTIONS)
+        fit = wanted if self._most_connections == wanted else int(SHARE_IN_FLIGHT * self._most_connections)
+        self._admission = Admission(min(settings.max_requests, fit))
         self._kafka = KafkaLink(cluster)
         self._metrics = Metrics((route.path for route in ROUTES), self._admission, lambda: self._unready() is None)
         self._api = Api(self._kafka, database, settings.timeout_s, self._metrics.unanswered)
@@ -125,48 +129,48 @@ class Gateway:
         stopping = asyncio.Event()
         for signum in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(signum, stopping.set)
-        runner = await self._listen()
-        connected, signalled = asyncio.create_task(self._kafka.run()), asyncio.create_task(stopping.wait())
-        try:
-            await asyncio.wait([connected, signalled], return_when=asyncio.FIRST_COMPLETED)
-            if connected.done():
-                connected.result()
-            log.info("stopping, with %d requests in flight", self._admission.in_flight)
-            await self._admission.drain()
-        finally:
-            await runner.cleanup()
-            self._console_backend.stop()
-            connected.cancel()
-            signalled.cancel()
-            await asyncio.wait([connected, signalled])
-            await self._database.__aexit__()
-
-    async def _listen(self) -> web.AppRunner:
         # aiohttp would log a request that it cannot parse, with the header at fault, which may hold a token.
         silent = logging.Logger("silent", logging.CRITICAL + 1)
-        runner = web.AppRunner(
-            self.build_app(),
-            access_log=None,
-            logger=silent,
-            auto_decompress=False,
-            handler_cancellation=True,  # a caller who has left takes no room
-            shutdown_timeout=1,
-        )
-        await runner.setup()
-        host, port = self._settings.http
-        try:
-            await web.TCPSite(runner, host, port, backlog=BACKLOG).start()
-        except OSError as error:
-            await runner.cleanup()
-            raise SellthroughError(
-                f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another with --http"
-            ) from None
-        gc.freeze()  # what start-up made lives for ever
+        async with AsyncExitStack() as serving:
+            port = await serving.enter_async_context(
+                listening(
+                    self.build_app(),
+                    *self._settings.http,
+                    self._most_connections,
+                    logger=silent,
+                    auto_decompress=False,
+                    handler_cancellation=True,  # a caller who has left takes no room
+                )
+            )
+            gc.freeze()  # what start-up made lives for ever
+            self._log_start(port)
+            connected, signalled = asyncio.create_task(self._kafka.run()), asyncio.create_task(stopping.wait())
+            try:
+                await asyncio.wait([connected, signalled], return_when=asyncio.FIRST_COMPLETED)
+                if connected.done():
+                    connected.result()
+                log.info("stopping, with %d requests in flight", self._admission.in_flight)
+                await self._admission.drain()
+            finally:
+                await serving.aclose()
+                self._console_backend.stop()
+                connected.cancel()
+                signalled.cancel()
+                await asyncio.wait([connected, signalled])
+                await self._database.__aexit__()
+
+    def _log_start(self, port: int) -> None:
         whom = "the holders of its tokens" if self._access.needs_token else "this machine, since no token is set"
-        log.info("serving http://%s:%d to %s", host, runner.addresses[0][1], whom)
+        log.info("serving http://%s:%d to %s", self._settings.http[0], port, whom)
         if self._access.has_short_token:
             log.warning("a token has under %d characters; make one with `openssl rand -hex 32`", SAFE_TOKEN_CHARS)
-        return runner
+        if self._admission.max_requests < self._settings.max_requests:
+            log.warning(
+                "the limit of open files allows %d requests in flight, not %d; raise `ulimit -n` to %d",
+                self._admission.max_requests,
+                self._settings.max_requests,
+                self._settings.max_requests + SPARE_CONNECTIONS + OTHER_FILES,
+            )
 
 
 def _wrong_method(allowed: str) -> Callable[[web.Request], Awaitable[web.Response]]:

@@ -1,8 +1,11 @@
 """A gateway without tokens, without a worker, without its servers, and when it is told to stop."""
 
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
+import psutil
 import pytest
 
 from sellthrough import InvalidInput
@@ -11,7 +14,7 @@ from sellthrough.gateway.problems import Rejection
 from sellthrough.gateway.settings import GatewaySettings
 from sellthrough.local.processes import free_port
 from tests.support.http import call
-from tests.support.rig import Rig, until
+from tests.support.rig import SELLTHROUGH, Rig, Worker, until
 
 HAT = {"product_id": "hat"}
 
@@ -118,3 +121,46 @@ def test_it_is_not_ready_while_kafka_is_frozen(rig):
     finally:
         rig.servers.kafka.process.send_signal(signal.SIGCONT)
     gateway.wait_ready()
+
+
+def gateway_with_ulimit(rig, flags):
+    command = ["sh", "-c", f'ulimit {flags} && exec "$@"', "sh", *SELLTHROUGH, "gateway"]
+    rig.gateways.append(gateway := Worker(command, rig.folder / "limited.log", rig.env, None))
+    return gateway.wait_ready()
+
+
+def idle_connections(stack, server, count):
+    """In turns: one that sends nothing, one that sends half a request, and one that was answered."""
+    host, port = server.http.split(":")
+    connections = [stack.enter_context(socket.create_connection((host, int(port)), 30)) for _ in range(count // 3 * 2)]
+    for connection in connections[::2]:
+        connection.sendall(b"GET /healthz HT")
+    for _ in range(count // 3):
+        answered = stack.enter_context(socket.create_connection((host, int(port)), 30))
+        answered.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert b"200 OK" in answered.recv(1_000)
+    return connections
+
+
+def test_idle_connections_make_way_for_requests_and_none_in_flight_is_closed(rig):
+    worker, gateway = rig.worker("--session-timeout", "60"), gateway_with_ulimit(rig, "-n 200")
+    assert "allows 75 requests in flight, not 2000; raise `ulimit -n`" in gateway.said()
+    rig.open("hat")
+    with ExitStack() as stack, ThreadPoolExecutor(1) as caller:
+        worker.process.send_signal(signal.SIGSTOP)
+        waiting = caller.submit(call, gateway, "/v1/offers", HAT)
+        until(lambda: in_flight(gateway) == 1)
+        idle_connections(stack, gateway, 330)
+        worker.process.send_signal(signal.SIGCONT)
+        assert waiting.result().json["status"] == call(gateway, "/v1/offers", HAT).json["status"] == "offered"
+        assert gateway.said().count("closing those idle longest") == 1
+
+        assert idle_connections(stack, worker, 150)[1].recv(1) == b""
+        assert call(worker, "/healthz").status == 200
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_NOFILE"), reason="another process's limits cannot be read here")
+def test_it_raises_a_low_limit_of_open_files(rig):
+    gateway = gateway_with_ulimit(rig, "-S -n 200")
+    soft, hard = psutil.Process(gateway.process.pid).rlimit(psutil.RLIMIT_NOFILE)
+    assert soft >= min(hard, GatewaySettings.max_requests + 1_000)
