@@ -11,9 +11,12 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
 from sellthrough.errors import SellthroughError
+from sellthrough.gateway.connections import listening
 from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
+
+MOST_CONNECTIONS = 128  # probes and scrapes need few, and pricing needs the other open files
 
 
 class Source(Protocol):
@@ -72,15 +75,5 @@ def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
 @asynccontextmanager
 async def serve(host: str, port: int, registry: CollectorRegistry, source: Source) -> AsyncIterator[str]:
     """Yields the address in use, which matters when `port` is 0."""
-    runner = web.AppRunner(build_app(registry, source), access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            raise SellthroughError(
-                f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another with --http"
-            ) from None
-        yield f"{host}:{runner.addresses[0][1]}"
-    finally:
-        await runner.cleanup()
+    async with listening(build_app(registry, source), host, port, MOST_CONNECTIONS) as port_in_use:
+        yield f"{host}:{port_in_use}"

@@ -75,7 +75,7 @@ def test_a_form_sent_twice_acts_once_and_an_old_page_cannot_close_the_next_sale(
     assert send("/open", **OPENING, product="hat").headers["Location"] == "/sale?product=hat&done=open"
     opened = hidden(browse(gateway, "/sale/close?product=hat", cookie=cookie), "opened")
     assert send("/sale/close?product=hat", opened=opened).status == 303
-    send("/open", **OPENING, product="hat")
+    assert b"Nothing was opened" in send("/open", **OPENING, product="hat").body
     assert call(gateway, "/v1/products/hat?outlook=false").json["status"] == "closed"
     shared.open("hat")
     assert b"has had a new sale" in send("/sale/close?product=hat", opened=opened).body

@@ -6,6 +6,7 @@ import pytest
 from sellthrough.gateway.console.preview import preview, why_no_preview
 from sellthrough.gateway.console.term_fields import FIELDS
 from sellthrough.gateway.console.terms_form import TermsForm, texts_for_next_sale, texts_of
+from sellthrough.sale.term_kinds import DURATION
 from sellthrough.sale.term_rules import TERMS, opening_terms
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -75,3 +76,17 @@ def test_the_preview_runs_the_sellers_own_terms_and_scales_a_large_sale():
 
 def test_without_a_usual_price_there_is_nothing_to_compare_with():
     assert "usual price" in why_no_preview(opening_terms({"stock": 1, "buyers": 5, "max_price": 9}))
+
+
+@pytest.mark.parametrize("name", [name for name in FIELDS if TERMS[name].kind is DURATION])
+def test_a_duration_needs_its_unit(name):
+    form = TermsForm({name: "14"}, UTC)
+    assert form.changed_terms() == {}
+    assert "needs a unit: 14d for days" in form.errors[name]
+    assert TermsForm({name: "14 h"}, UTC).changed_terms() == {name: "50400"}
+
+
+def test_a_fixed_price_can_be_emptied_as_its_policy_goes():
+    before = texts_of(opening_terms(PLAIN | {"policy": "fixed", "price": 30}), UTC)
+    form = TermsForm(before | {"policy": "adaptive", "price": ""}, UTC, before)
+    assert (form.changed_terms("USD"), form.errors) == ({"policy": "adaptive"}, {})

@@ -1,7 +1,10 @@
 """The console's routes, and what is done around each: who may see it, its headers, and its errors."""
 
 import logging
-from collections.abc import Awaitable, Callable
+import math
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib.resources import files
 from urllib.parse import parse_qsl
@@ -13,9 +16,12 @@ from sellthrough.gateway.access import Access
 from sellthrough.gateway.admission import Admission
 from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.changing import Changing
+from sellthrough.gateway.console.opening import Opening
 from sellthrough.gateway.console.sessions import COOKIE, Sessions, check_form_key, check_same_site
 from sellthrough.gateway.console.viewing import Viewing
 from sellthrough.gateway.console.visit import Visit, redirect
+from sellthrough.gateway.console.wording import count
+from sellthrough.gateway.console.wrong_sign_ins import WrongSignIns
 from sellthrough.gateway.problems import HEADERS_BY_STATUS, NO_CACHING_OR_SNIFFING, Rejection
 from sellthrough.gateway.reading import read_body
 
@@ -27,6 +33,10 @@ HEADERS = NO_CACHING_OR_SNIFFING | {
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
 }
+SIGNED_OUT_HERE_ALONE = (
+    "this browser is signed out, but Redis does not answer. "
+    "A copy of its cookie stops working once this gateway reaches Redis again"
+)
 _FILES = {
     "look.css": ("text/css", files("sellthrough.analysis.reports") / "templates"),
     "console.css": ("text/css", files(__package__) / "static"),
@@ -42,14 +52,14 @@ def _wants_a_page(request: web.Request) -> bool:
 class Console:
     def __init__(self, access: Access, admission: Admission, backend: Backend) -> None:
         self._access, self._admission, self._backend = access, admission, backend
-        self._sessions = Sessions(access)
-        viewing, changing = Viewing(backend), Changing(backend)
+        self._sessions, self._wrong_sign_ins = Sessions(access, backend.database), WrongSignIns()
+        viewing, opening, changing = Viewing(backend), Opening(backend), Changing(backend)
         self._seller_pages: dict[tuple[str, str], Page] = {
             ("GET", "/"): viewing.all_sales,
             ("GET", "/sale"): viewing.one_sale,
             ("GET", "/order"): viewing.order,
-            ("GET", "/open"): changing.opening_form,
-            ("POST", "/open"): changing.open,
+            ("GET", "/open"): opening.opening_form,
+            ("POST", "/open"): opening.open,
             ("GET", "/sale/terms"): changing.update_form,
             ("POST", "/sale/terms"): changing.update,
             ("POST", "/sale/pause"): partial(changing.pause_resume_or_close, "pause"),
@@ -88,7 +98,7 @@ class Console:
     async def _admitted(self, page: Page, visit: Visit) -> web.Response:
         request = visit.request
         self._access.check(request.headers, "anyone")
-        visit.form_key = self._sessions.form_key(request)
+        visit.form_key = self._sessions.session_id(request)
         is_form = request.method == "POST"
         self._admission.enter(has_priority=is_form and (visit.form_key is not None or not self._access.needs_token))
         try:
@@ -101,6 +111,9 @@ class Console:
 
     async def _for_the_seller(self, page: Page, visit: Visit) -> web.Response:
         request = visit.request
+        with _saying_that_nothing_was_sent(visit):
+            if visit.form_key is not None and not await self._sessions.is_running(visit.form_key):
+                visit.form_key = None
         if visit.form_key is None:
             if self._access.needs_token and _wants_a_page(request) and "Authorization" not in request.headers:
                 return redirect("/sign-in", next=request.raw_path)
@@ -108,11 +121,8 @@ class Console:
         elif request.method == "POST":
             check_form_key(visit.form_key, visit.form.get("form_key", ""))
         visit.may_see_sales = True
-        try:
+        with _saying_that_nothing_was_sent(visit):
             await self._backend.note_troubles(visit)
-        except Rejection as rejection:
-            advice = ", so nothing was sent. Commands such as “sellthrough pause” need only Kafka" * bool(visit.form)
-            raise Rejection("unavailable", rejection.problem.detail + advice) from None
         return await page(visit)
 
     def _page_after_sign_in(self, visit: Visit) -> str:
@@ -127,21 +137,43 @@ class Console:
         return visit.page("sign_in.html", error=None)
 
     async def _sign_in(self, visit: Visit) -> web.Response:
-        response = redirect(self._page_after_sign_in(visit))
+        caller, now_s = self._sessions.caller(visit.request), time.monotonic()
+        if wait_s := math.ceil(self._wrong_sign_ins.wait_s(caller, now_s)):
+            error = f"There were too many wrong tokens, so this one was not checked. Wait {count(wait_s, 'second')}."
+            response = visit.page("sign_in.html", 429, error=error)
+            response.headers["Retry-After"] = str(wait_s)
+            return response
         try:
-            self._sessions.start(visit.form.get("token", ""), visit.request, response)
+            key = self._access.seller_key(visit.form.get("token", ""))
         except Rejection as rejection:
+            self._wrong_sign_ins.add(caller, now_s)
+            if self._wrong_sign_ins.wait_s(caller, now_s):
+                log.warning("repeated wrong sign-ins to the console from %s", visit.request.remote)
             is_a_shops = rejection.problem.code == "needs_seller_token"
             error = (
                 "That is a shop's token. The console needs a seller's." if is_a_shops else "That token is not known."
             )
             return visit.page("sign_in.html", 403, error=error)
+        self._wrong_sign_ins.forget(caller)
+        response = redirect(self._page_after_sign_in(visit))
+        await self._sessions.start(key, visit.request, response)
         return response
 
-    async def _sign_out(self, _: Visit) -> web.Response:
+    async def _sign_out(self, visit: Visit) -> web.Response:
         response = redirect("/sign-in")
+        if visit.form_key is not None and not await self._sessions.end(visit.form_key):
+            response = _error_page(visit, Rejection("unavailable", SIGNED_OUT_HERE_ALONE))
         response.del_cookie(COOKIE)
         return response
+
+
+@contextmanager
+def _saying_that_nothing_was_sent(visit: Visit) -> Iterator[None]:
+    try:
+        yield
+    except Rejection as rejection:
+        advice = ", so nothing was sent. Commands such as “sellthrough pause” need only Kafka" * bool(visit.form)
+        raise Rejection("unavailable", rejection.problem.detail + advice) from None
 
 
 def _file(name: str) -> Page:

@@ -1,5 +1,6 @@
 """The form for a sale's terms: from terms to its fields' texts and back, with each refusal beside its field."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
@@ -9,6 +10,7 @@ from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
 from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
+from sellthrough.policies import POLICIES
 from sellthrough.sale import term_kinds as kinds
 from sellthrough.sale.term_rules import TERMS, applies_to, opening_terms, written_terms
 from sellthrough.sale.terms import Terms
@@ -26,7 +28,9 @@ def _text(name: str, value: Any, zone: tzinfo) -> str:
         return f"{to_datetime(round(1000 * value)).astimezone(zone):%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
     if kind is kinds.PRICE_LIST:
         return "; ".join(value)
-    if kind is kinds.DURATION and value == int(value):
+    if kind is kinds.DURATION:
+        if value != int(value):
+            return f"{value:.15g}s"
         size, unit = next(unit for unit in ((86_400, "d"), (3_600, "h"), (60, "m"), (1, "s")) if value % unit[0] == 0)
         return f"{int(value) // size}{unit}"
     return "yes" if value is True else f"{value:.15g}" if isinstance(value, float) else str(value)
@@ -69,6 +73,15 @@ def terms_in_words(terms: Terms, zone: tzinfo) -> dict[str, str]:
     return words
 
 
+def fixed_price_in_words(terms: Terms) -> str | None:
+    """None where the policy learns."""
+    policy = POLICIES[terms.policy]
+    if policy.learns:
+        return None
+    price = wording.money(policy.possible_prices(terms)[0], terms.currency)
+    return f"Every new offer will be at {price} {terms.currency}."
+
+
 def _moment(name: str, text: str, zone: tzinfo) -> datetime:
     try:
         moment = datetime.fromisoformat(text)
@@ -95,7 +108,21 @@ class TermsForm:
         return self.before is not None and TERMS[name].fixed_at_open
 
     def is_changed(self, name: str) -> bool:
+        if not self.text(name).strip() and not self._is_for_its_policy(name):
+            return False  # it goes with the old policy
         return not self.is_locked(name) and self.text(name).strip() != (self.before or {}).get(name, "")
+
+    def _is_for_its_policy(self, name: str) -> bool:
+        return self.text("policy") not in POLICIES or applies_to(self.text("policy"), name)
+
+    def compare_with(self, terms: Terms, sent_earlier: Collection[str]) -> None:
+        """After Back, the form still holds what it first showed. What was edited is compared with the terms of now."""
+        assert self.before is not None
+        edited = {name for name in FIELDS if self.is_changed(name) or name in sent_earlier}
+        if "policy" in edited:  # a policy's own terms went with it
+            edited |= {name for name in FIELDS if TERMS[name].exclusive and self._is_for_its_policy(name)}
+        now = texts_of(terms, self.zone)
+        self.before = {**self.before, **{name: now[name] for name in edited}}
 
     def has_something_to_show(self, names: Collection[str]) -> bool:
         """Whether a group of fields has an error, or something that the seller typed."""
@@ -120,14 +147,16 @@ class TermsForm:
         named = wording.TERM_NAME.search(reason)
         self.errors.setdefault(named[0] if named else WHOLE_FORM, wording.sentence(reason))
 
-    def changed_terms(self, currency: str | None = None) -> dict[str, Any]:
+    def changed_terms(self, currency: str | None = None, also: Collection[str] = ()) -> dict[str, Any]:
         """As a command carries them. Each field is checked on its own, so that all their errors show at once."""
         try:
             currency = currency or kinds.read_currency(self.text("currency").strip() or "USD")
         except InvalidInput:
             currency = "USD"  # to check the prices with; its own field gets the error
         given = {}
-        for name in filter(self.is_changed, FIELDS):
+        for name in FIELDS:
+            if not (self.is_changed(name) or (name in also and self.text(name).strip())):
+                continue
             try:
                 given[name] = self._value(name, currency)
                 TERMS[name].kind.read(name, given[name], currency)
@@ -144,4 +173,7 @@ class TermsForm:
             if name == "ends_at" and moment <= to_datetime(wall_ms()):
                 raise InvalidInput("ends_at has passed")
             return moment.isoformat()
+        if kind is kinds.DURATION and re.fullmatch(r"[\d.,\s]+(e[+-]?\d+)?", text, re.IGNORECASE):
+            number = text if len(text) < 10 else "14"
+            raise InvalidInput(f"{name} needs a unit: {number}d for days, {number}h, {number}m or {number}s")
         return True if kind is kinds.FLAG else typed_term(name, text, lambda: currency)

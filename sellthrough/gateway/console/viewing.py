@@ -31,12 +31,19 @@ OVERVIEW_TIMEOUT_S = 60
 # Each of these keeps the side process to a few percent of a core, for one open page.
 GAIN_KEPT_S_PER_ROW = 1
 STUDY_KEPT_S = 4
+_STILL_HONOURED = "Offers and carts that visitors already have are still honoured."
+# What a form did, with the statuses in which that is still worth saying: Back can return to its address much later.
 DONE = {
-    "open": "The sale was opened.",
-    "update": "The terms were changed.",
-    "pause": "The sale was paused. Offers and carts that visitors already have are still honoured.",
-    "resume": "The sale was resumed.",
-    "close": "The sale was closed. Offers and carts that visitors already have are still honoured.",
+    "open": ("The sale was opened.", ("open",)),
+    "update": ("The terms were changed.", ("open", "paused")),
+    "pause": (f"The sale was paused. {_STILL_HONOURED}", ("paused",)),
+    "resume": ("The sale was resumed.", ("open",)),
+    "close": (f"The sale was closed. {_STILL_HONOURED}", ("closed",)),
+    "open-already": ("Nothing was changed: the product is on sale already, on these terms.", ("open", "paused")),
+    "update-already": ("Nothing was changed: the sale has these terms already.", ("open", "paused", "closed")),
+    "pause-already": ("The sale was paused already.", ("paused",)),
+    "resume-already": ("Nothing was changed: the sale was not paused.", ("open",)),
+    "close-already": ("The sale was closed already.", ("closed",)),
 }
 
 
@@ -80,6 +87,9 @@ class Viewing:
             self._studies.get((product_id, zone), ledger, work_out, STUDY_KEPT_S, wait_s=1),
             self._latest_orders(visit),
         )
+        query = visit.request.query
+        done, statuses = DONE.get(query.get("done", ""), ("", ()))
+        answers = [result for result in ledger.commands if result.command_id == query.get("command", "")]
         return visit.page(
             "one_sale.html",
             product=product_id,
@@ -89,7 +99,8 @@ class Viewing:
             orders=orders,
             terms=terms_in_words(ledger.terms, zone),
             warnings=warnings_about(ledger.terms, TERM_NAMES),
-            done=DONE.get(visit.request.query.get("done", "")),
+            done=done if ledger.status in statuses else None,
+            command_warnings=[warning for result in answers for warning in result.warnings or ()],
         )
 
     async def _latest_orders(self, visit: Visit) -> list[Order] | None:

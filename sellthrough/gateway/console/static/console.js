@@ -55,7 +55,7 @@ async function refresh() {
 
 if (document.querySelector("main[data-refreshes]")) {
   const address = new URL(location.href);
-  address.searchParams.delete("done"); // so that a reload does not report the change again
+  for (const name of ["done", "command"]) address.searchParams.delete(name); // so that a reload does not report the change again
   history.replaceState(null, "", address);
   timer = setTimeout(refresh, REFRESH_MS);
   document.addEventListener("visibilitychange", refresh);
