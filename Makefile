@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FIRST_RELEASE := 7380df5
+COMMIT_OF_0.1 := 7380df5
+COMMIT_OF_0.2 := e9aec08
 
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -29,8 +30,8 @@ test-docs: .venv/.dev
 test-tools: .venv/.dev
 	$(BIN)/python -m pytest tests/tools/test_*.py
 
-# Needs the git history, from which it installs the first release.
-test-upgrade: .venv/.dev .venv-release/.ready
+# Needs the git history, from which it installs releases 0.1 and 0.2.
+test-upgrade: .venv/.dev .venv-0.1/.ready .venv-0.2/.ready
 	$(BIN)/python -m pytest tests/upgrade/test_*.py
 
 lint: .venv/.dev
@@ -53,11 +54,11 @@ soak: .venv/.dev
 	.venv-quix/bin/pip install --quiet --disable-pip-version-check quixstreams==3.28.1 --editable .
 	@touch $@
 
-.venv-release/.ready:
-	@git cat-file -e $(FIRST_RELEASE) || { echo "This needs a clone with its whole history: git fetch --unshallow"; false; }
-	$(PYTHON) -m venv .venv-release
-	git archive --prefix=release/ --output=.venv-release/release.tar.gz $(FIRST_RELEASE)
-	.venv-release/bin/pip install --quiet --disable-pip-version-check .venv-release/release.tar.gz
+.venv-0.1/.ready .venv-0.2/.ready: .venv-%/.ready:
+	@git cat-file -e $(COMMIT_OF_$*) || { echo "This needs a clone with its whole history: git fetch --unshallow"; false; }
+	$(PYTHON) -m venv $(@D)
+	git archive --prefix=release/ --output=$(@D)/release.tar.gz $(COMMIT_OF_$*)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check $(@D)/release.tar.gz
 	@touch $@
 
 # One stamp for each extra of the package.

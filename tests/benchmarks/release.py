@@ -1,4 +1,4 @@
-"""The worker's CPU for each event, against the first release's, in one run. Run `make test-upgrade` first."""
+"""The worker's CPU for each event, against release 0.1's, in one run. Run `make test-upgrade` first."""
 
 import argparse
 import gc
@@ -7,7 +7,7 @@ from tests.benchmarks.running import backlog
 from tests.benchmarks.worker import spread
 from tests.support.rig import ROOT, own_servers
 
-RELEASED = {"command": [ROOT / ".venv-release/bin/sellthrough"], "env": {"PYTHONPATH": ""}}
+RELEASED = {"command": [ROOT / ".venv-0.1/bin/sellthrough"], "env": {"PYTHONPATH": ""}}
 CASES = [("capped-ucb", 1), ("capped-ucb", 10_000), ("adaptive", 100)]  # policy, products
 
 

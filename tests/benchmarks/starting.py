@@ -1,4 +1,4 @@
-"""The CPU of one `sellthrough open`, in turns with the first release's. Needs `make .venv-release/.ready`."""
+"""The CPU of one `sellthrough open`, in turns with release 0.1's. Needs `make .venv-0.1/.ready`."""
 
 import resource
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.benchmarks.worker import spread
 from tests.support.rig import ROOT, Rig, own_servers
 
-COMMANDS = {"first release": ROOT / ".venv-release/bin/sellthrough", "now": Path(sys.executable).parent / "sellthrough"}
+COMMANDS = {"release 0.1": ROOT / ".venv-0.1/bin/sellthrough", "now": Path(sys.executable).parent / "sellthrough"}
 REPEATS = 15
 
 

@@ -1,52 +1,24 @@
-"""The first release beside today's code. `make test-upgrade` installs it from the git history."""
+"""What every earlier release could do, carried on by today's code."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
 from sellthrough.monitoring import scrape
-from tests.support.rig import ROOT, Rig, ids, until
+from tests.support.rig import Rig, ids, until
+from tests.upgrade.releases import HERE, RELEASES, TODAY, assert_kept, run, start_worker
 
-HERE = Path(__file__).parent
-RELEASED_BIN, TODAYS_BIN = ROOT / ".venv-release/bin", Path(sys.executable).parent
 RELEASED_POLICIES = ("capped-ucb", "capped-ucb-paper", "adaptive", "fixed")
 SALES = {f"{policy}/{hold}": {"policy": policy, "hold": hold} for policy in RELEASED_POLICIES for hold in (False, True)}
 STOCK, BOUGHT, LEFT_OPEN = 20, ids(6), ids(8, start=12)
 
 
-def installed_env(rig, bin_folder):
-    """The release must not find today's source, which the rig puts on PYTHONPATH."""
-    return rig.env | {"PYTHONPATH": "", "PATH": f"{bin_folder}{os.pathsep}{os.environ['PATH']}"}
-
-
-def start_worker(rig, bin_folder):
-    return rig.worker(command=[bin_folder / "sellthrough"], env=installed_env(rig, bin_folder))
-
-
-def run(rig, bin_folder, *command):
-    done = subprocess.run(command, env=installed_env(rig, bin_folder), cwd=rig.folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def assert_kept(before, after, path="$"):
-    """A later release may add fields, and must keep the rest."""
-    if isinstance(before, dict):
-        for name, value in before.items():
-            assert name in after, f"{path}.{name} is gone"
-            assert_kept(value, after[name], f"{path}.{name}")
-    elif isinstance(before, list):
-        assert len(before) == len(after), path
-        for index, pair in enumerate(zip(before, after, strict=True)):
-            assert_kept(*pair, f"{path}[{index}]")
-    else:
-        assert before == after, path
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
 
 
 def sell_part_of(rig, product):
@@ -85,13 +57,13 @@ def sell_the_rest_of(rig, product, answers):
     return revenue
 
 
-def test_sales_that_the_release_began_are_finished_rebuilt_and_audited(rig):
-    released = start_worker(rig, RELEASED_BIN)
+def test_sales_that_the_release_began_are_finished_rebuilt_and_audited(rig, release):
+    released = start_worker(rig, release)
     answers = {product: sell_part_of(rig, product) for product in SALES}
-    before = json.loads(run(rig, RELEASED_BIN, "sellthrough", "status", "--json"))
+    before = json.loads(run(rig, release, "sellthrough", "status", "--json"))
     assert {sale["open_offers"] for sale in before} == {len(LEFT_OPEN)}
     released.stop()
-    run(rig, RELEASED_BIN, "sellthrough", "record", "released.jsonl.zst")
+    run(rig, release, "sellthrough", "record", "released.jsonl.zst")
 
     worker = rig.worker()
     assert_kept(before, json.loads(rig.cli("status", "--json")))
@@ -114,8 +86,8 @@ def test_sales_that_the_release_began_are_finished_rebuilt_and_audited(rig):
     assert recorded["verified"] == 35 * len(SALES) < across_the_upgrade["verified"]
 
 
-def test_a_worker_of_the_release_is_replaced_while_it_runs(rig):
-    released = start_worker(rig, RELEASED_BIN)
+def test_a_worker_of_the_release_is_replaced_while_it_runs(rig, release):
+    released = start_worker(rig, release)
     answers = {product: sell_part_of(rig, product) for product in list(SALES)[:4]}
     worker = rig.worker(ready=False)
     until(lambda: "serving metrics" in worker.said() and worker.partitions(), what=worker.said)
@@ -132,9 +104,9 @@ def use_as_a_shop_would(servers, folder, bin_folder):
     folder.mkdir()
     with Rig(servers, folder) as rig:
         worker = start_worker(rig, bin_folder)
-        run(rig, bin_folder, "bash", HERE / "script.sh", worker.http)
+        run(rig, bin_folder, "bash", HERE / "script_0_1.sh", worker.http)
         rig.open("hat", policy="fixed", price=8)
-        printed = run(rig, bin_folder, bin_folder / "python", HERE / "program.py", "hat")
+        printed = run(rig, bin_folder, bin_folder / "python", HERE / "program_0_1.py", "hat")
         metrics = set(re.findall(r"^sellthrough_\w+", scrape.get(worker.http, "/metrics"), re.MULTILINE))
         route = json.loads(scrape.get(worker.http, "/products/hat"))
     saved = {path.stem: json.loads(path.read_text()) for path in folder.glob("*.json")}
@@ -149,15 +121,15 @@ def use_as_a_shop_would(servers, folder, bin_folder):
     }
 
 
-def test_a_program_and_a_script_written_for_the_release_run_unchanged(servers, tmp_path):
-    before = use_as_a_shop_would(servers, tmp_path / "released", RELEASED_BIN)
+def test_a_program_and_a_script_written_for_0_1_run_unchanged(servers, tmp_path):
+    before = use_as_a_shop_would(servers, tmp_path / "released", RELEASES["0.1"])
     assert (before["status"]["revenue"], len(before["program"])) == ("35.00", 149)
-    assert_kept(before, use_as_a_shop_would(servers, tmp_path / "today", TODAYS_BIN))
+    assert_kept(before, use_as_a_shop_would(servers, tmp_path / "today", TODAY))
 
 
-def test_the_release_is_not_todays_source(rig):
-    path = run(rig, RELEASED_BIN, "python", "-c", "import sellthrough; print(sellthrough.__file__)")
-    assert Path(path).is_relative_to(RELEASED_BIN.parent)
+def test_the_release_is_not_todays_source(rig, release):
+    path = run(rig, release, "python", "-c", "import sellthrough; print(sellthrough.__file__)")
+    assert Path(path).resolve().is_relative_to(release.parent.resolve())
 
 
 @pytest.mark.parametrize("after", [{}, {"prices": []}, {"prices": [{"price": "2"}]}])

@@ -1,4 +1,4 @@
-"""A shop's program, written against the first release. Never change it: every later release must run it as it is."""
+"""A shop's program, written against release 0.1. Never change it: every later release must run it as it is."""
 
 import asyncio
 import json

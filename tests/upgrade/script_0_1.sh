@@ -1,4 +1,4 @@
-# An operator's script, written against the first release. Never change it: every later release must run it as it is.
+# An operator's script, written against release 0.1. Never change it: every later release must run it as it is.
 # It takes a worker's address, and leaves what it learned in the current folder.
 set -euo pipefail
 
