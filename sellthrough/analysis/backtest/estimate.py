@@ -65,9 +65,7 @@ class _BuyerSampler:
         self._times_s = np.maximum.accumulate([(visit.at_ms - self.start_ms) / 1000 for visit in visits])
         self._shown = np.array([visit.price for visit in visits], float)
         self._wanted = np.array([visit.wanted for visit in visits])
-        self._waits_s = np.array(
-            [max(0, (visit.answered_ms or 0) - visit.at_ms) / 1000 for visit in visits if visit.wanted]
-        )
+        self._waits_s = np.array([history.wait_ms(visit) / 1000 for visit in visits if visit.wanted])
         declined = sum(visit.answered_ms is not None and not visit.wanted for visit in visits)
         self._all_answer = not len(self._waits_s) or 2 * declined > np.sum(self._shown > 0) - len(self._waits_s)
         self._quantities = np.array([visit.quantity for visit in visits])
@@ -179,11 +177,11 @@ def backtest(
     figures = {
         "product_id": history.product_id,
         "currency": currency,
-        "stock": history.terms.stock,
+        "stock": next(iter(policies.values())).stock,
         "arrivals": len(history.visits),
         "offers": offers,
         "order_sizes": dict(sorted(Counter(visit.quantity for visit in history.visits if visit.wanted).items())),
-        "items_sold": sum(visit.quantity for visit in history.visits if visit.charged),
+        "items_sold": history.items_sold(),
         "unpaid_carts": sum(visit.cart == "unpaid" for visit in history.visits),
         "lowest_tried": sampler.tried[0] / 10**places,
         "highest_tried": sampler.tried[-1] / 10**places,

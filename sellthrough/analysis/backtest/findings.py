@@ -10,11 +10,11 @@ from sellthrough.analysis.reports.charts import GREY, Bar
 from sellthrough.analysis.reports.report import Section, money, policy_bars, prices_table, sale_charts
 from sellthrough.analysis.simulation.study import terms_by_policy
 from sellthrough.analysis.wording import counted
-from sellthrough.errors import InvalidInput
+from sellthrough.errors import InvalidInput, shown
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.term_kinds import write_price
-from sellthrough.sale.term_rules import written_terms
+from sellthrough.sale.term_rules import updated_terms, written_terms
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.times import duration_text
 
@@ -40,6 +40,28 @@ def _policies(history: History, names: Sequence[str], given: Mapping[str, object
     return policies
 
 
+def _stock(sale: History, given: Mapping[str, object]) -> int:
+    return updated_terms(sale.terms, {"stock": given["stock"]}).stock if "stock" in given else sale.terms.stock
+
+
+def _cautions(sales: Sequence[History], given: Mapping[str, object]) -> list[str]:
+    """What makes the comparison with the actual revenue an uneven one."""
+    cautions = []
+    if "stock" in given and (short := [sale for sale in sales if sale.items_sold() > _stock(sale, given)]):
+        sale = max(short, key=History.items_sold)
+        others = f", and below the sales of {counted(len(short) - 1, 'other product')}" if len(short) > 1 else ""
+        cautions.append(
+            f"--stock {_stock(sale, given):,} is below the {sale.items_sold():,} items that {shown(sale.product_id)} "
+            f"sold{others}. The policies have less to sell, so their revenue cannot be compared with the actual one."
+        )
+    if unviewed := sum(sale.unviewed_orders for sale in sales):
+        cautions.append(
+            f"{counted(unviewed, 'order')} could not be tied to a view, and each counts as one more visitor. If those "
+            "buyers' views are in the log, they count twice; name the column that joins them with --column buyer=NAME."
+        )
+    return cautions
+
+
 def _verdict(figures: Mapping[str, Any]) -> str:
     """A policy is called better or worse only where its whole interval, or both its bounds, are."""
     currency, actual, policies = figures["currency"], figures["actual_revenue"], figures["policies"]
@@ -48,6 +70,9 @@ def _verdict(figures: Mapping[str, Any]) -> str:
         more = " to ".join(money(best[end] - actual, currency) for end in ("low", "high"))
         return f"{best['policy']} would likely have earned {more} more than {earned}."
     if all(policy["high"] < actual for policy in policies):
+        if figures["stock"] < figures["items_sold"]:
+            stock, sold = counted(figures["stock"], "item"), figures["items_sold"]
+            return f"With {stock}, no policy is likely to have matched {earned} from {sold:,}."
         return f"No policy tried here is likely to have matched {earned}."
     return f"This recording does not show that any policy would have beaten {earned}."
 
@@ -98,20 +123,20 @@ def _section(result: Backtest) -> Section:
     )
 
 
-def _most_revenue(sale: History) -> int:
+def _most_revenue(sale: History, stock: int) -> int:
     """At most, a buyer who did not buy pays the price that they saw, for as many items as the largest recorded order,
     and any other buyer pays max_price.
     """
     top, largest = sale.terms.max_price, max(visit.quantity for visit in sale.visits)
     bids = [(top, visit.quantity) if visit.wanted else (min(top, visit.price or top), largest) for visit in sale.visits]
-    revenue, left = 0, sale.terms.stock
+    revenue, left = 0, stock
     for price, quantity in sorted(bids, reverse=True):
         revenue += price * min(quantity, left)
         left -= min(quantity, left)
     return revenue
 
 
-def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
+def _unjudged(sales: Sequence[History], given: Mapping[str, object]) -> list[dict[str, Any]]:
     """Totals by currency for the sales that get no backtest, with bounds that hold for any policy."""
     by_currency: dict[str, dict[str, Any]] = {}
     for sale in sales:
@@ -121,7 +146,7 @@ def _unjudged(sales: Sequence[History]) -> list[dict[str, Any]]:
         )
         row["sales"] += 1
         row["actual_revenue"] = round(row["actual_revenue"] + sale.charged / unit, 3)
-        row["high"] = round(row["high"] + _most_revenue(sale) / unit, 3)
+        row["high"] = round(row["high"] + _most_revenue(sale, _stock(sale, given)) / unit, 3)
     return list(by_currency.values())
 
 
@@ -156,7 +181,7 @@ def findings(
         step, seed = 1 / (len(judged) * len(policies) * draws), next(iter(policies.values())).seed
         results.append(backtest(sale, policies, draws, seed, partial(advance, step)))
 
-    notes, unjudged = [], _unjudged(others)
+    notes, unjudged = _cautions(sales, given), _unjudged(others, given)
     if orders_only:
         notes.append(
             f"{counted(len(orders_only), 'product', 'have')} orders and no views. "

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sellthrough.analysis.files.logs.linking import AddedView
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.preparing import read_answer, shown_price
 from sellthrough.errors import InvalidInput
@@ -18,7 +19,7 @@ from sellthrough.sale.terms import Terms
 
 @dataclass(slots=True)
 class Visit:
-    """One buyer's look at a price, reloads included. `wanted` means that they tried to reserve or buy."""
+    """One buyer's look at a price, reloads and returns included. `wanted` means that they tried to reserve or buy."""
 
     at_ms: int
     price: int  # in minor units; 0 if none was shown
@@ -27,6 +28,7 @@ class Visit:
     quantity: int = 1
     cart: Literal["refused", "unpaid", "paid"] | None = None
     charged: int = field(default=0, compare=False)  # for the latest order
+    came_back: bool = False  # for a new offer, without having ordered
 
 
 def _likely_status(visit: Visit, event: Purchase) -> str:
@@ -46,6 +48,7 @@ class History:
     closed: bool = False
     visits: list[Visit] = field(default_factory=list)
     charged: int = 0
+    unviewed_orders: int = 0  # that could be tied to no view, and count as visitors of their own
     _by_arrival: dict[str, Visit] = field(default_factory=dict)
     _by_buyer: dict[str, Visit] = field(default_factory=dict)
     _previews: set[str] = field(default_factory=set)  # arrivals with learn: false, which count only if they order
@@ -55,11 +58,9 @@ class History:
         if line.answer and read_answer(line.answer).status in ("not_started", "paused", "closed", "stale"):
             return  # no policy would have made an offer
         price = round(to_minor(shown, self.terms.currency)) if (shown := shown_price(line)) else 0
-        visit = self._by_arrival.get(event.arrival_id)
-        if visit is None and (last := self._by_buyer.get(event.buyer_id or "")):
-            is_open = last.answered_ms is None and line.at_ms - last.at_ms <= self.terms.offer_ttl_ms
-            visit = last if is_open and price in (0, last.price) else None  # a reload
+        visit = self._by_arrival.get(event.arrival_id) or self._earlier_visit(event, line, price)
         if visit is None:
+            self.unviewed_orders += isinstance(line, AddedView)
             visit = Visit(line.at_ms, price)
             if event.learn:
                 self.visits.append(visit)
@@ -69,6 +70,31 @@ class History:
         self._by_arrival[event.arrival_id] = visit
         if event.buyer_id and event.arrival_id not in self._previews:
             self._by_buyer[event.buyer_id] = visit
+
+    def _earlier_visit(self, event: Arrival, line: Line, price: int) -> Visit | None:
+        """The visit that this arrival goes on with. A buyer who has not ordered is one visitor, however slow."""
+        if isinstance(line, AddedView):
+            visit = self._by_arrival.get(line.follows or "")
+            if visit is None or visit.charged:
+                return None
+            visit.price, visit.came_back = price or visit.price, True
+            visit.answered_ms = visit.answered_ms if visit.wanted else None
+            return visit
+        visit = self._by_buyer.get(event.buyer_id or "")
+        if visit is None or price not in (0, visit.price):
+            return None
+        if visit.charged or (visit.answered_ms is not None and visit.cart != "unpaid"):
+            return None
+        visit.came_back |= line.at_ms - visit.at_ms > self.terms.offer_ttl_ms
+        return visit
+
+    def wait_ms(self, visit: Visit) -> int:
+        """How long a buyer took to pay. One who came back for a new offer is taken to pay as the first one ends."""
+        waited_ms = max(0, (visit.answered_ms or 0) - visit.at_ms)
+        return min(waited_ms, self.terms.offer_ttl_ms) if visit.came_back else waited_ms
+
+    def items_sold(self) -> int:
+        return sum(visit.quantity for visit in self.visits if visit.charged)
 
     def settle(self, event: Purchase, line: Line) -> None:
         visit = self._by_arrival.get(event.arrival_id)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import msgspec
 
+from sellthrough.analysis.files.logs.linking import AddedView
 from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.wording import counted
@@ -140,10 +141,12 @@ class RecordedBuyers:
 
     def __init__(self) -> None:
         self.priced_out = 0
+        self.offered_again = 0  # offers to visitors who had one that could not serve their purchase
         self._dearer: OrderedDict[tuple[str, str], None] = OrderedDict()
 
     def note_offer(self, line: Line, price: Decimal | None) -> None:
         assert isinstance(line.event, Arrival)
+        self.offered_again += isinstance(line, AddedView) and line.follows is not None
         recorded = shown_price(line)
         if (
             price and recorded and price > recorded and Decimal(price).as_tuple().digits != (1,)

@@ -16,6 +16,7 @@ from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.wording import counted
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.output_files import writes
 from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable, shown
@@ -159,6 +160,7 @@ def _show_plan(plan: Plan, dry_run: bool, as_json: bool) -> None:
         print(f"left out {len(plan.already_resent):,} that had been resent before")
 
 
+@writes("export")
 @flags_of(options.registry)
 @flags_of(options.servers)
 def dead_letters(

@@ -20,6 +20,7 @@ from sellthrough.analysis.replay.selection import Selection
 from sellthrough.analysis.wording import counted
 from sellthrough.cli import options, orders_text, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.output_files import writes
 from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
@@ -136,6 +137,7 @@ def _compare(check: LedgerCheck, sources: _Sources, products: frozenset[str]) ->
     return comparisons
 
 
+@writes("file")
 @flags_of(options.servers)
 @flags_of(selection_options.selection)
 def orders(

@@ -21,6 +21,7 @@ from sellthrough.analysis.replay.verify import Difference, OlderPrices, verify
 from sellthrough.analysis.wording import counted
 from sellthrough.cli import file_options, options, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.output_files import writes
 from sellthrough.cli.simulation_options import Policies, Report, policy_names
 from sellthrough.cli.terminal import listed
 from sellthrough.cli.warning import warn
@@ -60,6 +61,7 @@ def _open_traffic(
     return read_traffic(Path(source), selection, replace(reading, currency=currency), terms)
 
 
+@writes("file")
 @flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(selection_options.selection)
@@ -106,11 +108,16 @@ def _show_replay(replayed: offline.Replayed, ledgers: dict[str, Ledger], as_json
     sales = [summary(*item) for item in sorted(ledgers.items(), key=lambda item: -item[1].seen)]
     if as_json:
         counts = {"offers": replayed.offers, "results": replayed.results, "priced_out": replayed.buyers.priced_out}
-        return print(json.dumps(counts | {"sales": sales}, indent=2))
+        return print(json.dumps(counts | {"offered_again": replayed.buyers.offered_again, "sales": sales}, indent=2))
     if sales:
         terminal.console().print(terminal.sales_table(sales[:SALES_SHOWN]))
         print(f"and {len(sales) - SALES_SHOWN:,} more\n" if len(sales) > SALES_SHOWN else "")
     print(f"offers: {listed(replayed.offers)}\nresults: {listed(replayed.results)}")
+    if replayed.buyers.offered_again:
+        print(
+            f"{counted(replayed.buyers.offered_again, 'offer')} went to visitors who had one already, since they "
+            "ordered after --offer-ttl or at another price. The policy counts each as a new visitor, as it would live"
+        )
     if replayed.buyers.priced_out:
         print(
             f"{counted(replayed.buyers.priced_out, 'purchase', 'were')} declined instead, "
@@ -170,6 +177,7 @@ def replay(
     _show_replay(replayed, ledgers, as_json)
 
 
+@writes("report", also_reads="source")
 @flags_of(options.registry)
 @flags_of(options.servers)
 @flags_of(options.terms, without=("policy", "repeat_window", "cancel_window", "max_per_buyer"))

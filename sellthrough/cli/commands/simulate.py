@@ -12,6 +12,7 @@ from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
 from sellthrough.cli import file_options, options, simulation_options, terminal
 from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli.output_files import writes
 from sellthrough.cli.simulation_options import (
     Conversion,
     Distribution,
@@ -27,6 +28,7 @@ from sellthrough.sale.money import to_decimal
 MOST_ARRIVALS = 10**7
 
 
+@writes("report")
 @flags_of(options.terms, without=("policy", "starts_at", "ends_at", "repeat_window", "cancel_window", "max_per_buyer"))
 @flags_of(simulation_options.habits)
 @flags_of(file_options.reading, without=file_options.LOG_ONLY)

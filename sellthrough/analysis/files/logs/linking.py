@@ -44,6 +44,12 @@ UNPRICED = "orders have no price, and add nothing to the revenue"
 WITHOUT_ORDER = "refunded items were bought before the file begins; they count here, but a replay cannot take them back"
 
 
+class AddedView(Line):
+    """The view that a purchase was given, which is not in the file."""
+
+    follows: str | None = None  # the arrival of the same visitor, if they had seen a price and not yet ordered
+
+
 class _Visit(msgspec.Struct, array_like=True, gc=False):
     """The offer that a buyer, or an arrival id in the file, last had."""
 
@@ -53,6 +59,7 @@ class _Visit(msgspec.Struct, array_like=True, gc=False):
     lasts_until_ms: int
     is_answered: bool = False
     cart: int = 0
+    has_ordered: bool = False
 
 
 class _Order(NamedTuple):
@@ -144,8 +151,11 @@ class Linker:
                 quantity, row.price = quantity or visit.cart or None, row.price or visit.price
             buyer = row.buyer or (visit.buyer if visit else None)
             arrival = f"row-{self._place}" if visit or not row.arrival else row.arrival
-            visit = self._new_visit(row, arrival, buyer, self._visit_of(row.product, False, buyer))
-            yield Line(0, row.at_ms, row.at_ms, Arrival(row.product, arrival, buyer), price=row.price)
+            last = self._visit_of(row.product, False, buyer)
+            earlier, visit = visit or last, self._new_visit(row, arrival, buyer, last)
+            follows = earlier.arrival if earlier and not earlier.has_ordered else None
+            view = Arrival(row.product, arrival, buyer)
+            yield AddedView(0, row.at_ms, row.at_ms, view, price=row.price, follows=follows)
 
         items, attempt = quantity or visit.cart or 1, row.attempt
         if has_own_order:
@@ -162,6 +172,7 @@ class Linker:
 
     def _count_order(self, row: LogRow, visit: _Visit, items: int) -> None:
         price = visit.price if row.price is None else row.price
+        visit.has_ordered = True
         self.totals.orders += 1
         self.totals.items += items
         if price is None:
