@@ -11,6 +11,7 @@ from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.offers import OfferState
 from sellthrough.sale.revisions import current_revisions
+from sellthrough.sale.rewinding import latest_time_ms
 from sellthrough.state.formats import PROGRESS, EarlyEvent
 from sellthrough.state.saving import CatalogRows
 from sellthrough.state.tables import PricingTables
@@ -43,6 +44,10 @@ class BatchPricer:
 
     def load(self) -> Iterator[None]:
         return self._rows.restore(self.catalog)
+
+    def latest_time_ms(self) -> int:
+        """The latest of the stored times that should all be past. It looks at every sale."""
+        return max([latest_time_ms(self.catalog), *(early.read_ms for early in self._early.events.values())])
 
     def has_work(self, batch: Batch, read_to_ms: int) -> bool:
         return (

@@ -8,6 +8,7 @@ from aiokafka import TopicPartition
 
 from sellthrough.agent.connections import ConnectingService
 from sellthrough.agent.partition import Context, Partition
+from sellthrough.monitoring.checks.clocks import state_is_ahead
 from sellthrough.monitoring.stats import StuckCause
 from sellthrough.streams.fetcher import Fetcher
 from sellthrough.streams.membership import Membership
@@ -55,7 +56,8 @@ class GroupMember(ConnectingService):
             return {"joining": "joining the consumer group"}
         recovering = [partition for partition in self.owned.values() if partition.is_recovering]
         if not recovering:
-            return {}
+            ahead_ms = {number: ms for number, it in self.owned.items() if (ms := it.state_ahead_ms)}
+            return {"state_ahead": str(state_is_ahead(ahead_ms))} if ahead_ms else {}
         failure = next((f" after {it.last_failure}" for it in recovering if it.last_failure), "")
         return {"recovering": f"recovering partitions {[partition.number for partition in recovering]}{failure}"}
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -20,9 +21,15 @@ from sellthrough.agent.schema_wait import SchemaWait
 from sellthrough.agent.service import OUTAGES, WorkerService, describe
 from sellthrough.agent.settings import WorkerSettings
 from sellthrough.agent.watchdog import Watchdog
+from sellthrough.errors import shown
+from sellthrough.monitoring.checks.clocks import state_is_ahead
 from sellthrough.monitoring.stats import WorkerStats
+from sellthrough.sale.limits import CLOCK_SLACK_MS
+from sellthrough.sale.rewinding import Rewind
 from sellthrough.state.claim import Fenced
+from sellthrough.state.rewinding import rewind_tables
 from sellthrough.state.tables import PricingTables
+from sellthrough.streams.entries import Entry
 from sellthrough.streams.fetcher import Fetcher
 from sellthrough.streams.journal import Overtaken, trim
 from sellthrough.streams.publisher import RecordTooLarge
@@ -72,6 +79,8 @@ class Partition(WorkerService):
         self._clock = context.clock
         self._woken = asyncio.Event()
         self._reason_to_recover: str | None = None
+        self._latest_stored_ms = 0  # when it was loaded
+        self._grace_ms = round(context.settings.grace_s * 1_000)
 
     @property
     def is_recovering(self) -> bool:
@@ -81,6 +90,12 @@ class Partition(WorkerService):
     def read_to_ms(self) -> int:
         """Every event that reached Kafka before this time has been applied. 0 while that is not known."""
         return 0 if self._clock.is_in_future(self._read_to_ms) else self._read_to_ms
+
+    @property
+    def state_ahead_ms(self) -> int:
+        """How far its stored times lie in the future, or 0. A producer's clock may add a slack of its own to them."""
+        is_ahead = self._clock.is_in_future(self._latest_stored_ms - CLOCK_SLACK_MS)
+        return self._latest_stored_ms - self._clock.now_ms() if is_ahead else 0
 
     def note_read_to(self, at_ms: int) -> None:
         if not self._clock.is_in_future(at_ms):  # else it was noted before the worker's time was put back
@@ -141,25 +156,47 @@ class Partition(WorkerService):
         return committer
 
     async def _load(self, committer: Committer) -> tuple[BatchPricer, Committer]:
-        context = self._context
-        grace_ms = round(context.settings.grace_s * 1_000)
-        pricer = BatchPricer(context.settings.servers.cluster, self.number, context.tables, grace_ms)
-        async with context.loading:
+        pricer = await self._load_pricer()
+        if self.state_ahead_ms and self._context.settings.rewind_time:
+            await self._rewind(committer, pricer.progress.watermark_ms)
+            pricer = await self._load_pricer()
+        if ahead_ms := self.state_ahead_ms:
+            log.warning("%s", state_is_ahead({self.number: ahead_ms}))
+        self._context.stats.recoveries[self._loaded_from] += 1
+        return pricer, committer
+
+    async def _load_pricer(self) -> BatchPricer:
+        pricer = BatchPricer(self._context.settings.servers.cluster, self.number, self._context.tables, self._grace_ms)
+        await self._in_slices(pricer.load())
+        self._latest_stored_ms = pricer.latest_time_ms()
+        return pricer
+
+    async def _in_slices(self, steps: Iterator[None]) -> None:
+        async with self._context.loading:
             yielded = time.monotonic()
-            for _ in pricer.load():
+            for _ in steps:
                 if time.monotonic() - yielded > LOAD_SLICE_S:
-                    context.watchdog.beat()
+                    self._context.watchdog.beat()
                     await asyncio.sleep(0)
                     yielded = time.monotonic()
-        context.stats.recoveries[self._loaded_from] += 1
-        return pricer, committer
+
+    async def _rewind(self, committer: Committer, watermark_ms: int) -> None:
+        """It is a commit like any other, so a rebuild and a replay have it too."""
+        rewind = Rewind(self._clock.now_ms(), watermark_ms, min(watermark_ms, self._clock.passed_ms() - self._grace_ms))
+        await self._in_slices(rewind_tables(self._context.tables, self.number, rewind))
+        await committer.commit(Entry(rewind.now_ms, watermark_ms=rewind.watermark_ms, rewound=True))
+        log.warning("partition %d: brought back times up to %d s ahead", self.number, self.state_ahead_ms // 1_000)
+        for product_id in rewind.paused:
+            log.warning("the sale of %s had ended too early, and is now paused; resume it", shown(product_id))
 
     async def _serve(self, pricer: BatchPricer, committer: Committer) -> None:
         inbox = self._fetcher.open(self.number, pricer.progress.offsets, self.wake)
         self.committer, self.published, self.loaded_ms = committer, pricer.progress.offsets, self._clock.now_ms()
         self._reason_to_recover = self.last_failure = None
-        worked = time.monotonic()
+        worked, latest_ms = time.monotonic(), self.loaded_ms
         while not self.should_stop:
+            if self._clock.is_in_future(latest_ms := max(latest_ms, self._clock.now_ms())):
+                raise Fenced("the worker's time was put back")  # so the stored times are looked at again
             if self._reason_to_recover:
                 raise Fenced(self._reason_to_recover)
             self.lookups.answer(pricer.catalog, self.read_to_ms)

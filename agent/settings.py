@@ -49,6 +49,7 @@ class WorkerSettings:
     registry: RegistryAddress | None = None
     unknown_schema_wait_s: float = 60
     avro_copies: bool = False
+    rewind_time: bool = False
 
     def __post_init__(self) -> None:
         if self.avro_copies and not self.registry:
@@ -123,4 +124,5 @@ def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
         ),
         seconds("UNKNOWN_SCHEMA_WAIT", WorkerSettings.unknown_schema_wait_s, 0),
         is_on("AVRO_COPIES"),
+        is_on("REWIND_TIME"),
     )

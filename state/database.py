@@ -9,7 +9,7 @@ from redis.exceptions import ResponseError
 from sellthrough.client.cluster import home_partition
 from sellthrough.sale.ledger import Ledger
 from sellthrough.state.connecting import Pool
-from sellthrough.state.formats import load_ledger
+from sellthrough.state.formats import PROGRESS, load_ledger, load_progress
 from sellthrough.state.redis_address import parse_address
 from sellthrough.state.redis_client import RedisClient
 
@@ -62,6 +62,11 @@ class Database:
     async def product_ids(self) -> list[str]:
         keys = [self.key(partition, "sales") for partition in range(await self.partitions())]
         return [product_id.decode() for key in keys for product_id in await self.redis.hkeys(key)]
+
+    async def watermarks_ms(self) -> dict[int, int]:
+        """By partition."""
+        rows = [await self.redis.hget(self.key(n, "progress"), PROGRESS) for n in range(await self.partitions())]
+        return {partition: load_progress(row).watermark_ms for partition, row in enumerate(rows) if row}
 
     async def owners(self, partitions: Iterable[int]) -> list[tuple[str, str]]:
         """Each head's owner and token."""

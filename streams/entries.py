@@ -42,6 +42,7 @@ class Entry(msgspec.Struct):
     forwards: list[tuple[int, int, bytes]] = msgspec.field(default_factory=list)  # partition, timestamp, bundle
     changes: Changes = msgspec.field(default_factory=dict)
     revisions: dict[str, int] = msgspec.field(default_factory=dict)  # of what made the decisions
+    rewound: bool = False  # it has no events, and brought future times back to `now_ms` and its watermark
 
     def are_arrivals(self) -> list[bool]:
         return [type(event) is Arrival for event in self.events]

@@ -29,6 +29,22 @@ def wrong_clocks(worker: str, offsets_ms: Mapping[str, int]) -> dict[str, Findin
     }
 
 
+def state_is_ahead(ahead_ms: Mapping[int, int]) -> Finding:
+    """`ahead_ms` is by partition."""
+    problem = (
+        f"partitions {sorted(ahead_ms)} have stored times up to {max(ahead_ms.values()) / 1_000:,.0f} s in the future, "
+        "so arrivals can be stale and prices stand still"
+    )
+    return Finding("error", "clocks", problem, "if the clocks are right now, restart the workers with --rewind-time")
+
+
+async def check_watermarks(database: Database) -> list[Finding]:
+    """For `doctor` alone, since only a worker that starts can mend this."""
+    watermarks_ms, now_ms = await database.watermarks_ms(), max(wall_ms(), await database.clock_ms() or 0)
+    ahead_ms = {number: ms - now_ms for number, ms in watermarks_ms.items() if ms > now_ms + 2 * CLOCK_SLACK_MS}
+    return [state_is_ahead(ahead_ms)] if ahead_ms else []
+
+
 async def check_server_clocks(database: Database) -> list[Finding]:
     findings, asked_ms, redis_ms, answered_ms = [], wall_ms(), await database.clock_ms(), wall_ms()
     if redis_ms is not None and not asked_ms - TOLERANCE_MS <= redis_ms <= answered_ms + TOLERANCE_MS:

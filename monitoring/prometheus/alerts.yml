@@ -65,6 +65,13 @@ groups:
         annotations:
           summary: Events wait for a schema that the registry does not give, and no hold or cart can lapse.
           action: The worker's /readyz says whether the registry is away, refuses the credentials or lacks the schema.
+      - alert: SellthroughStateAhead
+        expr: sellthrough_stuck{cause="state_ahead"} == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: Stored times lie in the future, so arrivals can be stale and prices stand still.
+          action: Check the clocks with `sellthrough doctor`. If they are right, restart the workers with --rewind-time.
       - alert: SellthroughHoldsLate
         expr: max(sellthrough_hold_delay_seconds) > 60
         for: 1m

@@ -115,7 +115,7 @@ class _Recorder:
                 if selection.has(event.product_id)
             ]
             if entry.watermark_ms is not None:
-                lines.append(Line(partition, entry.now_ms, watermark_ms=entry.watermark_ms))
+                lines.append(Line(partition, entry.now_ms, watermark_ms=entry.watermark_ms, rewound=entry.rewound))
             yield entry.now_ms, lines
 
     async def _inputs(self, reader: Reader, tp: TopicPartition, span: range, name: str) -> AsyncIterator[Group]:

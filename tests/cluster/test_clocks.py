@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 from confluent_kafka.admin import NewTopic
 
-from sellthrough.sale.times import to_ms, wall_ms
+from sellthrough.sale.times import rfc3339, to_ms, wall_ms
 from tests.support.rig import until
 
 TWO_HOURS_S = 7_200
@@ -63,3 +63,38 @@ def test_a_worker_that_cannot_read_the_brokers_clock_says_so_and_withstands_a_ju
     let_a_hold_lapse(rig, worker, "cap")
     assert rig.buy("hat", "a")["status"] == "confirmed"
     assert "cannot read the brokers' clock" in rig.cli("doctor")
+
+
+def test_state_that_is_ahead_is_reported_and_rewound_for_good(rig):
+    worker = shifted_worker(rig, 0, TRUSTING="1")
+    rig.open("hat", stock=2, hold=True, offer_ttl=300, repeat_window="3h")
+    rig.open("cap", ends_at=rfc3339(wall_ms() + 900_000))
+    rig.crowd("hat", ["cart", "held"])
+    rig.buy("hat", "cart", "reserve")
+    set_clock(rig, 3_000)  # brokers refuse timestamps that are over an hour ahead
+    until(lambda: worker.metric("sellthrough_stock_held", product="hat") == 0)
+    until(lambda: worker.metric("sellthrough_sale_open", product="cap") == 0)
+    set_clock(rig, 0)
+    assert "s in the future" in until(lambda: "--rewind-time" in (said := worker.refusal() or "") and said)
+    assert worker.metric("sellthrough_stuck", cause="state_ahead") == 1
+    assert rig.offer("hat", "too early")["status"] == "stale"
+    worker.stop()
+    assert "--rewind-time" in rig.cli("doctor", status=1)
+
+    worker = rig.worker("--rewind-time")
+    assert "the sale of 'cap' had ended too early" in worker.said()
+    assert rig.command("cap", "resume")["status"] == "applied"
+    assert 270 < seconds_left(rig.offer("hat", "new")) <= 300
+    assert rig.buy("hat", "held")["status"] == "confirmed"
+    worker.stop()
+    rig.wipe_redis()
+
+    worker = rig.worker()
+    assert worker.metric("sellthrough_open_offers", product="hat") == 1
+    assert rig.offer("hat", "third")["status"] == "all_held"
+    assert rig.buy("hat", "new")["status"] == "confirmed"
+    assert rig.offer("cap", "new")["status"] == "offered"
+    let_a_hold_lapse(rig, worker, "scarf")
+    assert not worker.refusal()
+    for command in (["doctor"], ["audit"], ["replay", "kafka", "--verify"]):
+        rig.cli(*command)

@@ -38,6 +38,7 @@ STUCK_ALERTS = {
     "no_owner": "SellthroughPartitionsWithoutOwner",
     "partitions": "SellthroughUnequalPartitions",
     "schema_registry": "SellthroughSchemaRegistry",
+    "state_ahead": "SellthroughStateAhead",
 }
 # By alert: its labels, the series on which it fires, and those on which it stays quiet. One value a minute.
 CASES = {

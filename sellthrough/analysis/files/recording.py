@@ -51,6 +51,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     watermark_ms: int | None = msgspec.field(default=None, name="horizon_ms")
     state: State | None = None
     revisions: dict[str, int] | None = None  # of what makes the partition's decisions from here on
+    rewound: bool = False  # with a watermark: times in the future were brought back to it and to `now_ms`
     end: int | None = None  # the number of lines between the header and this one
 
 

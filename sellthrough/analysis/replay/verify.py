@@ -15,6 +15,7 @@ from sellthrough.sale.events import Arrival, Command, Result
 from sellthrough.sale.money import to_minor
 from sellthrough.sale.price_rules import allows
 from sellthrough.sale.revisions import RULES_REVISION
+from sellthrough.sale.rewinding import rewind_catalog
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class Difference:
 
 def restore(catalog: Catalog, line: Line) -> None:
     """Apply a line that is not an event."""
-    if line.watermark_ms is not None:
+    if line.watermark_ms is not None and line.rewound:
+        rewind_catalog(catalog, line.now_ms, line.watermark_ms)
+    elif line.watermark_ms is not None:
         catalog.advance(line.watermark_ms)
     if line.state:
         for product_id, ledger in line.state.sales.items():

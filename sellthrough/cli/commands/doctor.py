@@ -12,6 +12,7 @@ from sellthrough.cli.commands.serve import SessionTimeout, SnapshotBytes
 from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.monitoring.checks import check_database, check_kafka
+from sellthrough.monitoring.checks.clocks import check_watermarks
 from sellthrough.monitoring.checks.findings import Finding, Subject
 from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics, check_topics_are_complete
@@ -60,7 +61,7 @@ class Examination:
 
     async def _examine_redis(self) -> None:
         async with self.servers.database() as database:
-            self.findings += await check_database(database)
+            self.findings += await check_database(database) + await check_watermarks(database)
             self._homes, self._reports = await database.partitions(), await workers_once_settled(database)
 
     async def _examine_kafka(self) -> None:

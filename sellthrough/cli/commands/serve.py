@@ -106,6 +106,9 @@ def worker(
     avro_copies: Annotated[
         bool, setting("avro-copies", "Also write the answers as Avro, to offers-avro and results-avro.")
     ] = False,
+    rewind_time: Annotated[
+        bool, setting("rewind-time", "Bring back stored times that a wrong clock left in the future.")
+    ] = False,
     log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
@@ -125,6 +128,7 @@ def worker(
         registry,
         unknown_schema_wait,
         avro_copies,
+        rewind_time,
     )
 
     async def work() -> None:
