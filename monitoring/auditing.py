@@ -60,15 +60,17 @@ class _Feed:
         results = await self._ends("results")
         await asyncio.sleep(0.5)
         await self._read("commands", await self._ends("commands"))
-        await self._read("purchases", await self._ends("purchases"), are_later_purchases=True)
-        for name in ("offers", "dead-letters"):
-            await self._read(name, await self._ends(name))
+        ends = {name: await self._ends(name) for name in ("offers", "dead-letters")}
+        for name in ("arrivals", "purchases"):
+            await self._read(name, await self._ends(name), are_later=True)
+        for name in ends:
+            await self._read(name, ends[name])
         await self._read("results", results)
 
     async def _ends(self, name: str) -> dict[TopicPartition, int]:
         return await self._reader.ends(tp for tp, topic in self._names.items() if topic == name)
 
-    async def _read(self, name: str, ends: Mapping[TopicPartition, int], are_later_purchases: bool = False) -> None:
+    async def _read(self, name: str, ends: Mapping[TopicPartition, int], are_later: bool = False) -> None:
         async for records in self._reader.read({tp: range(self._read_to[tp], end) for tp, end in ends.items()}):
             readers = await self._schemas.readers_for(records) if self._schemas and name in INPUTS else {}
             for record in records:
@@ -78,12 +80,12 @@ class _Feed:
                 place, value = (record.topic, record.partition, record.offset), record.value
                 if value and schema_id_of(value) is not None:
                     value = _as_json(value, readers)
-                    if not self._schemas and not are_later_purchases:
+                    if not self._schemas and not are_later:
                         self._unread_frames.add(place)
                 # A resent purchase keeps its timestamp, but no cart was promised to wait for it.
                 sent_ms = resent.at_ms if record.headers and (resent := resend_header_of(record)) else record.timestamp
-                if are_later_purchases:
-                    self._auditor.later_purchase(sent_ms, value)
+                if are_later:
+                    self._auditor.later_input(name, sent_ms, value)
                 else:
                     self._auditor.input(name, place, sent_ms, value)
         self._read_to.update(ends)
@@ -155,6 +157,7 @@ async def audit(
                 break
 
     feed.check_that_all_was_read()
+    auditor.finish()
     findings, notes = auditor.findings, []
     for question in unanswered:
         findings.add("an input has no answer", question)

@@ -1,32 +1,23 @@
 """Takes the topics' records one by one, tells repeats from new answers, and has each new one judged."""
 
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import msgspec
 
+from sellthrough.monitoring.audit.buyers import Buyers, Visitor
 from sellthrough.monitoring.audit.findings import Findings
-from sellthrough.monitoring.audit.orders import Decision, Order, price_faults, to_ms
-from sellthrough.monitoring.audit.questions import Place, Question, Questions, Request, question_of
+from sellthrough.monitoring.audit.orders import Decision, Offer, Order, price_faults, to_ms
+from sellthrough.monitoring.audit.questions import Place, Question, Questions, Request, id_of, question_of
 from sellthrough.monitoring.audit.stock import DEFAULT_REPEAT_WINDOW_S, Product, Totals
 
 _UNREADABLE = ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError
-
-
-@dataclass(slots=True)
-class _Offer:
-    """An offer as read from the offers topic, with the results seen for it so far."""
-
-    at_ms: int
-    value: bytes
-    price: str | None
-    expires_at: str | None
-    order: Order | None = None
+_IGNORED = re.compile(rb'"ignored": ?(?:null|\[(?:"(?:[^"\\]|\\.)*",? ?)*\])')
 
 
 def _loads(value: bytes) -> Any:
@@ -34,6 +25,11 @@ def _loads(value: bytes) -> Any:
         return msgspec.json.decode(value)
     except (msgspec.DecodeError, UnicodeDecodeError):
         return json.loads(value)  # slower, but it takes a BOM, UTF-16 and NaN
+
+
+def _is_same_result(first: bytes, repeat: bytes) -> bool:
+    """A repeat lists in `ignored` the fields in which it differs from the first event."""
+    return first == repeat or _IGNORED.sub(b"", first) == _IGNORED.sub(b"", repeat)
 
 
 def _all_in_time(requests: Sequence[Request], expires_ms: int) -> bool:
@@ -54,10 +50,9 @@ class Auditor:
         self.results: Counter[str] = Counter()  # of purchase events, by status, without repeats
         self.repeats = 0
         self._questions = Questions()
-        self._offers: dict[tuple[str, str], list[_Offer]] = {}
+        self._offers: dict[tuple[str, str], list[Offer]] = {}
         self._products: defaultdict[str, Product] = defaultdict(Product)
-        # A buyer's reloads share one offer and its latest cart, and show it only by the same price and expiry.
-        self._cart_sizes: dict[tuple[str, str | None, str | None], set[int]] = {}
+        self._buyers = Buyers()
 
     def input(self, name: str, place: Place, at_ms: int, value: bytes | None) -> None:
         self.records[name] += 1
@@ -66,16 +61,22 @@ class Auditor:
             event = _loads(value or b"")
             question = question_of(name, event)
             self._questions.expect_answer(question, place)
-            if name == "purchases":
-                self._questions.note_request(question, at_ms, event)
-            elif name == "commands":
-                self._products[question.product_id].note_terms(question, event)
+            self._note_input(name, question, at_ms, event)
 
-    def later_purchase(self, at_ms: int, value: bytes | None) -> None:
-        """One sent since the audit began. It needs no answer yet, but a result may be its."""
+    def later_input(self, name: str, at_ms: int, value: bytes | None) -> None:
+        """One sent since the audit began. It needs no answer yet, but an answer may be its."""
         with suppress(*_UNREADABLE):
             event = _loads(value or b"")
-            self._questions.note_request(question_of("purchases", event), at_ms, event)
+            self._note_input(name, question_of(name, event), at_ms, event)
+
+    def _note_input(self, name: str, question: Question, at_ms: int, event: Mapping[str, Any]) -> None:
+        if name == "purchases":
+            self._questions.note_request(question, at_ms, event)
+        elif name == "commands":
+            self._products[question.product_id].note_terms(question, event)
+        elif question.id:
+            visitor = Visitor(id_of(event.get("buyer_id")), event.get("learn") is not False)
+            self._buyers.note_arrival(question.product_id, question.id, visitor)
 
     def output(self, name: str, at_ms: int, value: bytes | None) -> None:
         self.records[name] += 1
@@ -93,7 +94,7 @@ class Auditor:
         except _UNREADABLE:
             self.findings.add("an output is not a worker's", f"{name}: {value[:80]!r}")
 
-    def _within_window(self, product_id: str, offer: _Offer, at_ms: int) -> bool:
+    def _within_window(self, product_id: str, offer: Offer, at_ms: int) -> bool:
         windows_s = self._products[product_id].windows_s or [Decimal(DEFAULT_REPEAT_WINDOW_S if self.whole else 0)]
         return at_ms - offer.at_ms <= 1000 * min(windows_s)
 
@@ -106,7 +107,9 @@ class Auditor:
         elif earlier and self._within_window(key[0], earlier[-1], at_ms):
             self.findings.add("an arrival got two different offers", f"{earlier[-1].value!r}, then {value!r}")
         else:
-            earlier.append(_Offer(at_ms, value, answer["price"], answer["expires_at"]))
+            expires_ms = to_ms(answer["expires_at"]) if answer["expires_at"] else 0
+            earlier.append(Offer(*key, answer.get("sale"), at_ms, value, answer["price"], expires_ms))
+            self._buyers.note_offer(earlier[-1])
 
     def _command_result(self, answer: Mapping[str, Any], at_ms: int, value: bytes) -> None:
         product_id, command_id = answer["product_id"], answer["command_id"]
@@ -135,42 +138,61 @@ class Auditor:
             if self.whole:
                 self.findings.add("a result has no offer", repr(value))
             return
-        order = offer.order = offer.order or Order()
-        attempt = question.action, question.attempt_id
-        if (first := order.results.get(attempt)) is not None:
+        order = offer.order = offer.order or Order(at_ms)
+        earlier = order.results.setdefault((question.action, question.attempt_id), [])
+        is_repeat = any(_is_same_result(first, value) for first in earlier)
+        if earlier and (is_repeat or not self._buys_cart_after_refusal(offer, order, decision, earlier)):
             self.repeats += 1
-            if first != value:
-                self.findings.add("a purchase got two different results", f"{first!r}, then {value!r}")
+            if not is_repeat:
+                self.findings.add("a purchase got two different results", f"{earlier[0]!r}, then {value!r}")
             return
-        order.results[attempt] = value
+        earlier.append(value)
         self.results[decision.status] += 1
         for fault in self._settle(key[0], offer, order, decision, requests):
             self.findings.add(fault, f"{value!r}, offered at {offer.price}")
 
-    def _must_be_known(self, product_id: str, offer: _Offer, at_ms: int) -> bool:
+    def _buys_cart_after_refusal(self, offer: Offer, order: Order, decision: Decision, earlier: list[bytes]) -> bool:
+        """The one case in which an attempt gets a second answer."""
+        was_refused = len(earlier) == 1 and _loads(earlier[0])["status"] != "confirmed"
+        had_cart = any(it.reservations for it in (order, *self._buyers.orders_of_reloads(offer)))
+        return decision.status == "confirmed" and was_refused and (had_cart or not self.whole)
+
+    def _must_be_known(self, product_id: str, offer: Offer, at_ms: int) -> bool:
         cart = offer.order.cart if offer.order else None
         if cart and cart.at_ms < at_ms <= cart.expires_ms:
             return True
         return bool(offer.price) and offer.at_ms < at_ms and self._within_window(product_id, offer, at_ms)
 
     def _settle(
-        self, product_id: str, offer: _Offer, order: Order, decision: Decision, requests: Sequence[Request]
+        self, product_id: str, offer: Offer, order: Order, decision: Decision, requests: Sequence[Request]
     ) -> list[str]:
         """Count a new decision, and return its faults."""
-        product, likeness = self._products[product_id], (product_id, offer.price, offer.expires_at)
+        product, reloads = self._products[product_id], self._buyers.orders_of_reloads(offer)
+        carts = {cart.quantity for it in (order, *reloads) for cart in it.reservations}
         faults = list(price_faults(decision, offer.price))
         if self.whole:
-            faults += order.faults(decision, requests, self._cart_sizes.get(likeness, set()))
+            faults += order.faults(decision, requests, carts)
+        if decision.status in ("reserved", "confirmed", "declined"):
+            for reload in reloads:  # their cart may be this one
+                reload.cart = None
+        if self.whole and decision.status in ("reserved", "confirmed") and not decision.of_first_release:
+            order.was_limited = product.limits["max_per_buyer"].is_finite()
+            if decision.quantity > max(carts, default=0):  # a cart is honoured, even if the limits were lowered since
+                faults += product.limit_faults(decision, self._buyers.items_held(offer, decision))
         is_expired_buy = (decision.action, decision.status, decision.sale) == ("buy", "expired", product.sale)
-        if is_expired_buy and offer.expires_at and _all_in_time(requests, to_ms(offer.expires_at)):
+        if is_expired_buy and _all_in_time(requests, offer.expires_ms):
             faults.append("a timely purchase was refused as expired")
         order.apply(decision)
+        self._buyers.note_decision(offer, decision)
         product.apply_purchase(decision)
-        if decision.status == "reserved":
-            self._cart_sizes.setdefault(likeness, set()).add(decision.quantity)
         if decision.status == "confirmed" and decision.sale == product.sale and product.sold > product.stock:
             faults.append("oversold")
         return faults
+
+    def finish(self) -> None:
+        """Judge what takes all the outputs to judge."""
+        for example in self._buyers.second_prices() if self.whole else ():
+            self.findings.add("a buyer with an open offer got another price", example)
 
     def unanswered(self) -> list[str]:
         inputs = self._questions.unanswered.items() if self.whole else ()

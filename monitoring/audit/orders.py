@@ -20,6 +20,7 @@ class Decision(NamedTuple):
 
     at_ms: int
     action: str
+    attempt_id: str | None
     status: str
     sale: int | None
     price: str | None
@@ -41,6 +42,7 @@ class Decision(NamedTuple):
         return cls(
             at_ms,
             answer["action"],
+            answer.get("attempt_id"),
             status,
             answer.get("sale"),
             answer.get("price"),
@@ -65,7 +67,10 @@ def price_faults(decision: Decision, offered_price: str | None) -> Iterator[str]
 class Order:
     """What the results so far say of one arrival's checkout."""
 
-    results: dict[tuple[str, str | None], bytes] = field(default_factory=dict)  # by action and attempt id
+    began_ms: int  # the time of its first result
+    results: dict[tuple[str, str | None], list[bytes]] = field(default_factory=dict)  # by action and attempt id
+    reservations: list[Decision] = field(default_factory=list)
+    was_limited: bool = False  # whether max_per_buyer was in force at the purchase, and so keeps the order remembered
     cart: Decision | None = None  # the latest reservation, until it is bought or freed; it may have expired
     bought: int = 0  # items confirmed, less those cancelled
     ever_bought: bool = False
@@ -100,13 +105,47 @@ class Order:
         cart = self.cart
         return cart is not None and request.at_ms <= cart.expires_ms and (request.quantity or 0) <= cart.quantity
 
+    def _is_of_older_attempt(self, decision: Decision) -> bool:
+        """Than the one that has the cart. Results are in the order in which they were decided."""
+        if decision.attempt_id is None or self.cart is None:
+            return False
+        reserves = [attempt_id for action, attempt_id in self.results if action == "reserve"]
+        return decision.attempt_id in reserves[: reserves.index(self.cart.attempt_id)]
+
+    def items_at(self, at_ms: int) -> int:
+        """Those that are sure to count towards max_per_buyer."""
+        in_cart = self.cart.quantity if self.cart and at_ms <= self.cart.expires_ms else 0
+        return in_cart + self.bought * self.was_limited
+
     def apply(self, decision: Decision) -> None:
         if decision.status == "reserved":
             self.cart = decision
-        elif decision.status == "declined":
+            self.reservations.append(decision)
+        elif decision.status == "declined" and not self._is_of_older_attempt(decision):
             self.cart = None
         elif decision.status == "confirmed":
             self.cart, self.ever_bought = None, True
             self.bought += decision.quantity
         elif decision.status == "cancelled":
             self.bought = max(0, self.bought - decision.quantity)
+
+
+@dataclass(slots=True, eq=False)
+class Offer:
+    """An offer as read from the offers topic, with the results seen for it so far."""
+
+    product_id: str
+    arrival_id: str
+    sale: int | None
+    at_ms: int
+    value: bytes
+    price: str | None
+    expires_ms: int  # 0 without a price
+    possible_buyers: tuple[tuple[str, int | None, str], ...] = ()  # those that copies of its arrival name
+    is_buyer_sure: bool = False
+    is_preview: bool = False
+    order: Order | None = None
+
+    def expiries(self) -> set[int]:
+        """Its own, and those of its carts."""
+        return {self.expires_ms, *(cart.expires_ms for cart in (self.order.reservations if self.order else ()))}

@@ -25,18 +25,18 @@ class Request(NamedTuple):
     restock: bool
 
 
-def _id(value: object) -> str | None:
+def id_of(value: object) -> str | None:
     return None if value in (None, "") else str(value)
 
 
 def question_of(topic: str, event: Mapping[str, Any]) -> Question:
     product_id = str(event["product_id"])
     if topic == "arrivals":
-        return Question(product_id, _id(event.get("arrival_id")), "arrive")
+        return Question(product_id, id_of(event.get("arrival_id")), "arrive")
     action = (event.get("action") or "buy").strip().lower()
     if topic == "commands":
-        return Question(product_id, _id(event.get("command_id")), action)
-    return Question(product_id, _id(event.get("arrival_id")), action, _id(event.get("attempt_id")))
+        return Question(product_id, id_of(event.get("command_id")), action)
+    return Question(product_id, id_of(event.get("arrival_id")), action, id_of(event.get("attempt_id")))
 
 
 def _as_answered(question: Question) -> Question:

@@ -1,7 +1,7 @@
 """Follows one product's stock and revenue through its commands and results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from sellthrough.monitoring.audit.orders import Decision
 from sellthrough.monitoring.audit.questions import Question
 
 DEFAULT_REPEAT_WINDOW_S = 600
+DEFAULT_LIMITS = {"max_quantity": Decimal(10), "max_per_buyer": Decimal("Infinity")}
 
 
 class Totals(NamedTuple):
@@ -41,6 +42,8 @@ class Product:
     added_stock: Decimal = Decimal(0)
     named_stock: dict[str, Decimal] = field(default_factory=dict)  # by command id
     windows_s: list[Decimal] = field(default_factory=list)
+    named_limits: dict[tuple[str | None, str], list[dict[str, Decimal]]] = field(default_factory=dict)  # by id, action
+    limits: dict[str, Decimal] = field(default_factory=DEFAULT_LIMITS.copy)  # the highest that can be in force
     sale: int = 0
     closed: bool = False
     commands: set[str] = field(default_factory=set)  # ids that were answered
@@ -60,6 +63,9 @@ class Product:
         self.added_stock += max(Decimal(0), Decimal(str(terms.get("add_stock") or 0)))
         if question.action == "open":
             self.windows_s.append(max(Decimal(0), _seconds(terms.get("repeat_window") or DEFAULT_REPEAT_WINDOW_S)))
+        if question.action in ("open", "update"):
+            limits = {name: Decimal(str(terms[name])) for name in DEFAULT_LIMITS if terms.get(name) is not None}
+            self.named_limits.setdefault((question.id, question.action), []).append(limits)
 
     def is_repeat(self, command_id: str | None, at_ms: int, value: bytes) -> bool:
         """A result without an id may be a second delivery or a second command.
@@ -78,12 +84,22 @@ class Product:
         if answer["action"] == "open" and (self.closed or answer["sale"] != self.sale):
             self.sale, self.closed = answer["sale"], False
             self.sold, self.returned, self.revenue = 0, 0, Decimal(0)
+        # Commands without an id, and copies of one, may differ, and a result does not say which it answers.
+        if copies := self.named_limits.get((answer["command_id"], answer["action"])):
+            before = DEFAULT_LIMITS if answer["action"] == "open" else self.limits
+            self.limits = {name: max(copy.get(name, before[name]) for copy in copies) for name in before}
         self.closed |= answer["action"] == "close"
         self.stock, self.stock_is_from_nameless = answer["stock"], not answer["command_id"]
 
     def stock_allowed(self, command_id: str | None) -> Decimal:
         """The most that the result of this command can show."""
         return self.named_stock.get(command_id or "", self.most_stock + self.added_stock) + self.returned
+
+    def limit_faults(self, decision: Decision, items_of_buyer: int) -> Iterator[str]:
+        if decision.quantity > self.limits["max_quantity"]:
+            yield "an order is above max_quantity"
+        if (decision.quantity if self.closed else items_of_buyer) > self.limits["max_per_buyer"]:
+            yield "a buyer has more than max_per_buyer"  # once it has closed, a sale may forget their earlier orders
 
     def apply_purchase(self, decision: Decision) -> None:
         restocked = decision.quantity if decision.status == "cancelled" and decision.restock else 0

@@ -7,13 +7,16 @@ from functools import cache
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.policies import POLICIES
 from sellthrough.sale.limits import LADDER_DEPTH
-from sellthrough.sale.money import decimals, to_decimal
+from sellthrough.sale.money import decimals, minor_per_major, to_decimal
 from sellthrough.sale.price_rules import lowest_within_max_step
-from sellthrough.sale.term_rules import TERM_NAMES
-from sellthrough.sale.terms import Terms
+from sellthrough.sale.term_rules import TERM_NAMES, written_terms
+from sellthrough.sale.terms import DEFAULT_MAX_QUANTITY, Terms
+from sellthrough.sale.times import duration_text
 
 _UNITS = {"s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours", "days", "cents"}
 _AS_IN_TERMS = {"minimum": "min", "maximum": "max", "qty": "quantity"}
+_CARD_DECIMALS = 2  # card processors refuse an amount in dinars or rials whose third decimal is not 0
+_SHORTEST_LIKELY_CANCEL_WINDOW_S = 400  # a smaller number without a unit most likely means days
 
 
 def _words(name: str) -> list[str]:
@@ -61,13 +64,12 @@ def refuse_unknown_keywords(names: Iterable[str]) -> None:
 
 @cache
 def _customary_step(currency: str) -> int:
-    """The smallest amount that people pay in this currency, in minor units, according to the Unicode CLDR."""
+    """The smallest amount that is paid in this currency, in minor units: by card, or as the Unicode CLDR has it."""
     from babel.core import get_global
 
     fractions = get_global("currency_fractions")
-    if currency not in fractions:
-        return 1
-    shown_decimals, _, cash_decimals, cash_rounding = fractions[currency]
+    shown_decimals, _, cash_decimals, cash_rounding = fractions.get(currency, fractions["DEFAULT"])
+    shown_decimals = min(shown_decimals, _CARD_DECIMALS)
     if shown_decimals < decimals(currency):  # even cards are charged whole
         return int(10 ** (decimals(currency) - shown_decimals))
     return int(max(1, cash_rounding) * 10 ** max(0, decimals(currency) - cash_decimals))
@@ -85,7 +87,66 @@ def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list
         )
     if terms.traffic != "steady" and terms.ends_at_ms is None and (updated is None or "traffic" in updated):
         warnings.append(f"traffic {terms.traffic} shapes the forecast of visitors only with ends_at; give that too")
-    return warnings
+    return warnings + [
+        warning
+        for names, check in _CHECKS
+        if (updated is None or names.intersection(updated)) and (warning := check(terms, updated is None))
+    ]
+
+
+def _about_price_ending(terms: Terms, is_opening: bool) -> str | None:
+    """An ending of 99 where 0.99 was meant leaves few prices, or none near the usual one."""
+    grid, ending, usual = terms.price_grid, terms.price_ending, terms.usual_price
+    if not ending or ending < minor_per_major(terms.currency) or terms.prices or written_terms(terms).get("price"):
+        return None
+    count = (grid.highest - grid.lowest) // grid.step + 1
+    if count > 4 and not (usual and abs(grid.nearest(usual) - usual) > usual / 10):
+        return None
+    shown_ending, low, high, step = (to_decimal(it, terms.currency) for it in (ending, *grid))
+    effect = f"prices go from {low} to {high} in steps of {step}" if count > 1 else f"every offer will be {low}"
+    whole_units, fraction = divmod(ending, minor_per_major(terms.currency))
+    could_be_minor = not fraction and whole_units < minor_per_major(terms.currency)
+    advice = f"; for prices that end in .{whole_units}, give 0.{whole_units}" if could_be_minor else ""
+    return f"with price_ending {shown_ending}, {effect}{advice}"
+
+
+def _about_cancel_window(terms: Terms, is_opening: bool) -> str | None:
+    if (seconds := terms.cancel_window_ms / 1_000) >= _SHORTEST_LIKELY_CANCEL_WINDOW_S:
+        return None
+    lasts = duration_text(max(terms.cancel_window_ms, terms.repeat_window_ms) / 1_000)
+    return (
+        f"cancel_window is {duration_text(seconds)}, so an order can be refunded for only {lasts} after its offer or "
+        f"cart runs out; if you meant days, give {seconds:g}d"
+    )
+
+
+def _about_limits(terms: Terms, is_opening: bool) -> str | None:
+    if terms.max_per_buyer is None or not terms.max_per_buyer > terms.max_quantity == DEFAULT_MAX_QUANTITY:
+        return None
+    return (
+        f"max_per_buyer is {terms.max_per_buyer:,}, but max_quantity allows only {terms.max_quantity} items in one "
+        f"order; give max_quantity {terms.max_per_buyer} to let a buyer take them at once"
+    )
+
+
+def _about_fixed_price(terms: Terms, is_opening: bool) -> str | None:
+    """Where the seller did not name the price that all will pay."""
+    policy = POLICIES[terms.policy]
+    if is_opening or policy.learns or written_terms(terms).get("price") or not (own := policy.possible_prices(terms)):
+        return None
+    origin = "the usual price" if terms.usual_price else "the highest allowed"
+    if terms.usual_price and own[0] != terms.usual_price:
+        origin = "the allowed price nearest to the usual one"
+    return f"every offer will be {to_decimal(own[0], terms.currency)}, {origin}; give price to charge another"
+
+
+# Each with the terms whose update can bring its warning about.
+_CHECKS = (
+    ({"price_ending", "price_step", "min_price", "max_price", "usual_price"}, _about_price_ending),
+    ({"cancel_window"}, _about_cancel_window),
+    ({"max_per_buyer"}, _about_limits),
+    ({"policy"}, _about_fixed_price),
+)
 
 
 def _about_opening_terms(terms: Terms) -> list[str]:

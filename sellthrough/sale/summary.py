@@ -1,9 +1,10 @@
 """A sale's figures, as `status --json` and `/products` list them. One sale's status adds its `outlook`."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from sellthrough.sale.ledger import Ledger, SaleStatus
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.term_rules import written_terms
 from sellthrough.sale.times import rfc3339
 
 
@@ -62,6 +63,21 @@ class Summary(TypedDict):
     price_step: str | None
     cancel_window: float
     earlier_sales: list[EarlierSaleFigures]
+    buyers_discounted: int  # of `buyers_seen`, those taken for a crawler
+    allowed_prices: list[str] | None  # the term `prices`
+    usual_price: str | None
+    price_ending: str | None
+    price_interval: float | None
+    max_step: float | None
+    unsold_value: str | None
+    traffic: str
+    repeat_window: float
+    cancel_window_from_end: bool
+    seed: int
+    price: str | None
+    delta: float | None
+    alpha: float | None
+    prior: list[PriceCounts] | None
 
 
 def summary(product_id: str, ledger: Ledger) -> Summary:
@@ -70,6 +86,7 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
     def money(minor: int) -> str:
         return str(to_decimal(minor, terms.currency))
 
+    written: dict[str, Any] = written_terms(terms)
     return {
         "product_id": product_id,
         "sale": ledger.sale,
@@ -119,4 +136,19 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
             }
             for sale in ledger.earlier_sales
         ],
+        "buyers_discounted": ledger.discounted,
+        "allowed_prices": written["prices"],
+        "usual_price": written["usual_price"],
+        "price_ending": written["price_ending"],
+        "price_interval": written["price_interval"],
+        "max_step": terms.max_step,
+        "unsold_value": written["unsold_value"],
+        "traffic": terms.traffic,
+        "repeat_window": written["repeat_window"],
+        "cancel_window_from_end": bool(terms.cancel_window_from_end),
+        "seed": terms.seed,
+        "price": written["price"],
+        "delta": written["delta"],
+        "alpha": written["alpha"],
+        "prior": written["prior"],
     }

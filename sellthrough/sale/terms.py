@@ -14,6 +14,7 @@ from sellthrough.sale.term_kinds import DURATION, MOMENT, Kind
 
 T = TypeVar("T")
 DEFAULT_POLICY = "capped-ucb"
+DEFAULT_MAX_QUANTITY = 10
 DEFAULT_REPEAT_WINDOW_MS = 600_000
 DEFAULT_CANCEL_WINDOW_MS = 30 * 86_400_000
 
@@ -38,7 +39,7 @@ class Terms(msgspec.Struct, frozen=True):
     cancel_window_from_end: bool | None = None  # true unless the seller gave a window at `open`
     cart_ttl_ms: int | None = None
     max_cart_time_ms: int | None = None
-    max_quantity: int = 10
+    max_quantity: int = DEFAULT_MAX_QUANTITY
     max_per_buyer: int | None = None
     price_step: int | None = None
     usual_price: int | None = None

@@ -1,5 +1,6 @@
 import base64
 import json
+import time
 import urllib.error
 from collections import Counter
 from decimal import Decimal
@@ -105,3 +106,37 @@ def test_metrics_and_routes_show_the_sale(shared):
     assert scrape.get(worker.http, "/healthz") == "ok\n"
     with pytest.raises(urllib.error.HTTPError, match="404"):
         scrape.get(worker.http, "/products/absent")
+
+
+@pytest.mark.parametrize("ends", ["by a close", "at its end"])
+def test_a_product_is_opened_again_while_no_worker_runs_and_its_last_offer_has_run_out(rig, ends):
+    worker, terms = rig.worker(), {"stock": 5, "policy": "fixed", "price": 9}
+    rig.open("hat", offer_ttl=1, **terms)
+    rig.offer("hat", "a")
+    rig.offer("hat", "b")
+    rig.buy("hat", "b", "reserve")
+    rig.command("hat", "update", ends_at=time.time() + (2 if ends == "at its end" else 900))
+    worker.stop()
+    time.sleep(2)  # the offer's time, and the grace
+    commands = [{"action": "close"}] * (ends == "by a close") + [{"action": "open", **terms}]
+    for number, command in enumerate([*commands, {"action": "update", "price": 8}]):
+        rig.send("commands", {"product_id": "hat", "command_id": str(number), **command})
+    rig.flush()
+    time.sleep(0.01)  # for a later timestamp
+    rig.send("arrivals", {"product_id": "hat", "arrival_id": "next"})
+    rig.flush()
+    rig.worker()
+    offer = rig.answers("hat", "next")[0]
+    assert (offer["status"], offer["sale"], offer["price"]) == ("offered", 2, "8.00")
+
+
+def test_sale_numbers_go_on_after_a_sale_is_forgotten_and_redis_is_rebuilt(rig):
+    worker, brief = rig.worker(), dict.fromkeys(("offer_ttl", "repeat_window", "cancel_window"), 0.1)
+    rig.open("hat", **brief)
+    rig.command("hat", "close")
+    until(lambda: json.loads(rig.cli("status", "--json")) == [])
+    rig.wipe_redis()
+    until(lambda: worker.metric("sellthrough_recoveries_total", source="journal"))
+    rig.open("hat")
+    assert rig.offer("hat", "a")["sale"] == 2
+    rig.cli("replay", "kafka", "--verify")

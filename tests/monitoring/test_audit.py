@@ -18,6 +18,7 @@ B = {"arrival_id": "b"}
 
 
 def faults_of(auditor):
+    auditor.finish()
     return [*auditor.findings.counts, *(["unanswered"] if auditor.unanswered() else [])]
 
 
@@ -231,9 +232,48 @@ def test_a_refund_whose_purchase_retention_deleted_passes():
 def test_a_copy_sent_since_the_audit_began_may_be_the_one_decided():
     auditor = Topics().ask("buy", quantity=4).audited()
     event = {"product_id": "p", "arrival_id": "a", "quantity": 1}
-    auditor.later_purchase(1, json.dumps(event).encode())
+    auditor.later_input("purchases", 1, json.dumps(event).encode())
     auditor.output("results", 2, json.dumps(BUY | event | {"total": "5.00"}).encode())
     assert not faults_of(auditor)
+
+
+def audit_of_a_lax_sale(stated, actual, events):
+    """The command on the topic has the `stated` terms, and the sale ran on the `actual` ones."""
+    catalog, auditor, outputs = Catalog(), Auditor(whole=True), []
+    opening = {"action": "open", "command_id": "c", "stock": 99, "policy": "fixed", "price": 5, "max_price": 9}
+    for step, (name, event, applied) in enumerate([("commands", opening | stated, opening | actual), *events]):
+        on_topic, as_applied = (json.dumps({"product_id": "p", **it}).encode() for it in (event, applied or event))
+        auditor.input(name, (name, 0, step), step, on_topic)
+        answer = catalog.apply(DECODERS[name].one(as_applied), step, step)
+        outputs.append(("offers" if name == "arrivals" else "results", step, msgspec.json.encode(answer)))
+    for output in outputs:
+        auditor.output(*output)
+    return faults_of(auditor)
+
+
+def visit(arrival_id, action=None, quantity=None, as_applied=None):
+    arrival = "arrivals", {"arrival_id": arrival_id, "buyer_id": "ann"}, as_applied
+    purchase = "purchases", {"arrival_id": arrival_id, "action": action, "quantity": quantity}, None
+    return [arrival, purchase] if action else [arrival]
+
+
+@pytest.mark.parametrize("action", ["buy", "reserve"])
+@pytest.mark.parametrize(
+    ("limit", "faults"),
+    [
+        ({"max_per_buyer": 5}, []),
+        ({"max_per_buyer": 4}, ["a buyer has more than max_per_buyer"]),
+        ({"max_quantity": 2}, ["an order is above max_quantity"]),
+    ],
+)
+def test_a_limit_that_the_sale_did_not_keep_is_a_fault(action, limit, faults):
+    assert audit_of_a_lax_sale(limit, {}, [*visit("a", action, 2), *visit("b", "buy", 3)]) == faults
+
+
+@pytest.mark.parametrize(("action", "faults"), [(None, ["a buyer with an open offer got another price"]), ("buy", [])])
+def test_a_second_price_for_a_buyers_open_offer_is_a_fault(action, faults):
+    events = [*visit("a", action), ("commands", {"action": "update", "price": 7}, None)]
+    assert audit_of_a_lax_sale({}, {}, [*events, *visit("b", "buy", as_applied={"arrival_id": "b"})]) == faults
 
 
 def random_input(draw, step):
@@ -241,11 +281,13 @@ def random_input(draw, step):
     arrival_id = f"a{max(0, step // 8 - int(draw.expovariate(0.4)))}"
     if step == 0 or draw.random() < 0.05:
         terms = {"stock": 12, "buyers": 50, "max_price": 9, "offer_ttl": 6, "cart_ttl": 3, "hold": draw.random() < 0.5}
-        opening = {"action": "open", "max_per_buyer": 5, "repeat_window": 3_600, **terms}
+        opening = {"action": "open", "max_per_buyer": draw.choice([2, 5]), "repeat_window": 3_600, **terms}
         commands = [opening, opening, {"action": "close"}, {"action": "update", "add_stock": 4}]
         return "commands", (draw.choice(commands) if step else opening) | {"command_id": f"c{step}"}
     if draw.random() < 0.25:
-        return "arrivals", {"arrival_id": arrival_id, "buyer_id": draw.choice([None, "ann", "bob"])}
+        usual_buyer = [None, "ann", "bob"][int(arrival_id[1:]) // 3 % 3]  # a copy seldom names another
+        buyer_id = usual_buyer if draw.random() < 0.9 else draw.choice([None, "ann", "bob"])
+        return "arrivals", {"arrival_id": arrival_id, "buyer_id": buyer_id, "learn": int(arrival_id[1:]) % 7 > 0}
     return "purchases", {
         "arrival_id": arrival_id,
         "action": draw.choice(["reserve", "reserve", "buy", "buy", "cancel", "cancel", "decline"]),
@@ -270,6 +312,7 @@ def test_random_checkouts_of_a_real_sale_raise_no_alarm(seed):
             outputs += outputs[-5:]
     for output in sorted(outputs, key=lambda output: output[0]):
         auditor.output(*output)
+    auditor.finish()
     assert (dict(auditor.findings.examples), auditor.unanswered()) == ({}, [])
     ledger = catalog.sales["p"].ledger
     assert auditor.totals() == {"p": (ledger.remaining, to_decimal(ledger.revenue, "USD"))}

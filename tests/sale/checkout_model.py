@@ -17,6 +17,7 @@ class Answer(NamedTuple):
 
 @dataclass(eq=False)
 class Quote:
+    first_id: str
     buyer: str | None
     expires_ms: int
     price: object = None  # the policy's choice, which the model takes as given
@@ -29,6 +30,9 @@ class Quote:
     declined: set = field(default_factory=set)  # attempt ids
     ended_without_id: set = field(default_factory=set)  # statuses
     last: str | None = None  # the latest status that settled it
+    reserves: list = field(default_factory=list)  # arrival id, attempt id and status of each
+    ordered_under: set = field(default_factory=set)  # arrival and attempt ids
+    cart_reloads: set = field(default_factory=set)  # arrival ids that were shown this offer for the sake of its cart
 
 
 class ModelSale:
@@ -68,13 +72,21 @@ class ModelSale:
             return "paused"
         if self.gone == self.terms["stock"]:
             return "sold_out"
-        for quote in self.quotes.values():
-            if buyer and quote.buyer == buyer and self.is_open(quote):  # Undocumented: one with a cart is not open
-                self.quotes[arrival_id] = quote
-                return "offered"
+        own = {id: quote for id, quote in reversed(self.quotes.items()) if buyer and quote.buyer == buyer}
+        still_open = next((quote for quote in own.values() if self.is_open(quote)), None)
+        carts = [quote for quote in own.values() if self.in_cart(quote)]
+        if carts and not (self.free and self.allowance(buyer)) and not (still_open and self.terms["hold"]):
+            # Undocumented: of several carts, the one that lasts longest
+            quote = max(carts, key=lambda quote: (max(quote.expires_ms, quote.cart_ends_ms), quote.first_id))
+            quote.cart_reloads.add(arrival_id)
+            self.quotes[arrival_id] = quote
+            return "offered"
+        if still_open:
+            self.quotes[arrival_id] = still_open
+            return "offered"
         if self.terms["hold"] and not self.free:
             return "all_held"
-        self.quotes[arrival_id] = Quote(buyer, self.now + 1_000 * self.terms["offer_ttl"])
+        self.quotes[arrival_id] = Quote(arrival_id, buyer, self.now + 1_000 * self.terms["offer_ttl"])
         return "offered"
 
     def answer(self, event):
@@ -83,21 +95,45 @@ class ModelSale:
         if quote is None:
             return Answer("unknown_offer")
         answer = self.decide(quote, event)
+        if event.action == "reserve":
+            quote.reserves.append((event.arrival_id, event.attempt_id, answer.status))
+        if answer.status == "confirmed":
+            quote.ordered_under.add((event.arrival_id, event.attempt_id))
         if event.action != "reserve" and answer.status == "declined":
             quote.declined.add(event.attempt_id)
         if event.action != "reserve" and event.attempt_id is None:
             quote.ended_without_id.add(answer.status)
         return answer
 
+    def has_cart(self, quote, event):
+        has_renewed = any((id, status) == (event.arrival_id, "reserved") for id, _, status in quote.reserves)
+        is_as_it_stands = has_renewed or event.quantity in (None, self.in_cart(quote))
+        return event.arrival_id == quote.owner or (event.arrival_id in quote.cart_reloads and is_as_it_stands)
+
+    def buys_cart(self, event):
+        quote = self.quotes[event.arrival_id]
+        return event.action == "buy" and (event.quantity or 1) <= self.in_cart(quote) and self.has_cart(quote, event)
+
+    def is_of_older_attempt(self, quote, event):
+        ids = [(arrival_id, attempt_id) for arrival_id, attempt_id, _ in quote.reserves]
+        newest = max((place for place, (*_, status) in enumerate(quote.reserves) if status == "reserved"), default=0)
+        if quote.last not in ("reserved", "expired") or (event.arrival_id, event.attempt_id) not in ids[:newest]:
+            return False
+        return event.attempt_id is not None or event.arrival_id != ids[newest][0]
+
     def decide(self, quote, event):
         is_owner, wants_items = event.arrival_id == quote.owner, event.action in ("reserve", "buy")
         if quote.bought:
             return self.refund(quote, event) if event.action == "cancel" and is_owner else Answer("already_bought")
-        if self.in_cart(quote) and not is_owner:
+        if self.in_cart(quote) and not self.has_cart(quote, event):
             most = self.allowance(quote.buyer)
             if wants_items and (event.quantity or 1) > most:  # Undocumented: the limit is named first
                 return Answer("over_limit", available=most)
             return Answer("already_reserved")
+        if not wants_items and self.is_of_older_attempt(quote, event):
+            return Answer("declined")
+        if event.action == "reserve" and (event.arrival_id, event.attempt_id) in quote.ordered_under:
+            return Answer("already_bought")
         if quote.last == "declined" and event.attempt_id in quote.declined | {None}:
             return Answer("declined")
         if event.attempt_id is None and (status := self.standing_answer(quote, event)):
@@ -157,4 +193,5 @@ class ModelSale:
         quote.cart = quote.usual_quantity = quantity  # Undocumented: it stays the default until a decline
         quote.cart_began_ms = began_ms
         quote.cart_ends_ms = max(quote.cart_ends_ms if in_cart else 0, min(self.now + 1_000 * cart_ttl, latest_ms))
-        return self.settle(quote, event, Answer("reserved", quantity, quote.cart_ends_ms))
+        answer = Answer("reserved", quantity, quote.cart_ends_ms)
+        return answer if in_cart else self.settle(quote, event, answer)

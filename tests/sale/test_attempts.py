@@ -63,11 +63,11 @@ def test_past_the_limit_a_cart_can_be_bought_and_refunded_but_not_bought_again()
     assert (sale.buy("a", attempt_id="again").status, sale.stock_remaining) == ("over_limit", 5)
 
 
-def test_past_the_limit_a_refused_buy_is_repeated_whatever_its_quantity():
+def test_past_the_limit_a_refused_buy_is_repeated_and_the_cart_can_still_be_bought():
     sale = with_every_attempt_used()
     refused = sale.buy("a", quantity=6, attempt_id="larger")
-    assert refused.status == "sold_out"
-    assert sale.buy("a", quantity=3, attempt_id="larger") == refused
+    assert (refused.status, sale.buy("a", quantity=6, attempt_id="larger")) == ("over_limit", refused)
+    assert sale.buy("a", quantity=3, attempt_id="larger").status == "confirmed"
 
 
 def test_past_the_limit_a_cart_can_be_freed():

@@ -4,10 +4,10 @@ import random
 from collections import Counter
 from typing import get_args
 
-import msgspec
 from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from msgspec.structs import replace
 
 from sellthrough.policies import POLICIES
 from sellthrough.sale.catalog import Catalog
@@ -75,7 +75,9 @@ class Checkouts(RuleBasedStateMachine):
             reached["reload"] += quote.price is not None
             assert quote.price or 0 < offer.price <= self.model.terms["max_price"]
             quote.price = quote.price or offer.price
-            assert (offer.price, to_ms(offer.expires_at)) == (quote.price, quote.expires_ms)
+            cart_ends_ms = quote.cart_ends_ms if event.arrival_id in quote.cart_reloads else 0
+            assert (offer.price, to_ms(offer.expires_at)) == (quote.price, max(quote.expires_ms, cart_ends_ms))
+            reached["reload with a cart"] += bool(cart_ends_ms)
 
     @rule(pick=PICKS)
     def arrive_again(self, pick):
@@ -98,7 +100,7 @@ class Checkouts(RuleBasedStateMachine):
         for _ in range(rng.randint(4, 16)):
             action = rng.choice(["reserve", "reserve", "reserve", "buy", "buy", "cancel", "cancel", "decline"])
             attempt_id = rng.choice(attempt_ids)
-            details = action, rng.choice([None, None, 1, 1, 2, 2, 3, 5]), attempt_id, rng.random() < 0.8
+            details = action, rng.choice([None, None, 1, 1, 2, 2, 3, 5, 11]), attempt_id, rng.random() < 0.8
             self.purchase(Purchase("p", str(first + (rng.random() < 0.25)), *details))
             if rng.random() < 0.4:
                 self.wait(rng.choice(WAITS_MS[:5]))
@@ -112,10 +114,17 @@ class Checkouts(RuleBasedStateMachine):
 
     def purchase(self, event):
         result, key = self.apply(event), (event.arrival_id, event.action, event.attempt_id)
-        if key in self.first_answers:
-            assert msgspec.json.encode(result) == self.first_answers[key]
-            reached["repeat"] += 1
+        earlier = self.first_answers.get(key, {})  # by what was asked; two where a cart was bought after a refusal
+        is_bought = any(answer.status == "confirmed" for answer in earlier.values())
+        if earlier and (is_bought or not self.model.buys_cart(event)):
+            first = earlier.get((event.quantity, event.restock))
+            assert result == first if first else replace(result, ignored=None) == [*earlier.values()][-1]
+            reached["repeat" if first else "repeat that differs"] += 1
             return
+        reached["cart bought after a refusal"] += bool(earlier)
+        is_older = event.arrival_id in self.model.quotes and self.model.is_of_older_attempt(
+            self.model.quotes[event.arrival_id], event
+        )
         expected = self.model.answer(event)
         expires_ms = result.expires_at and to_ms(result.expires_at)
         assert Answer(result.status, result.quantity, expires_ms, result.available) == expected
@@ -124,8 +133,11 @@ class Checkouts(RuleBasedStateMachine):
         assert (result.price, result.total) == (price, price and price * expected.quantity)
         reached["result", result.status] += 1
         if result.status != "unknown_offer":
-            self.first_answers[key] = msgspec.json.encode(result)
-        self.check_the_cart_is_honoured(event, result)
+            self.first_answers[key] = earlier | {(event.quantity, event.restock): result}
+        if is_older and result.status == "declined":
+            reached["older attempt declined"] += 1
+        else:
+            self.check_the_cart_is_honoured(event, result)
         if result.status == "confirmed":
             reached["second order"] += event.arrival_id in self.charged
             self.charged[event.arrival_id] += result.total
@@ -146,6 +158,9 @@ class Checkouts(RuleBasedStateMachine):
                 assert result.status == "confirmed"
                 reached["cart bought"] += 1
         if result.status in ("reserved", "confirmed", "declined"):
+            for arrival_id, quote in self.model.quotes.items():  # a reload may have bought, changed or freed the cart
+                if quote is self.model.quotes[event.arrival_id]:
+                    self.promised[arrival_id] = None
             self.promised[event.arrival_id] = result if result.status == "reserved" else None
 
     @rule(change=st.one_of(*(st.fixed_dictionaries({name: values}) for name, values in CHANGES.items())))
@@ -194,5 +209,6 @@ def test_random_checkouts_get_the_answers_of_the_model_and_reach_every_status():
         *(("offer", status) for status in ("offered", "sold_out", "all_held", "not_started", "paused")),
         *(("update", status) for status in ("applied", "refused")),
         *("reload", "repeat", "renewal", "cart bought", "second order", "partial refund", "not restocked"),
+        *("reload with a cart", "repeat that differs", "cart bought after a refusal", "older attempt declined"),
     ]
     assert {situation: reached[situation] for situation in situations if reached[situation] < 20} == {}

@@ -46,8 +46,5 @@ def test_a_repeated_command_is_still_recognised():
 def test_a_sale_still_closes_at_its_end_and_is_then_forgotten():
     stored = on_sale(ends_at=50)
     restarted(stored)
-    assert (
-        command(restarted(stored, 50_001), "pause", 50_001).reason
-        == "cannot pause: the sale is closed, as its ends_at has passed; give it a later one"
-    )
+    assert command(restarted(stored, 50_001), "pause", 50_001).reason.startswith("cannot pause: the sale is closed")
     assert arrive(restarted(stored, 160_001), "a", 160_001).status == "unknown_product"

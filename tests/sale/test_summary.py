@@ -2,8 +2,10 @@
 
 from datetime import UTC, datetime
 
+from sellthrough import Pricer
 from sellthrough.outlook import SummaryWithOutlook
 from sellthrough.sale.summary import PriceCounts
+from sellthrough.sale.term_rules import TERMS
 from tests.sale.sales import pricer
 
 
@@ -12,6 +14,14 @@ def test_a_summary_has_exactly_the_keys_that_its_type_declares():
     sale.offer("a")
     assert set(sale.summary()) == set(SummaryWithOutlook.__annotations__)
     assert set(sale.summary()["prices"][0]) == set(PriceCounts.__annotations__)
+
+
+def test_every_term_can_be_read_back():
+    rules = {"usual_price": "19.99", "price_ending": "0.99", "price_interval": 60, "max_step": 0.5, "seed": 4}
+    rules |= {"unsold_value": "3.00", "traffic": "launch", "prior": [{"price": "9.99", "offers": 5, "sales": 1}]}
+    status = Pricer(stock=5, buyers=50, policy="adaptive", prices=["19.99", "24.99"], **rules).summary()
+    assert {name: status[name] for name in rules} == rules
+    assert (status["allowed_prices"], set(TERMS) - status.keys()) == (["19.99", "24.99"], set())
 
 
 def test_a_busy_sale_reports_every_figure():
@@ -68,6 +78,14 @@ def test_a_busy_sale_reports_every_figure():
         "price_step": None,
         "cancel_window": 100,
         "earlier_sales": [],
+        "buyers_discounted": 0,
+        **dict.fromkeys(("allowed_prices", "usual_price", "price_ending", "price_interval", "max_step")),
+        **dict.fromkeys(("unsold_value", "delta", "alpha", "prior")),
+        "traffic": "steady",
+        "repeat_window": 20,
+        "cancel_window_from_end": False,
+        "seed": 0,
+        "price": "5.00",
         "outlook": None,
     }
 

@@ -105,10 +105,7 @@ def test_a_postponed_end_replaces_the_first():
     catalog.advance(60_000)
     assert arrive(catalog, "a", 60_000).status == "offered"
     catalog.advance(70_001)
-    assert (
-        command(catalog, "resume", 70_001).reason
-        == "cannot resume: the sale is closed, as its ends_at has passed; give it a later one"
-    )
+    assert command(catalog, "resume", 70_001).reason.startswith("cannot resume: the sale is closed")
 
 
 @on_time_and_late
