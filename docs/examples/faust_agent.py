@@ -29,7 +29,7 @@ async def sum_charges(stream):
     async for result in stream:
         if result["status"] == "confirmed":
             product = result["product_id"]
-            # Results of the first release have no attempt_id and no total, and are for one item.
+            # Results of release 0.1 have no attempt_id and no total, and are for one item.
             attempt = result["sale"], result["arrival_id"], result.get("attempt_id")
             charges[product][attempt] = result.get("total", result["price"])
             print(f"{product}: charged {sum(map(Decimal, charges[product].values()))} in all")

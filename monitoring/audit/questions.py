@@ -77,7 +77,7 @@ class Questions:
         return self._requests.get(question, [])
 
     def whatever_the_attempt(self, question: Question) -> list[Question]:
-        """All that a result of the first release answers, since that release ignored `attempt_id`."""
+        """All that a result of release 0.1 answers, since that release ignored `attempt_id`."""
         return [question, *self._named_attempts.get(question, ())]
 
     def answered(self, question: Question) -> None:

@@ -11,7 +11,7 @@ UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError)
 
 
 def read_result(value: bytes) -> Result:
-    """The first release sold one item at a time, always restocked it, and gave no `quantity` or `total`."""
+    """Release 0.1 sold one item at a time, always restocked it, and gave no `quantity` or `total`."""
     result = _read_result(value)
     if result.quantity is None and result.status in ("confirmed", "cancelled"):
         return replace(result, quantity=1, total=result.price, restock=True if result.status == "cancelled" else None)

@@ -59,6 +59,8 @@ def _offer(document: Document) -> Iterator[str]:
         yield f"The buyer had just answered another offer, so the policy {offer['policy']} drew no new price."
     else:
         yield f"The policy {offer['policy']} gave this price with probability {offer['probability'] or 1:.3g}."
+    elif known and known["all_in_carts"]:
+        yield "Carts held every item that was left, so it showed the price before it, and was not counted."
     if known and known["public_price"]:
         interval = known["terms"]["price_interval"]
         yield f"It was a public price, shown to everyone and changed at most every {_term(interval)} seconds."
@@ -140,6 +142,7 @@ def sentences(history: OfferHistory) -> Iterator[str]:
         yield from ("", "What was known then:")
         yield from (f"  {sentence}" for sentence in _known(document["known"], offer["price"]))
         is_chosen_anew = not (document["reload_of"] or document["preview"] or document["known"]["asked_again"])
+        is_chosen_anew &= not document["known"]["all_in_carts"]
         if history.circumstances and offer["price"] and is_chosen_anew:
             yield from ("", "Why, as things stood then:", f"  {_reason(history.circumstances.ledger, offer['price'])}")
     told = set(map(attempt_of, document["followed"]))

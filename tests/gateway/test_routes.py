@@ -49,8 +49,13 @@ def test_a_refused_command_and_a_reused_id_are_problems_that_hold_the_result(sha
     assert (refused.problem, refused.json["result"]["status"]) == ((422, "refused"), "refused")
     assert "did you mean min_price" in refused.json["detail"]
     call(gateway, "/v1/commands", {"product_id": "pen", **TERMS}, key="once")
-    reused = call(gateway, "/v1/commands", {"product_id": "pen", "action": "close"}, key="once")
-    assert (reused.problem, reused.json["result"]["action"]) == ((422, "command_id_reused"), "open")
+    for other in ({"action": "close"}, TERMS | {"stock": 77}):
+        reused = call(gateway, "/v1/commands", {"product_id": "pen", **other}, key="once")
+        assert (reused.problem, reused.json["result"]["status"]) == ((422, "command_id_reused"), "refused")
+    call(gateway, "/v1/offers", {"product_id": "pen", "arrival_id": "a"})
+    for fields, ignored in (({"qty": 3}, ["qty"]), ({"quantity": 3}, ["quantity"])):
+        bought = call(gateway, "/v1/purchases", {"product_id": "pen", "arrival_id": "a", **fields}, key="press").json
+        assert (bought["status"], bought["quantity"], bought["ignored"]) == ("confirmed", 1, ignored)
     shared.cli("audit")
 
 

@@ -90,6 +90,10 @@ class Checkouts(RuleBasedStateMachine):
         for details in steps:
             self.purchase(Purchase("p", offered[~pick % len(offered)], *details))
 
+    @rule(pick=PICKS, attempt_id=st.sampled_from([None, "1"]))
+    def settle_for_fewer(self, pick, attempt_id):
+        self.answer_an_offer(pick, [("buy", 11, attempt_id), ("reserve", 1, attempt_id), ("buy", 1, attempt_id)])
+
     @rule(buyer=BUYERS, visit_seed=SEEDS)
     def visit(self, buyer, visit_seed):
         """A long stay with one offer in two tabs. Hypothesis's own draws are too alike to get deep into a checkout."""

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from msgspec.structs import replace as replace_fields
+
 from sellthrough.analysis.answers import UNREADABLE, read_offer, read_result
 from sellthrough.sale.events import Arrival, Offer, Result
 from sellthrough.sale.ledger import Ledger
@@ -48,8 +50,10 @@ class OfferHistory:
     steps: list[Step] = field(default_factory=list)
 
     def add_result(self, step: Step) -> None:
+        """A repeat may list other `ignored` fields than the first answer did."""
+        assert step.result is not None
         for earlier in self.steps:
-            if earlier.result == step.result:
+            if earlier.result and earlier.result == replace_fields(step.result, ignored=earlier.result.ignored):
                 earlier.repeats += 1
                 return
         self.steps.append(step)

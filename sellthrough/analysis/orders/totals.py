@@ -53,8 +53,9 @@ def _by_sale(ledgers: Mapping[str, Ledger]) -> dict[SaleId, Ledger | EarlierSale
 class LedgerCheck:
     """Compares the rows with ledgers that were read just `before` and just `after` the results' end was fixed.
 
-    A product that was forgotten numbers its sales from 1 again, so a ledger counts only the rows since its sale
-    opened. An earlier sale's ledger does not say when that was, and each of the `openings` with its number is tried.
+    Up to release 0.2, a forgotten product numbered its sales from 1 again, so a ledger counts only the rows since
+    its sale opened. An earlier sale's ledger does not say when that was, and each of the `openings` with its number is
+    tried.
     """
 
     def __init__(
