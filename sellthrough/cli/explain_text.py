@@ -57,10 +57,10 @@ def _offer(document: Document) -> Iterator[str]:
         yield f"It was a preview under the policy {offer['policy']}: it was not counted, and taught nothing."
     elif known and known["asked_again"]:
         yield f"The buyer had just answered another offer, so the policy {offer['policy']} drew no new price."
-    else:
-        yield f"The policy {offer['policy']} gave this price with probability {offer['probability'] or 1:.3g}."
     elif known and known["all_in_carts"]:
         yield "Carts held every item that was left, so it showed the price before it, and was not counted."
+    else:
+        yield f"The policy {offer['policy']} gave this price with probability {offer['probability'] or 1:.3g}."
     if known and known["public_price"]:
         interval = known["terms"]["price_interval"]
         yield f"It was a public price, shown to everyone and changed at most every {_term(interval)} seconds."
