@@ -122,15 +122,22 @@ def test_an_id_that_was_forgotten_makes_a_second_order_with_the_same_bytes():
     assert ([row.at_ms for row in rows], verdicts) == ([1_003, 101_007], ["agrees"])
 
 
-def test_a_product_that_was_forgotten_has_two_first_sales_and_its_ledger_counts_the_later():
+@pytest.mark.parametrize(
+    ("keeps_numbers", "expected"),
+    [(True, ([1, 2], 3, ["no_ledger", "agrees"])), (False, ([1, 1], 2, ["agrees"]))],
+    ids=["today", "release 0.2"],
+)
+def test_the_orders_of_a_forgotten_sale_are_kept_apart_from_the_next_ones(keeps_numbers, expected):
     shop = Shop()
     for arrival_id, pause in (("a", 500), ("b", 11)):
         shop.order(arrival_id)
         shop.command("close")
         shop.wait(pause)
+        if not keeps_numbers:
+            shop.catalog.forgotten.clear()
         shop.command("open", **TERMS)
     rows, verdicts = shop.exported()
-    assert ([row.sale for row in rows], shop.ledgers["p"].sale, verdicts) == ([1, 1], 2, ["agrees"])
+    assert ([row.sale for row in rows], shop.ledgers["p"].sale, verdicts) == expected
 
 
 def test_a_result_of_the_first_release_is_one_item():
