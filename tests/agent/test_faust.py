@@ -96,7 +96,8 @@ def test_faust_worker_exits_with_the_cause_of_a_failure(rig):
 
 
 @pytest.mark.parametrize(
-    ("command", "names"), [("agents", ["@price"]), ("tables", ["sales", "offers", "early_events", "progress"])]
+    ("command", "names"),
+    [("agents", ["@price"]), ("tables", ["sales", "offers", "early_events", "progress", "forgotten_sales"])],
 )
 def test_faust_lists_the_agent_and_the_tables_with_no_servers(tmp_path, command, names):
     listed = subprocess.check_output([*FAUST, "--json", command], env=clean_env() | HOSTS_VARIABLES, cwd=tmp_path)
@@ -134,6 +135,7 @@ def test_faust_gets_the_same_settings_from_the_variables_as_the_command_does(mon
             "SNAPSHOT_BYTES": 4,
             "JOURNAL_KEEP": 0,
             "ACCEPT_LOSS": 1,
+            "REWIND_TIME": 1,
             "MAX_SERIES": 200,
             "SCHEMA_REGISTRY": "http://127.0.0.1:5",
             "SCHEMA_REGISTRY_USER": "key",

@@ -38,6 +38,8 @@ def test_a_worker_that_may_only_read_and_write_is_warned_and_follows_added_parti
     assert [it["problem"].split()[4] for it in findings if it["subject"] == "access"] == ["Delete", "DescribeConfigs"]
     assert "set --session-timeout" in exit_message(rig.worker("--session-timeout", "2", ready=False))
     worker, _ = sell_some(rig)
+    assert "cannot read the brokers' clock" in worker.said()
+    assert worker.metric("sellthrough_clock_offset_seconds", clock="redis") == 0
     add_partitions(rig, ["purchases"], 3)
     remedy = until(worker.refusal)
     assert "Raise these to 3" in remedy
