@@ -107,7 +107,8 @@ def with_routes(product):
     told.append(request("/v1/offers/batch", {"arrivals": [about | {"arrival_id": "listing", "learn": False}]}))
     told += [request("/v1/purchases", about | {"arrival_id": id, "action": do, **more}) for do, id, more in CHECKOUT]
     told += [request(f"/v1/orders?product_id={product}&arrival_id={id}") for id in ("a", "unknown")]
-    told.append(request("/v1/commands", about | {"action": "close"}, "opening"))
+    reuse = request("/v1/commands", about | {"action": "close"}, "opening")
+    told.append({name: reuse.get(name) for name in ("http", "code", "field")})
     told.append(request("/v1/commands", {"product_id": "never opened", "action": "pause"}, "pausing"))
     told.append(request("/v1/purchases", about | {"arrival_id": "a", "quantity": 0}))
     told += [request("/v1/products/unknown"), request("/v1/products", token="wrong")]

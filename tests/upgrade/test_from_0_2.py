@@ -15,6 +15,7 @@ TERMS = {"stock": STOCK, "buyers": 200, "usual_price": 40, "offer_ttl": 900, "ca
 SALES = {
     "ending": {"policy": "capped-ucb", "price_ending": "0.99", "max_step": 0.1},
     "weekly": {"policy": "adaptive", "prices": [30, 40, 50], "price_interval": "7d", "hold": True},
+    "paper": {"policy": "capped-ucb-paper"},
     "fixed": {"policy": "fixed", "price": 35, "price_step": 5, "unsold_value": 10},
 }
 
@@ -117,10 +118,51 @@ def test_a_program_runs_unchanged_after_each_step_of_the_upgrade(rig):
     released, old_gateway = start_worker(rig, RELEASED), start_gateway(rig, RELEASED)
     before, old_metrics = told("before", RELEASED, old_gateway), metrics(released, old_gateway)
     assert [sale["revenue"] for each in before.values() for sale in each if "sold" in (sale or ())].count("19.99") == 6
-    released.stop()
-    worker = rig.worker()
-    assert_kept(before, told("new-workers", RELEASED, old_gateway))
     gateway = start_gateway(rig, TODAY)
     assert_kept(before, told("new-gateway", RELEASED, gateway))
+    released.stop()
+    worker = rig.worker()
+    assert_kept(before, told("new-workers", RELEASED, gateway))
     assert_kept(before, told("new-library", TODAY, gateway))
     assert old_metrics <= metrics(worker, gateway)
+
+    # A gateway that was left behind differs only in how it names the refusal of a used command id.
+    (reuse,) = (answer for answer in before["routes"] if answer.get("code") == "command_id_reused")
+    reuse |= {"code": "refused", "field": None}
+    assert_kept(before, told("old-gateway", RELEASED, old_gateway))
+
+
+def test_what_0_2_cannot_read_stops_it_and_loses_nothing(rig):
+    def assert_asks_to_be_upgraded(worker, about):
+        assert worker.process.wait(90) == 1, worker.said()
+        assert re.search(f"{about} has format \\d+, and this release reads up to 2; upgrade", worker.said())
+
+    released = start_worker(rig, RELEASED)
+    rig.open("hat", policy="fixed", price=8)
+    rig.offer("hat", "a")
+    released.stop()
+    worker = rig.worker()
+    assert rig.buy("hat", "a", "reserve", quantity=2)["status"] == "reserved"
+    worker.stop()
+
+    assert json.loads(run(rig, RELEASED, "sellthrough", "status", "hat", "--json"))["reserved"] == 2
+    assert "upgrade sellthrough" in run(rig, RELEASED, "sellthrough", "record", "old.jsonl", status=1)
+    assert_asks_to_be_upgraded(start_worker(rig, RELEASED, ready=False), "the state in Redis")
+    rig.wipe_redis()
+    assert_asks_to_be_upgraded(start_worker(rig, RELEASED, ready=False), "the journal")
+    rig.worker()
+    assert rig.buy("hat", "a")["total"] == "16.00"
+
+
+def test_an_event_that_is_forwarded_to_a_0_2_worker_stops_it_and_is_still_answered(rig):
+    released = start_worker(rig, RELEASED)
+    products = {rig.home(product): product for product in ids(20)}
+    for product in products.values():
+        rig.open(product)
+    worker = rig.worker(ready=False)
+    until(lambda: "serving metrics" in worker.said() and worker.partitions(), what=worker.said)
+    (own,) = worker.partitions()
+    rig.send("arrivals", {"product_id": products[1 - own], "arrival_id": "misrouted"}, partition=own)
+    assert rig.answers(products[1 - own], "misrouted", timeout=90)[0]["status"] == "offered"
+    assert released.process.wait(30) == 1
+    assert "a forwarded record has format" in released.said()

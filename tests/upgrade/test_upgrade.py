@@ -57,7 +57,8 @@ def sell_the_rest_of(rig, product, answers):
     return revenue
 
 
-def test_sales_that_the_release_began_are_finished_rebuilt_and_audited(rig, release):
+def test_sales_that_0_1_began_are_finished_rebuilt_and_audited(rig):
+    release = RELEASES["0.1"]
     released = start_worker(rig, release)
     answers = {product: sell_part_of(rig, product) for product in SALES}
     before = json.loads(run(rig, release, "sellthrough", "status", "--json"))
