@@ -1,6 +1,5 @@
 """Recordings: JSON Lines, with a header first and a count last. docs/replay.md describes the format."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -11,6 +10,7 @@ import msgspec
 
 from sellthrough.analysis.files import limits
 from sellthrough.analysis.files.logs.logged_sale import LoggedSale
+from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.files.text import TextFile
 from sellthrough.analysis.files.unpacking import create
 from sellthrough.errors import InvalidInput, SellthroughError
@@ -66,15 +66,14 @@ class Traffic:
 
 def write_recording(path: Path, header: Header, chunks: Iterable[list[Line]]) -> int:
     """Returns the number of events. The file gets its name only once it is whole."""
-    encoder, part, lines, events = msgspec.json.Encoder(), path.with_name(path.name + ".part"), 0, 0
-    with create(part, like=path) as file:
+    encoder, lines, events = msgspec.json.Encoder(), 0, 0
+    with replacing(path) as part, create(part, like=path) as file:
         file.write(encoder.encode_lines([header]))
         for chunk in chunks:
             file.write(encoder.encode_lines(chunk))
             lines += len(chunk)
             events += sum([line.event is not None for line in chunk])
         file.write(encoder.encode_lines([Line(end=lines)]))
-    os.replace(part, path)
     return events
 
 
