@@ -32,6 +32,14 @@ def sentences(sale: SummaryWithOutlook) -> list[str]:
             subjects_by_reason.setdefault(reason, []).append(subject)
     for reason, (*others, last) in subjects_by_reason.items():
         lines.append(f"Cannot tell {', '.join(others)}{' or ' if others else ''}{last}: {reason}.")
+    if visits := outlook["left_out"]["crawler"]:
+        lines.append(
+            f"Left out: {visits:,} visits that look like a crawler's, since they came in a burst and did not buy."
+        )
+    if visits := outlook["left_out"]["outage"]:
+        lines.append(
+            f"Left out: {visits:,} visits that look like an outage, since none paid prices that later ones did."
+        )
     return lines
 
 

@@ -30,6 +30,7 @@ class Answers:
     items_in_carts_to_be_paid: float
     order_size: float  # of a paid order
     kept_share: float  # of the price of the items sold: what was not refunded without taking them back
+    offers_discounted: int  # they are not in `prices`
 
     @property
     def offers(self) -> float:
@@ -80,6 +81,7 @@ def read_answers(ledger: Ledger) -> Answers:
         evidence.cart_share * ledger.reserved,
         evidence.order_size if observations else max(1, ledger.sold / max(1, paid)),
         min(1, max(least_kept, ledger.revenue / list_price if list_price else 1)),
+        sum(counts.discounted for counts in observations.prices.values()) if observations else 0,
     )
 
 

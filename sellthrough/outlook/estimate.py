@@ -28,6 +28,8 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     """As of the sale's latest visitor. The same ledger always gives the same outlook, and is left as it was."""
     ledger, terms = deepcopy(ledger), ledger.terms
     currency, usual_price = terms.currency, terms.usual_price
+    answers = read_answers(ledger)
+    crawled = min(ledger.discounted, answers.offers_discounted)
     reasons: dict[str, str] = {}
     figures: Outlook = {
         "usual_price": None if usual_price is None else _money(usual_price, currency),
@@ -37,12 +39,12 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
         "gain": None,
         "gain_so_far": None,
         "cannot_tell": reasons,
+        "left_out": {"crawler": crawled, "outage": answers.offers_discounted - crawled},
     }
 
     def cannot_tell(reason: str, *names: str) -> None:
         reasons.update({name: reason for name in names if name not in reasons and figures.get(name) is None})
 
-    answers = read_answers(ledger)
     if usual_price is None:
         cannot_tell("the sale has no usual_price to compare with", "gain", "gain_so_far")
     is_settled = has_ended(ledger) and not (ledger.carts or answers.pending)

@@ -38,6 +38,13 @@ class SellOut(TypedDict):
     high: str | None
 
 
+class LeftOut(TypedDict):
+    """Visits that no figure counts as demand."""
+
+    crawler: int  # in bursts that brought no buyers
+    outage: int  # in stretches when, it seems, nobody could pay
+
+
 class Outlook(TypedDict):
     """A figure that cannot be told is None, and `cannot_tell` has the reason under its name."""
 
@@ -48,3 +55,4 @@ class Outlook(TypedDict):
     gain: Gain | None  # by the end of the sale
     gain_so_far: Gain | None
     cannot_tell: dict[str, str]
+    left_out: LeftOut

@@ -34,7 +34,7 @@ def _scrambled(seed: int) -> int:
 
 class Adaptive(LearningPolicy):
     name = "adaptive"
-    revision = 2
+    revision = 3
     own_terms = (PRIOR,)
     saved_states = (OBSERVATIONS, MEMORY)
 
@@ -72,6 +72,11 @@ class Adaptive(LearningPolicy):
             memory.absorb(evidence, SMOOTH_FADING)
             visitors_at_price = self._visitors_at_next_price(evidence)
             plan = planning.plan_on_smooth_curves(terms, evidence, memory.faded, visitors_at_price)
+        limit = self.take_price_limit()
+        follows_earlier_sale = sold_earlier and terms.price_interval_ms is None
+        if not (self.has_had_a_buyer() or follows_earlier_sale):  # a mix of two prices would go up and down
+            price = min(plan.low if plan.low_chance > 0.5 else plan.high, limit or terms.max_price)
+            plan = planning.Plan(price, price, 1.0, plan.rates)
         memory.high, memory.low = plan.high, plan.low
         # A coarse chance is exact in a float, and hides last-digit differences between machines' arithmetic.
         memory.low_chance = round(plan.low_chance * 2**_DRAW_BITS) / 2**_DRAW_BITS

@@ -106,7 +106,7 @@ class CappedUCB(LearningPolicy):
     """CappedUCB for real shops: on what is left of the stock and the buyers, and with counts of real demand alone."""
 
     name = "capped-ucb"
-    revision = 2
+    revision = 3
     own_terms = (DELTA, ALPHA)
     saved_states = (GRID, OBSERVATIONS, INDEX_PLAN)
 
@@ -164,6 +164,8 @@ class CappedUCB(LearningPolicy):
             ledger, plan = self.ledger, INDEX_PLAN.of(self.ledger)
             assert plan is not None
             self._plan, rungs = plan, _ladder_for(ledger, plan.delta, full=True)
+            if limit := self.take_price_limit():
+                rungs = rungs[: bisect_right(rungs, limit)] or (limit,)
             first = max(0, bisect_right(rungs, plan.lowest) - 1)
             self.ladder = rungs[first : max(first, bisect_left(rungs, plan.highest)) + 1]
             tried = [price for price in ledger.tallies if self._counts(price)[0]]
@@ -175,6 +177,7 @@ class CappedUCB(LearningPolicy):
                 plan.buyers,
                 plan.alpha,
                 ledger.terms.unsold_value or 0,
+                only_down=not self.has_had_a_buyer(),
             )
         return self._queue.best_price()
 

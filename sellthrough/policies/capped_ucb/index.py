@@ -25,8 +25,10 @@ class IndexQueue:
         buyers: float,
         alpha: float,
         worth: int = 0,
+        only_down: bool = False,
     ) -> None:
-        """`worth` is that of an unsold item, which a sale earns only beyond."""
+        """`worth` is that of an unsold item, which a sale earns only beyond. With `only_down`, prices never rise."""
+        self._only_down = only_down
         self._counts, self._stock, self._buyers, self._alpha, self._worth = counts, stock, buyers, alpha, worth
         self._leader = self._sure = self._stride = self._next_untried = 0
         self._entries: dict[int, tuple[float, int]] = {}
@@ -74,6 +76,9 @@ class IndexQueue:
             heappop(heap)
         self._leader = price = -heappop(heap)[1]
         del self._entries[price]
+        if self._only_down:
+            self._entries = {lower: entry for lower, entry in self._entries.items() if lower < price}
+            self._heap = sorted(self._entries.values())
         if price == self._next_untried:
             self._admit_untried()
         return price

@@ -3,11 +3,12 @@
 from abc import abstractmethod
 
 from sellthrough.policies.base import CartStep, Policy
-from sellthrough.policies.learning import answer_times, carts
+from sellthrough.policies.learning import answer_times, carts, outages
 from sellthrough.policies.learning.evidence import Evidence, gather_evidence
 from sellthrough.policies.learning.observations import OBSERVATIONS, Observations
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.offers import OfferState
+from sellthrough.sale.price_rules import allows
 from sellthrough.sale.terms import Terms
 
 
@@ -32,7 +33,20 @@ class LearningPolicy(Policy):
             evidence = gather_evidence(ledger, observations)
             self.plan(evidence)
             observations.next_plan_at = ledger.seen + evidence.visitors_until_next_plan
-            observations.sales_until_next_plan = max(1, int(min(0.1 * evidence.stock, 2 + 0.3 * observations.orders)))
+            sales = min(0.1 * evidence.stock, 2 + 0.3 * observations.orders) if self.has_had_a_buyer() else 1
+            observations.sales_until_next_plan = max(1, int(sales))
+
+    def has_had_a_buyer(self) -> bool:
+        """Whether anyone has ordered or filled a cart."""
+        return any(tally.sales for tally in self.ledger.tallies.values())
+
+    def take_price_limit(self) -> int | None:
+        """The most that the next offer may ask: until the first buyer, the last price. It uses up a fresh start."""
+        starts_afresh, self.observations.starts_afresh = self.observations.starts_afresh, False
+        last_price = self.ledger.last_price
+        if starts_afresh or last_price is None or self.has_had_a_buyer():
+            return None
+        return last_price if allows(self.ledger.terms, last_price) else None
 
     def on_new_terms_or_forecast(self) -> None:
         self.observations.next_plan_at = 0
@@ -40,6 +54,9 @@ class LearningPolicy(Policy):
     def before_update(self, terms: Terms) -> None:
         from sellthrough.policies import POLICIES
 
+        old = self.ledger.terms
+        if (terms.usual_price, terms.max_price, terms.prices) != (old.usual_price, old.max_price, old.prices):
+            self.observations.starts_afresh = True
         if OBSERVATIONS not in POLICIES[terms.policy].saved_states:  # they would go stale
             OBSERVATIONS.put(self.ledger, None)
 
@@ -57,6 +74,7 @@ class LearningPolicy(Policy):
         observations = self.observations
         counts = observations.at(offer.price)
         counts.sales = max(0, counts.sales + orders)
+        outages.note_sale(observations, offer, orders)
         if orders > 0:
             observations.orders += orders
             observations.items += items

@@ -35,8 +35,13 @@ def discount_bursts(ledger: Ledger, observations: Observations, shares_answered:
     ]
     if not fast or shares_answered[fast[-1]] < 0.7:
         return False
-    burst = [cohorts[place] for place in fast]
+    first = fast[-1]
+    while first - 1 in fast:  # only the latest burst: separate waves do not add up to one
+        first -= 1
+    burst = cohorts[first : fast[-1] + 1]
     visits, wanted = sum(cohort.size for cohort in burst), sum(cohort.wanted for cohort in burst)
+    # Answers to the offers of one millisecond are all noted in its last cohort.
+    wanted += sum(cohort.wanted for cohort in cohorts[fast[-1] + 1 :] if cohort.from_ms == burst[-1].from_ms)
     # A crawler stops at once, and a crowd thins out. The burst's last cohort may straddle its end.
     before_end, after_end = _pace(burst[-2:][:1]), _pace([cohorts[fast[-1] + 1]])
     if visits < FEWEST_VISITS or before_end < _pace(burst) / 2 or after_end > before_end / FASTER:
@@ -45,9 +50,7 @@ def discount_bursts(ledger: Ledger, observations: Observations, shares_answered:
     usual_buyers = needed_rate * usual_pace * sum(cohort.until_ms - cohort.from_ms for cohort in burst)
     if wanted > 2 + 2 * usual_buyers or wanted + 2 > needed_rate * visits / 2:
         return False
-    for cohort in burst:
-        for price, offers in cohort.offers.items():
-            observations.at(price).discounted += offers
+    observations.discount(burst)
     discount_visitors(ledger, burst[0].from_ms, burst[-1].until_ms, visits)
-    observations.cohorts = [cohort for place, cohort in enumerate(cohorts) if place not in fast]
+    observations.starts_afresh |= ledger.terms.price_interval_ms is None  # the crawler drove the price down
     return True

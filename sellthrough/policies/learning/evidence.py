@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sellthrough.policies.learning.carts import share_of_open_carts_to_be_paid
 from sellthrough.policies.learning.crawlers import discount_bursts
 from sellthrough.policies.learning.observations import Cohort, Observations
+from sellthrough.policies.learning.outages import discount_outage, lowest_price_in_outage
 from sellthrough.sale.forecast import buyers_in_all, scenarios_of_buyers_left
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.terms import Terms
@@ -61,7 +62,7 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     )
     rate_to_sell_out = min(0.5, max(1, terms.stock) / order_size / (ledger.forecast or buyers_in_all(ledger)))
     answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
-    if discount_bursts(ledger, observations, answered):
+    if discount_bursts(ledger, observations, answered) or discount_outage(observations, now_ms - terms.cart_lasts_ms):
         answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
     too_young: dict[int, float] = dict.fromkeys(observations.prices, 0)
     for cohort, share in zip(observations.cohorts, answered, strict=True):
@@ -77,7 +78,9 @@ def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
     forecast = scenarios_of_buyers_left(ledger)
     scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
     stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
-    lowest_price = _lowest_price(ledger, prices, min(0.5, stock / left))
+    lowest_price = max(
+        _lowest_price(ledger, prices, min(0.5, stock / left)), lowest_price_in_outage(observations, left, STEP_DOWN)
+    )
     return Evidence(
         prices,
         stock,
@@ -99,12 +102,11 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
             offers[price], counts.offers = tally.offers - counts.offers, tally.offers
     from_ms = now_ms if observations.planned_ms is None else observations.planned_ms
     if offers:
-        cohorts.append(Cohort(from_ms, now_ms, offers, observations.wanted_since_plan))
-    observations.planned_ms, observations.wanted_since_plan = now_ms, 0
+        cohorts.append(Cohort(from_ms, now_ms, offers, observations.wanted_since_plan, observations.sales_since_plan))
+    observations.planned_ms, observations.wanted_since_plan, observations.sales_since_plan = now_ms, 0, {}
     if len(cohorts) > MOST_COHORTS:
-        if (
-            cohorts[0].wanted and now_ms - cohorts[0].until_ms >= ledger.terms.offer_ttl_ms
-        ):  # it has nothing more to tell
+        may_show_outage = cohorts[0].sold_nothing or cohorts[-2].sold_nothing
+        if not may_show_outage and now_ms - cohorts[0].until_ms >= ledger.terms.offer_ttl_ms:
             del cohorts[0]
         else:  # join the two whose ages differ least
             spreads = [
@@ -116,6 +118,8 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
             older.until_ms, older.wanted = newer.until_ms, older.wanted + newer.wanted
             for price, count in newer.offers.items():
                 older.offers[price] = older.offers.get(price, 0) + count
+                if older.sales is not None and newer.sales and price in newer.sales:
+                    older.sales[price] = older.sales.get(price, 0) + newer.sales[price]
 
 
 def opening_price(terms: Terms) -> float:

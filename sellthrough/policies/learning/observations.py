@@ -8,7 +8,7 @@ from sellthrough.sale.ledger import Ledger
 
 class PriceCounts(msgspec.Struct, array_like=True, gc=False):
     offers: int = 0  # in the price's tally at the last plan
-    discounted: int = 0  # of those, the offers that went to a crawler
+    discounted: int = 0  # of those, the offers that went to a crawler, or were made while nobody could pay
     answered: int = 0
     sales: int = 0  # paid or turned away as sold out, less failed charges
     carts: int = 0  # open now
@@ -21,6 +21,11 @@ class Cohort(msgspec.Struct, array_like=True):
     until_ms: int
     offers: dict[int, int]  # by price
     wanted: int = 0
+    sales: dict[int, float] | None = None  # by price, less failed charges; None if an earlier release made the cohort
+
+    @property
+    def sold_nothing(self) -> bool:
+        return self.sales == {}
 
     @property
     def size(self) -> int:
@@ -52,6 +57,8 @@ class Observations(msgspec.Struct, omit_defaults=True):
     items: int = 0  # in those orders
     next_plan_at: int = 0  # a count of arrivals
     sales_until_next_plan: int = 0
+    sales_since_plan: dict[int, float] = msgspec.field(default_factory=dict)  # of the offers made since, by price
+    starts_afresh: bool = False  # the next price may be above the last, though nothing has sold
 
     @classmethod
     def from_tallies(cls, ledger: Ledger) -> "Observations":
@@ -60,13 +67,20 @@ class Observations(msgspec.Struct, omit_defaults=True):
             price: PriceCounts(tally.offers, answered=tally.sales, sales=tally.sales)
             for price, tally in ledger.tallies.items()
         }
-        return cls(prices, CartCounts())
+        return cls(prices, CartCounts(), starts_afresh=bool(prices))
 
     def at(self, price: int) -> PriceCounts:
         counts = self.prices.get(price)
         if counts is None:
             counts = self.prices[price] = PriceCounts()
         return counts
+
+    def discount(self, cohorts: list[Cohort]) -> None:
+        """These cohorts' offers say nothing about demand."""
+        for cohort in cohorts:
+            self.cohorts.remove(cohort)
+            for price, offers in cohort.offers.items():
+                self.at(price).discounted += offers
 
 
 OBSERVATIONS = SavedState("observations", Observations)
