@@ -65,4 +65,5 @@ class HttpServer(WorkerService):
                     progress.unknown_products,
                     progress.unknown_offers,
                     partition.loaded_ms,
+                    progress.purchases_with_ignored_fields,
                 )

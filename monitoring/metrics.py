@@ -21,6 +21,7 @@ _PARTITION_COUNTS = {
     "forwarded": "Records sent on to their product's home partition.",
     "unknown_products": "Arrivals for a product with no sale.",
     "unknown_offers": "Purchase events that named no offer.",
+    "purchases_with_ignored_fields": "Purchase events with an unknown field, or unlike the one that they repeat.",
 }
 
 
@@ -35,6 +36,7 @@ class PartitionFigures:
     unknown_products: int
     unknown_offers: int
     loaded_ms: int = 0  # when this worker loaded the partition
+    purchases_with_ignored_fields: int = 0
 
 
 def _sale_metrics(partitions: list[PartitionFigures], cap: SeriesCap, now_ms: int) -> Iterable[Metric]:

@@ -95,7 +95,7 @@ class Crowd:
                 return
         await asyncio.sleep(delay_s)
         result = await self._ask(connection, Purchase(self.product_id, arrival_id, "buy", quantity))
-        self.paid += result.total or result.price or 0  # a worker of the first release gives no total
+        self.paid += result.total or result.price or 0  # a worker of release 0.1 gives no total
 
     async def _ask(self, connection: Connection, event: Purchase) -> Result:
         result = await connection.ask(event, ANSWER_TIMEOUT_S)

@@ -47,3 +47,10 @@ def test_bad_records_cost_their_neighbours_nothing(shared):
 def test_bad_terms_get_a_refusal_that_names_the_field(shared, terms, cause):
     result = shared.command("bad", "open", **{"stock": 1, "buyers": 1, "max_price": 5} | terms)
     assert (result["status"], result["reason"].split()[0]) == ("refused", cause)
+
+
+def test_a_purchases_unknown_fields_are_listed_and_counted(shared):
+    shared.open("scarf")
+    shared.offer("scarf", "a")
+    assert shared.buy("scarf", "a", qty=3)["ignored"] == ["qty"]
+    assert shared.workers[0].metric("sellthrough_purchases_with_ignored_fields_total") == 1
