@@ -17,9 +17,9 @@ def test_prices_start_near_the_usual_one_between_half_and_twice_of_it(policy):
 
 @pytest.mark.parametrize("usual_price", [BEST_PRICE // 2 + 5, BEST_PRICE, 2 * BEST_PRICE - 10])
 def test_a_usual_price_that_is_far_off_is_outgrown_where_few_visitors_buy(policy, usual_price):
-    crowd = visitors(evenly(9_000, 10 * DAY), reach=0.05)
-    earned = revenue(crowd, stock=150, buyers=9_000, usual_price=usual_price, policy=policy)
-    assert earned > 0.8 * best_fixed_revenue(crowd, 150)
+    crowds = [visitors(evenly(9_000, 10 * DAY), reach=0.05, seed=seed) for seed in range(3)]
+    earned = sum(revenue(crowd, stock=150, buyers=9_000, usual_price=usual_price, policy=policy) for crowd in crowds)
+    assert earned > 0.8 * sum(best_fixed_revenue(crowd, 150) for crowd in crowds)
 
 
 @pytest.mark.parametrize("hint", ["launch", "steady"])
