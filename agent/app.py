@@ -20,20 +20,20 @@ from mode import ServiceT
 from yarl import URL
 
 from sellthrough.agent.clock import Clock
-from sellthrough.agent.clock_monitor import ClockMonitor
-from sellthrough.agent.connections import Connections
-from sellthrough.agent.group_member import GroupMember
-from sellthrough.agent.history_writer import HistoryWriter
-from sellthrough.agent.http_server import HttpServer
-from sellthrough.agent.lookup_server import LookupServer
-from sellthrough.agent.partition import Context
-from sellthrough.agent.pricing import Job, JobChannel, price_batches
+from sellthrough.agent.partition.jobs import Job, JobChannel, price_batches
+from sellthrough.agent.partition.runner import Context
 from sellthrough.agent.process_setup import tune_process
-from sellthrough.agent.progress_monitor import ProgressMonitor
-from sellthrough.agent.service import has_known_cause
+from sellthrough.agent.services.base import has_known_cause
+from sellthrough.agent.services.clock_monitor import ClockMonitor
+from sellthrough.agent.services.connections import Connections
+from sellthrough.agent.services.group_member import GroupMember
+from sellthrough.agent.services.history_writer import HistoryWriter
+from sellthrough.agent.services.http_server import HttpServer
+from sellthrough.agent.services.lookup_server import LookupServer
+from sellthrough.agent.services.progress_monitor import ProgressMonitor
+from sellthrough.agent.services.topic_monitor import TopicMonitor
+from sellthrough.agent.services.watchdog import Watchdog
 from sellthrough.agent.settings import WorkerSettings, settings_from_environment
-from sellthrough.agent.topic_monitor import TopicMonitor
-from sellthrough.agent.watchdog import Watchdog
 from sellthrough.errors import InvalidInput
 from sellthrough.monitoring.stats import WorkerStats
 from sellthrough.state.tables import STORE_URL, JournaledTable, define_tables

@@ -9,7 +9,7 @@ from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
-from sellthrough.sale.plain_values import in_seconds
+from sellthrough.sale.terms.plain_values import in_seconds
 from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
 

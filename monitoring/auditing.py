@@ -13,13 +13,13 @@ from sellthrough.client.cluster import INPUTS, OUTPUTS, Cluster
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.monitoring import scrape
 from sellthrough.monitoring.audit import Auditor, Totals
-from sellthrough.sale.decoding import PayloadReader, document_of, schema_id_of
+from sellthrough.sale.events.decoding import PayloadReader, document_of, schema_id_of
 from sellthrough.sale.money import to_decimal
 from sellthrough.state.database import Database
-from sellthrough.streams.dead_letters.resend_header import resend_header_of
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas
+from sellthrough.streams.tools.dead_letters.resend_header import resend_header_of
 from sellthrough.streams.topics import partition_count
 
 _encode = msgspec.json.Encoder().encode

@@ -11,8 +11,8 @@ from typing import NamedTuple, get_args
 from sellthrough.sale.events import OfferStatus
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.offers import Outcome
-from sellthrough.sale.pace import share_passed
+from sellthrough.sale.remembered.offers import Outcome
+from sellthrough.sale.summary import share_passed
 
 PRICES_SHOWN = 12  # the most offered
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sellthrough.errors import InvalidInput, SellthroughError
     from sellthrough.pricer import Pricer
     from sellthrough.sale.events import Offer, Result
-    from sellthrough.sale.order_status import Order
+    from sellthrough.sale.remembered.order_status import Order
 else:
     # Each is loaded when it is first used: a Pricer needs no Kafka, and a command sets numpy up before it loads.
     _MODULES = {

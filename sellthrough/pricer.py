@@ -7,15 +7,15 @@ from typing import Literal, Unpack, overload
 from sellthrough.errors import InvalidInput
 from sellthrough.outlook import SummaryWithOutlook, summary_with_outlook
 from sellthrough.sale import fields, limits
-from sellthrough.sale.advice import refuse_unknown_keywords
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import arrival_from, purchase_from
 from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseAction, Result
-from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
+from sellthrough.sale.events.decoding import arrival_from, purchase_from
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.plain_values import plain_terms
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.summary import Summary, summary
+from sellthrough.sale.terms.advice import refuse_unknown_keywords
+from sellthrough.sale.terms.keywords import TermKeywords, UpdateKeywords
+from sellthrough.sale.terms.plain_values import plain_terms
 from sellthrough.sale.times import wall_ms
 
 

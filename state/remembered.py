@@ -1,7 +1,7 @@
 """Finding one arrival among a partition's stored offers, which are kept by batch and not by id."""
 
 from sellthrough.sale.migration import upgrade_offer
-from sellthrough.sale.offers import OfferState, load_offers
+from sellthrough.sale.remembered.offers import OfferState, load_offers
 from sellthrough.state.database import Database
 from sellthrough.state.formats import FORMATS, split_key
 

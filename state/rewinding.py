@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from sellthrough.rewinding import Rewind
 from sellthrough.sale.migration import upgrade_ledger
-from sellthrough.sale.offers import dump_offers, load_offers
-from sellthrough.sale.rewinding import Rewind
+from sellthrough.sale.remembered.offers import dump_offers, load_offers
 from sellthrough.state.formats import PROGRESS, row_key, split_key
 from sellthrough.state.tables import PricingTables
 

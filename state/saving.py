@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from typing import Protocol, TypeVar
 
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.ledger import ForgottenSale, Ledger
-from sellthrough.sale.offers import load_offers
+from sellthrough.sale.remembered.offers import load_offers
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state.formats import row_key, split_key
 
 Value = TypeVar("Value")

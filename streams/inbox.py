@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from sellthrough.sale.decoding import PayloadReader
+from sellthrough.sale.events.decoding import PayloadReader
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.streams.shortcuts import RawBatch, Record
 

@@ -11,10 +11,25 @@ from typing import Any
 import msgspec
 
 from sellthrough.monitoring.audit.buyers import Buyers, Visitor
-from sellthrough.monitoring.audit.findings import Findings
 from sellthrough.monitoring.audit.orders import Decision, Offer, Order, price_faults, to_ms
 from sellthrough.monitoring.audit.questions import Place, Question, Questions, Request, id_of, question_of
 from sellthrough.monitoring.audit.stock import DEFAULT_REPEAT_WINDOW_S, Product, Totals
+
+EXAMPLES = 5
+
+
+class Findings:
+    """The faults that an audit met: a count of each kind, and its first few examples."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.examples: defaultdict[str, list[str]] = defaultdict(list)
+
+    def add(self, kind: str, example: str) -> None:
+        self.counts[kind] += 1
+        if self.counts[kind] <= EXAMPLES:
+            self.examples[kind].append(example)
+
 
 _UNREADABLE = ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError
 _IGNORED = re.compile(rb'"ignored": ?(?:null|\[(?:"(?:[^"\\]|\\.)*",? ?)*\])')

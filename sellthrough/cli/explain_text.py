@@ -10,7 +10,7 @@ from sellthrough.analysis.wording import counted
 from sellthrough.outlook.learned import learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.term_kinds import read_price
+from sellthrough.sale.terms.kinds import read_price
 
 LADDER_SHOWN = 12
 _NO_OFFER = {

@@ -16,9 +16,9 @@ from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale import fields
-from sellthrough.sale.term_kinds import FLAG, read_currency
-from sellthrough.sale.term_rules import TERMS
 from sellthrough.sale.terms import Term
+from sellthrough.sale.terms.kinds import FLAG, read_currency
+from sellthrough.sale.terms.reading import TERMS
 from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
 

@@ -15,13 +15,13 @@ from sellthrough.client.security import Security
 from sellthrough.client.transport import NoAnswer, Transport, unanswered
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
-from sellthrough.sale.advice import refuse_unknown_keywords
-from sellthrough.sale.decoding import arrival_from, command_from, purchase_from
 from sellthrough.sale.events import Arrival, CommandAction, Event, Offer, Result
-from sellthrough.sale.keywords import Number, TermKeywords, UpdateKeywords
-from sellthrough.sale.order_status import Order
-from sellthrough.sale.plain_values import in_seconds
+from sellthrough.sale.events.decoding import arrival_from, command_from, purchase_from
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
+from sellthrough.sale.terms.advice import refuse_unknown_keywords
+from sellthrough.sale.terms.keywords import Number, TermKeywords, UpdateKeywords
+from sellthrough.sale.terms.plain_values import in_seconds
 
 log = logging.getLogger("sellthrough")
 THE_CLIENT: Any = object()  # what `close` closes when it is given no product; None would hide a mistake

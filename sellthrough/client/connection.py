@@ -19,7 +19,7 @@ from sellthrough.client.sender import Question, Sender
 from sellthrough.client.transport import NOT_CONNECTED, NoAnswer, check_loop, encode, unanswered
 from sellthrough.errors import SellthroughError
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Result
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 from sellthrough.sale.times import wall_ms
 

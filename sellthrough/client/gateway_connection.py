@@ -15,7 +15,7 @@ from yarl import URL
 from sellthrough.client.transport import MOST_IN_A_BATCH, NOT_CONNECTED, NoAnswer, check_loop, encode, unanswered
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Arrival, Event, Offer, Result
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 
 T = TypeVar("T")

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from sellthrough.sale.events import Id
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 
 
 class Lookup(msgspec.Struct):

@@ -8,7 +8,7 @@ from sellthrough.client.cluster import KafkaUnavailable
 from sellthrough.client.listener import TopicMissing
 from sellthrough.client.transport import NoAnswer, Transport
 from sellthrough.sale.events import Arrival, Event, Offer, Result
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 
 RETRY_AFTER_S = 0.5

@@ -13,8 +13,8 @@ import msgspec
 from sellthrough.client.cluster import DEFAULT_PREFIX, INPUTS
 from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, OfferStatus, Purchase, Result
 from sellthrough.sale.migration import LATER_RESULT_FIELDS
-from sellthrough.sale.term_kinds import NUMBER_SCHEMA
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms.kinds import NUMBER_SCHEMA
+from sellthrough.sale.terms.reading import TERMS
 
 TYPES = {
     "commands": Command,

@@ -8,7 +8,7 @@ import msgspec
 
 from sellthrough.errors import SellthroughError
 from sellthrough.sale.events import Arrival, Event, Offer, Purchase, Result
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 
 MOST_IN_A_BATCH = 100  # arrivals in one request to a gateway

@@ -27,8 +27,8 @@ from sellthrough.gateway.settings import LARGEST_PAGE, PAGE_SIZE
 from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale import fields
 from sellthrough.sale.events import Event, Offer, Result
-from sellthrough.sale.order_status import Order
-from sellthrough.sale.recent_commands import REUSED_ID
+from sellthrough.sale.remembered.order_status import Order
+from sellthrough.sale.rules.recent_commands import REUSED_ID
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.state.database import Database
 from sellthrough.state.live_sales import read_live_sales

@@ -17,8 +17,8 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.problems import Rejection
 from sellthrough.gateway.settings import BODY_BYTES, BODY_TIMEOUT_S
 from sellthrough.sale import fields
-from sellthrough.sale.decoding import arrival_from, command_from, document_of, purchase_from
 from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.events.decoding import arrival_from, command_from, document_of, purchase_from
 
 T = TypeVar("T")
 KEY_HEADER = "Idempotency-Key"

@@ -14,7 +14,7 @@ from sellthrough.gateway.settings import LARGEST_PAGE, PAGE_SIZE
 from sellthrough.outlook import SummaryWithOutlook
 from sellthrough.sale import limits
 from sellthrough.sale.events import Offer, Result
-from sellthrough.sale.order_status import Order
+from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 
 _ID = {"type": "string", "minLength": 1, "maxLength": limits.ID_CHARS}

@@ -5,9 +5,9 @@ from copy import deepcopy
 import numpy as np
 
 from sellthrough.arrays import Floats
-from sellthrough.outlook.answers import Answers, read_answers
-from sellthrough.outlook.crowd import Crowd, arrivals_so_far, has_ended, likely_crowd
-from sellthrough.outlook.demand import Demand
+from sellthrough.demand.answers import Answers, read_answers
+from sellthrough.demand.crowd import Crowd, arrivals_so_far, has_ended, likely_crowd
+from sellthrough.demand.drawn_curves import Demand
 from sellthrough.outlook.figures import Amount, DemandAtPrice, Gain, Outlook, SellOut, Verdict
 from sellthrough.outlook.plays import Ending, Plays
 from sellthrough.sale import limits

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sellthrough.arrays import Floats
-from sellthrough.outlook.answers import Answers, read_answers
+from sellthrough.demand.answers import Answers, read_answers
 from sellthrough.outlook.estimate import LOW_MIDDLE_HIGH, crowd_and_demand, why_too_early
 from sellthrough.sale.ledger import Ledger
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sellthrough.arrays import Floats
-from sellthrough.outlook.answers import Answers
-from sellthrough.outlook.demand import Demand
+from sellthrough.demand.answers import Answers
+from sellthrough.demand.drawn_curves import Demand
 from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
 

@@ -11,7 +11,7 @@ from sellthrough.outlook.learned import Curve, Learned
 from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import amount_text
-from sellthrough.sale.price_rules import allows, nearest_allowed
+from sellthrough.sale.terms.price_rules import allows, nearest_allowed
 
 _ABOUT_AS_GOOD = 0.95  # of what the best price is expected to earn
 _ABOUT_ALL = 0.85  # of the stock that is left

@@ -3,7 +3,7 @@
 from importlib import import_module
 from pkgutil import iter_modules
 
-from sellthrough.policies.base import Policy
+from sellthrough.sale.policy import Policy
 
 __all__ = ["POLICIES", "Policy"]
 

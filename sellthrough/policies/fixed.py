@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from sellthrough.errors import InvalidInput
-from sellthrough.policies.base import Policy
-from sellthrough.sale import term_kinds
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.price_rules import nearest_allowed
+from sellthrough.sale.policy import Policy
 from sellthrough.sale.terms import Term, Terms
+from sellthrough.sale.terms import kinds as term_kinds
+from sellthrough.sale.terms.price_rules import nearest_allowed
 
 PRICE = Term("price", term_kinds.PRICE, "The price, for the policy fixed.", exclusive=True)
 

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from sellthrough.sale.events import Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
-from sellthrough.sale.orders import Attempt, OrderState
+from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.remembered.orders import Attempt, OrderState
 from sellthrough.sale.terms import DEFAULT_CANCEL_WINDOW_MS
 
 _LAST_RESULT_FIELD_OF_FORMAT_1 = "stock"

@@ -12,8 +12,8 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
-from sellthrough.sale.decoding import FIELD_NAMES
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.events.decoding import FIELD_NAMES
+from sellthrough.sale.terms.reading import TERMS
 from sellthrough.streams.registry.proto_files import load_file
 from sellthrough.streams.registry.values import as_written, decimal_from, scaled, with_hyphens
 

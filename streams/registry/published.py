@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from msgspec import inspect
 
-from sellthrough.sale import term_kinds as kinds
 from sellthrough.sale.events import Arrival, Command, Offer, Purchase, Result
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms import kinds
+from sellthrough.sale.terms.reading import TERMS
 
 TYPES = {"commands": Command, "arrivals": Arrival, "purchases": Purchase, "offers": Offer, "results": Result}
 _AVRO_ROW = {

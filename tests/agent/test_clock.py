@@ -1,7 +1,7 @@
 import pytest
 
 from sellthrough.agent.clock import READING_LASTS_MS, Clock
-from sellthrough.agent.recovery import seq_after_a_gap
+from sellthrough.agent.recovery.takeover import seq_after_a_gap
 
 HOUR = 3_600_000
 

@@ -12,7 +12,7 @@ import typer
 
 from sellthrough.agent import app as app_module
 from sellthrough.agent.app import PricingApp
-from sellthrough.agent.pricing import Job
+from sellthrough.agent.partition.jobs import Job
 from sellthrough.agent.settings import Servers, WorkerSettings, settings_from_environment
 from sellthrough.cli.main import command_line
 from sellthrough.client.cluster import Cluster

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from sellthrough.sale.catalog import Catalog
+from sellthrough.rewinding import Rewind, latest_time_ms, rewind_catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.rewinding import Rewind, latest_time_ms, rewind_catalog
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state.formats import PROGRESS, EarlyEvent, Progress
 from sellthrough.state.rewinding import rewind_tables
 from tests.sale.sales import arrive, command, on_sale

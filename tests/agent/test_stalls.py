@@ -1,7 +1,7 @@
 from aiokafka import TopicPartition
 
+from sellthrough.agent.services.stalls import InputEnds, Stalls
 from sellthrough.agent.settings import Servers, WorkerSettings
-from sellthrough.agent.stalls import InputEnds, Stalls
 from sellthrough.state.workers import WorkerReport
 
 

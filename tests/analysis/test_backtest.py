@@ -10,7 +10,7 @@ from sellthrough.analysis.reports.charts import GREY, Bar
 from sellthrough.analysis.simulation.selling import Outcome
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.ledger import Ledger, Tally
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.benchmarks.coverage import trial
 
 START_MS = 1_700_000_000_000

@@ -24,7 +24,7 @@ from sellthrough.errors import InvalidInput
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.revisions import current_revisions
 from sellthrough.sale.stored import StoredLedger
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.support.recordings import answered, opened, viewed, with_answer
 from tests.support.rig import run_cli
 

@@ -9,9 +9,9 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.cli.explain_text import sentences
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.revisions import current_revisions
+from sellthrough.sale.rules.catalog import Catalog
 
 TERMS = {"stock": 10, "policy": "fixed", "price": "84", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 30}
 

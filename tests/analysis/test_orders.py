@@ -17,9 +17,9 @@ from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.orders import export
 from sellthrough.analysis.orders.order_book import OrderRow, order_book
 from sellthrough.analysis.orders.totals import LedgerCheck
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.migration import as_in_format_1
+from sellthrough.sale.rules.catalog import Catalog
 
 TERMS = {"stock": 50, "policy": "fixed", "price": "19.99", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 30}
 

@@ -12,7 +12,7 @@ from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.verify import verify
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.stored import StoredLedger
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.support.recordings import answered, opened, recorded_sale, viewed, with_answer
 
 AT_TEN = {"stock": 5, "buyers": 9, "max_price": 20, "policy": "fixed", "price": 10}

@@ -17,7 +17,7 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
 from sellthrough.analysis.simulation.study import Scenario
 from sellthrough.sale.ledger import Ledger, Tally
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 LINE = Series("line", "#112233", [(1, 2_000), (3, 4_000)])
 DOTS = Series("dots", "#445566", [(5, 600), (7, 800)], radii=[1, 3])

@@ -15,7 +15,7 @@ from sellthrough.analysis.simulation.demo_products import PRODUCTS, SALE_LASTS_S
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.analysis.simulation.selling import Buyers, at_usual_price, sell
 from sellthrough.analysis.simulation.study import Scenario, study, terms_by_policy
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.support.rig import run_cli
 
 DAY_S = 86_400

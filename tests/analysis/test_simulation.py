@@ -11,8 +11,8 @@ from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvo
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario, mean_and_margin, study, terms_by_policy
-from sellthrough.sale.term_rules import opening_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.reading import opening_terms
 
 UNIFORM = Demand("uniform", np.arange(10_000) / 100)
 

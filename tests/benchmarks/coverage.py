@@ -7,7 +7,7 @@ from sellthrough.analysis.backtest.estimate import backtest
 from sellthrough.analysis.backtest.history import histories
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS, Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.support.recordings import recorded_sale
 
 BUYERS = 1_000

@@ -9,8 +9,8 @@ from multiprocessing import get_context
 
 import msgspec
 
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state.formats import PROGRESS, Progress, dump_json
 from sellthrough.streams.entries import Entry, dump_entry

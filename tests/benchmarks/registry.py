@@ -10,7 +10,7 @@ import tempfile
 import time
 from types import SimpleNamespace
 
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas
 from tests.benchmarks.running import backlog

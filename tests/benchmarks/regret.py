@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from sellthrough.analysis.reports.charts import COLOURS
 from sellthrough.analysis.simulation.benchmarks import expected_sales
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.benchmarks.paper_sale import PaperSale, paper_policy
 from tests.support.rig import ROOT
 

@@ -7,7 +7,7 @@ from sellthrough.analysis.simulation.benchmarks import best_fixed_price, clairvo
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS, Demand
 from sellthrough.analysis.simulation.selling import sell
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 DEMANDS = [Demand.named(name, 100) for name in DISTRIBUTIONS]
 POLICIES = ("adaptive", "capped-ucb")

@@ -18,7 +18,7 @@ from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.selling import Buyers, at_usual_price, sell
 from sellthrough.analysis.simulation.study import mean_and_margin
 from sellthrough.arrays import Floats
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 POLICIES = ("adaptive", "capped-ucb")
 HOUR_S, DAY_S = 3_600, 86_400

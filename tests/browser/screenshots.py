@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sellthrough.analysis.simulation.demo_products import PRODUCTS
 from sellthrough.client.connection import Connection
-from sellthrough.streams.traffic import Crowd
+from sellthrough.streams.tools.traffic import Crowd
 from tests.browser.chromium import DESKTOP, PHONE, chromium, sign_in
 from tests.support.http import TOKENS
 from tests.support.rig import Rig, own_servers

@@ -7,7 +7,7 @@ import pytest
 
 from sellthrough.cli.catalogue.planning import Change
 from sellthrough.cli.catalogue.reporting import tell_of_rows
-from sellthrough.cli.catalogue.sending import IN_FLIGHT, send_changes
+from sellthrough.cli.catalogue.running import IN_FLIGHT, send_changes
 from sellthrough.cli.main import command_line
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput

@@ -3,7 +3,7 @@
 import pytest
 
 from sellthrough.sale.events import Arrival, Purchase
-from sellthrough.sale.recent_commands import COMMANDS_REMEMBERED
+from sellthrough.sale.rules.recent_commands import COMMANDS_REMEMBERED
 from tests.support.catalogues import Shop
 
 MUG = "sku,stock,buyers,usual_price\nmug,3,50,10\n"

@@ -14,7 +14,7 @@ import pytest
 from sellthrough import Client, InvalidInput, NoAnswer, SellthroughError
 from sellthrough.client import schemas
 from sellthrough.local.processes import Child, free_port
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
 from tests.support.rig import ROOT, until
 
 

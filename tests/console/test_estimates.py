@@ -4,11 +4,11 @@ import os
 import pytest
 from msgspec.structs import replace
 
+from sellthrough.gateway.console.backend import SideProcess
 from sellthrough.gateway.console.estimates import Estimates
-from sellthrough.gateway.console.side_process import SideProcess
 from sellthrough.gateway.problems import Rejection
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 LEDGER = Ledger(opening_terms({"stock": 5, "buyers": 9, "max_price": 9}), 1, 0)
 

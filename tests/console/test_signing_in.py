@@ -2,7 +2,7 @@
 
 import redis
 
-from sellthrough.gateway.console.wrong_sign_ins import WrongSignIns
+from sellthrough.gateway.console.sessions import WrongSignIns
 from tests.console.test_site import browse
 from tests.support.http import SELLER, TOKENS
 from tests.support.rig import until

@@ -4,7 +4,7 @@ from sellthrough.gateway.console.overview import Overview
 from sellthrough.gateway.console.sale_study import course_plots
 from sellthrough.gateway.console.standing import standing_of
 from sellthrough.sale.stored import StoredLedger
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from sellthrough.state.history import Point
 
 HOUR_MS = 3_600_000

@@ -6,8 +6,8 @@ import pytest
 from sellthrough.gateway.console.preview import preview, why_no_preview
 from sellthrough.gateway.console.term_fields import FIELDS
 from sellthrough.gateway.console.terms_form import TermsForm, texts_for_next_sale, texts_of
-from sellthrough.sale.term_kinds import DURATION
-from sellthrough.sale.term_rules import TERMS, opening_terms
+from sellthrough.sale.terms.kinds import DURATION
+from sellthrough.sale.terms.reading import TERMS, opening_terms
 
 BERLIN = ZoneInfo("Europe/Berlin")
 PLAIN = {"stock": 50, "buyers": 500, "usual_price": 40}

@@ -8,9 +8,10 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from sellthrough.agent import commit, recovery
+from sellthrough.agent.partition import commit
+from sellthrough.agent.recovery import takeover as recovery
 from sellthrough.cli import main as cli
-from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state import claim, scripts
 from sellthrough.streams.journal import JournalWriter
 from sellthrough.streams.publisher import Publisher

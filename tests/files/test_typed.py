@@ -6,7 +6,7 @@ import pytest
 
 from sellthrough import InvalidInput, Pricer
 from sellthrough.analysis.files.typed import typed_limit_of_time, typed_term
-from sellthrough.sale.decoding import DECODERS, command_from
+from sellthrough.sale.events.decoding import DECODERS, command_from
 from tests.support.rig import run_cli
 
 

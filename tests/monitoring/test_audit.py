@@ -7,9 +7,9 @@ import msgspec
 import pytest
 
 from sellthrough.monitoring.audit import Auditor
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.rules.catalog import Catalog
 
 OPEN = {"arrival_id": None, "action": "open", "command_id": "c", "status": "applied", "sale": 1, "stock": 1}
 OFFER = {"arrival_id": "a", "status": "offered", "price": "5.00", "expires_at": "1970-01-01T00:05:00Z"}

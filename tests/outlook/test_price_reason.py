@@ -4,7 +4,7 @@ from sellthrough.outlook.learned import learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Tally
 from sellthrough.sale.stored import StoredLedger
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 SHARES = {40: 0.3, 50: 0.2, 60: 0.1}  # so 40 earns most from a visitor
 

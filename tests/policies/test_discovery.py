@@ -11,8 +11,8 @@ import pytest
 import sellthrough
 
 POLICY = """
-from sellthrough.policies.base import Policy, SavedState
-from sellthrough.sale import term_kinds
+from sellthrough.sale.policy import Policy, SavedState
+from sellthrough.sale.terms import kinds as term_kinds
 from sellthrough.sale.terms import Term
 
 MARKDOWN = Term("markdown", term_kinds.PRICE, "Taken off after each offer.", exclusive=True)
@@ -39,7 +39,7 @@ print(*(pricer.offer(id).price for id in "abc"))
 """
 
 RESTART = """
-from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command
 from sellthrough.state.formats import dump_json, load_ledger
 

@@ -5,12 +5,12 @@ from msgspec.structs import replace
 
 from sellthrough import Pricer, SellthroughError
 from sellthrough.analysis.simulation.study import terms_by_policy
-from sellthrough.policies.base import SavedState
 from sellthrough.policies.fixed import Fixed
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import SavedState
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.stored import StoredLedger, _once_each
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 
 @pytest.mark.parametrize("price", [9_000.0, 7_999, 10_001, None])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.benchmarks import paper_sale
 
 MAX_PRICE = 1_000

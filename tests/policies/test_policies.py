@@ -10,11 +10,11 @@ from sellthrough.analysis.simulation.benchmarks import clairvoyant
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.policies.adaptive.free_curve import infer
+from sellthrough.demand.free_curve import infer
 from sellthrough.policies.adaptive.planning import best_mix
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.terms.reading import opening_terms
 from tests.support.stored import Stored
 
 DEMAND = Demand.named("lognormal", 100)

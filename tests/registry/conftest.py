@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas
 from tests.registry.shop import Shop

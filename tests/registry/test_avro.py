@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.events import Arrival, Purchase
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from tests.registry.shop import SHIPPED, avro_bytes, record
 
 IDS = ("product_id", "arrival_id")

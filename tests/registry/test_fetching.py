@@ -6,8 +6,8 @@ import trustme
 
 from sellthrough.agent.settings import settings_from_environment
 from sellthrough.errors import InvalidInput, SellthroughError
-from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival
+from sellthrough.sale.events.decoding import DECODERS
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.api import RegistryApi, RegistryUnavailable
 from sellthrough.streams.registry.schemas import Schemas

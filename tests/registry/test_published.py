@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival, Offer, Purchase, Result
-from sellthrough.sale.term_rules import TERM_NAMES, TERMS
+from sellthrough.sale.events.decoding import DECODERS
+from sellthrough.sale.terms.reading import TERM_NAMES, TERMS
 from sellthrough.streams.registry import published
 from tests.registry.shop import SHIPPED
 

@@ -2,7 +2,7 @@ import asyncio
 import time
 from types import SimpleNamespace
 
-from sellthrough.agent.schema_wait import SchemaWait
+from sellthrough.agent.partition.schema_wait import SchemaWait
 from sellthrough.streams.inbox import Batch
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas

@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 
 from sellthrough import SyncClient
-from sellthrough.agent.stalls import STUCK_AFTER_S
+from sellthrough.agent.services.stalls import STUCK_AFTER_S
 from tests.registry.shop import Shop, record, send, values_on
 from tests.registry.stand_in import StandInRegistry, frame
 from tests.support.rig import Rig, run_cli, until

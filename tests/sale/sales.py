@@ -4,9 +4,9 @@ import pytest
 
 from sellthrough import InvalidInput, Pricer
 from sellthrough.analysis.replay.older_rules import RecordedCatalog
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.revisions import RULES_REVISION
+from sellthrough.sale.rules.catalog import Catalog
 from tests.support.stored import Stored
 
 TERMS = {"stock": 2, "policy": "fixed", "price": "19.99", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 100}

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 
 from sellthrough import Offer, Result
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival
+from sellthrough.sale.rules.catalog import Catalog
 from tests.sale.sales import answer, arrive, command, opened, pricer, refusal
 
 PRICE = Decimal("19.99")

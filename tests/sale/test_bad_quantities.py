@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
 from tests.sale.sales import pricer, refusal
 
 BAD_QUANTITIES = [0, -1, 1.5, "two", True, 10**30]

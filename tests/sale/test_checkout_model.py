@@ -10,8 +10,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from msgspec.structs import replace
 
 from sellthrough.policies import POLICIES
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase, PurchaseStatus
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.times import to_ms
 from tests.sale.checkout_model import Answer, ModelSale
 from tests.support.stored import Stored

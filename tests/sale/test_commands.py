@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from sellthrough import Result
-from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.rules.catalog import Catalog
 from tests.sale.sales import TERMS, answer, arrive, command, on_sale, opened, pricer, refusal, restarted, under_revision
 
 

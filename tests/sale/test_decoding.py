@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from sellthrough import InvalidInput, Pricer
 from sellthrough.sale import limits
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import DECODERS
 from sellthrough.sale.events import Arrival, Command
-from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.events.decoding import DECODERS
+from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.terms.reading import TERM_NAMES
 from sellthrough.streams.entries import Entry, dump_entry, load_entry
 
 read_command, read_arrival, read_purchase = (decoder.one for decoder in DECODERS.values())

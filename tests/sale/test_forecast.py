@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from sellthrough.demand.forecast import buyers_in_all, buyers_left
 from sellthrough.sale.events import Arrival
-from sellthrough.sale.forecast import buyers_in_all, buyers_left
 from tests.sale.sales import arrive, opened
 
 DAY = 86_400

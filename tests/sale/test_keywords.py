@@ -1,7 +1,7 @@
 """The typed keywords are written out for editors, and must name exactly the terms that exist."""
 
-from sellthrough.sale.keywords import TermKeywords, UpdateKeywords
-from sellthrough.sale.term_rules import TERM_NAMES, TERMS
+from sellthrough.sale.terms.keywords import TermKeywords, UpdateKeywords
+from sellthrough.sale.terms.reading import TERM_NAMES, TERMS
 
 
 def test_the_keywords_of_open_are_the_terms():

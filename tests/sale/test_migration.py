@@ -9,7 +9,7 @@ import msgspec
 import pytest
 
 from sellthrough.sale.events import Event, Purchase
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.state.formats import load_ledger
 from tests.sale.sales import answer, arrive, command, restarted
 from tests.support.stored import Stored

@@ -1,8 +1,8 @@
 from copy import deepcopy
 
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.order_status import find_order, latest_orders
+from sellthrough.sale.remembered.order_status import find_order, latest_orders
+from sellthrough.sale.rules.catalog import Catalog
 
 
 def test_an_offers_status_follows_its_checkout_and_tells_a_reload_apart():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sellthrough.sale.order_status import find_order
+from sellthrough.sale.remembered.order_status import find_order
 from tests.sale.sales import answer, arrive, on_sale, pricer, restarted, under_revision
 
 

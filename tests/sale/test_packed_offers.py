@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sellthrough.sale import hash_index
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.hash_index import HashIndex
-from sellthrough.sale.offers import OfferState, dump_offers
+from sellthrough.sale.remembered import hash_index
+from sellthrough.sale.remembered.hash_index import HashIndex
+from sellthrough.sale.remembered.offers import OfferState, dump_offers
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state.formats import dump_json
 from tests.support.stored import Stored
 
@@ -58,7 +58,7 @@ def test_a_catalog_that_packs_answers_as_one_that_does_not(seed):
 
 
 def test_arrivals_whose_hashes_collide_keep_their_own_offers(monkeypatch):
-    monkeypatch.setattr("sellthrough.sale.packed_offers.hash", lambda key: hash(key) % 301, raising=False)
+    monkeypatch.setattr("sellthrough.sale.remembered.packed.hash", lambda key: hash(key) % 301, raising=False)
     assert_packing_changes_nothing(seed=0)
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from sellthrough.client.transport import encode
-from sellthrough.sale.decoding import DECODERS
-from sellthrough.sale.recent_commands import REUSED_ID
+from sellthrough.sale.events.decoding import DECODERS
+from sellthrough.sale.rules.recent_commands import REUSED_ID
 from tests.sale.sales import answer, arrive, command, on_sale, opened, restarted
 
 

@@ -5,8 +5,8 @@ from decimal import localcontext
 import pytest
 
 from sellthrough import InvalidInput, Pricer
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
+from sellthrough.sale.rules.catalog import Catalog
 
 
 def pricer(**terms):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from sellthrough import Pricer
 from sellthrough.outlook import SummaryWithOutlook
 from sellthrough.sale.summary import PriceCounts
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms.reading import TERMS
 from tests.sale.sales import pricer
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.sale.term_rules import opening_terms, written_terms
+from sellthrough.sale.terms.reading import opening_terms, written_terms
 from tests.sale.sales import refusal
 
 SOUND = {"stock": 5, "buyers": 50, "max_price": 100}

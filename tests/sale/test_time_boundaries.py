@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival
+from sellthrough.sale.rules.catalog import Catalog
 from tests.sale.sales import TERMS, answer, arrive, command, opened, pricer, refusal
 
 on_time_and_late = pytest.mark.parametrize("late", [0, 1], ids=["last_ms", "next_ms"])

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import DECODERS
+from sellthrough.sale.events.decoding import DECODERS
+from sellthrough.sale.rules.catalog import Catalog
 from tests.sale.sales import TERMS, arrive, opened, pricer, refusal
 
 

@@ -3,10 +3,10 @@ import pytest
 from sellthrough import InvalidInput
 from sellthrough.analysis.files.text import Reading
 from sellthrough.client.cluster import Cluster
-from sellthrough.sale.decoding import DECODERS
-from sellthrough.streams.dead_letters.letter_file import letter_line, read_mended
-from sellthrough.streams.dead_letters.letters import Letter, Place, group_of
-from sellthrough.streams.dead_letters.resending import Original, plan_resends
+from sellthrough.sale.events.decoding import DECODERS
+from sellthrough.streams.tools.dead_letters.letter_file import letter_line, read_mended
+from sellthrough.streams.tools.dead_letters.letters import Letter, Place, group_of
+from sellthrough.streams.tools.dead_letters.resending import Original, plan_resends
 
 PLACE = Place("pricing.purchases", 0, 7)
 

@@ -7,8 +7,8 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sellthrough.agent.answers import encode_answers
-from sellthrough.sale.offers import OfferState
+from sellthrough.agent.partition.answers import encode_answers
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.shortcuts import RawBatchConsumer
 

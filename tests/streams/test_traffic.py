@@ -8,8 +8,8 @@ import numpy as np
 
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.client.connection import Connection
-from sellthrough.sale.term_rules import opening_terms
-from sellthrough.streams.traffic import Crowd
+from sellthrough.sale.terms.reading import opening_terms
+from sellthrough.streams.tools.traffic import Crowd
 
 
 def test_traffic_says_what_the_same_buyers_would_have_paid_at_the_usual_price(shared, tmp_path):

@@ -6,8 +6,8 @@ from sellthrough.analysis.files.catalogue import read_catalogue
 from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.text import Reading
 from sellthrough.cli.catalogue.planning import Planner
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import command_from
+from sellthrough.sale.events.decoding import command_from
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state.formats import dump_json, load_ledger
 
 NOW_MS = 1_800_000_000_000

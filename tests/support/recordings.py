@@ -5,9 +5,9 @@ from decimal import Decimal
 import msgspec
 
 from sellthrough.analysis.files.recording import FORMAT, VERSION, Header, Line
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.revisions import current_revisions
+from sellthrough.sale.rules.catalog import Catalog
 
 HEADER = Header(FORMAT, VERSION, "journal", "pricing")
 

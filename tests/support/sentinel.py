@@ -10,7 +10,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from sellthrough.local.processes import Child, free_port
-from sellthrough.local.redis_server import find_server, server_command
+from sellthrough.local.servers import find_server, server_command
 from tests.support.rig import until
 
 SERVICE = "shop"

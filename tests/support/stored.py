@@ -1,6 +1,6 @@
 """A catalog that can be saved and loaded, through the stored formats but with no Redis."""
 
-from sellthrough.sale.catalog import Catalog
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.state.formats import FORMATS
 from sellthrough.state.saving import CatalogRows
 

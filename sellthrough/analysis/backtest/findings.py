@@ -13,9 +13,9 @@ from sellthrough.analysis.wording import counted
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
-from sellthrough.sale.term_kinds import write_price
-from sellthrough.sale.term_rules import updated_terms, written_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.kinds import write_price
+from sellthrough.sale.terms.reading import updated_terms, written_terms
 from sellthrough.sale.times import duration_text
 
 FEWEST_OFFERS = 50

@@ -13,8 +13,8 @@ from sellthrough.analysis.replay.preparing import read_answer, shown_price
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.money import to_minor
-from sellthrough.sale.term_rules import opening_terms, updated_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.reading import opening_terms, updated_terms
 
 
 @dataclass(slots=True)

@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 
 from sellthrough.analysis.explain.history import Circumstances, OfferHistory, Step
+from sellthrough.demand.forecast import buyers_in_all
 from sellthrough.sale.events import Offer
-from sellthrough.sale.forecast import buyers_in_all
 from sellthrough.sale.ledger import Ledger, Tally
 from sellthrough.sale.money import to_decimal, to_minor
-from sellthrough.sale.offers import OfferState
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.terms.reading import TERMS
 from sellthrough.sale.times import rfc3339, to_ms
 
 NEIGHBOURS = 2  # prices on each side of the one offered

@@ -13,7 +13,7 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.older_rules import RecordedCatalog
 from sellthrough.analysis.replay.verify import OlderPrices, recompute
 from sellthrough.sale.events import Arrival, Purchase
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.remembered.offers import OfferState
 
 # One product's lines, from a state at the given time or before it. It is called once for each pass.
 Journal = Callable[[int], Iterator[list[Line]]]

@@ -9,7 +9,7 @@ from msgspec.structs import replace as replace_fields
 from sellthrough.analysis.answers import UNREADABLE, read_offer, read_result
 from sellthrough.sale.events import Arrival, Offer, Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.times import to_ms
 
 StepKind = Literal["result", "reload", "offer_expired", "cart_expired"]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from sellthrough.analysis.files.roles import name_without_note, plain_name
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.sale.advice import likely_term
 from sellthrough.sale.money import is_currency
-from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.terms.advice import likely_term
+from sellthrough.sale.terms.reading import TERM_NAMES
 
 ID_NAMES = ("product_id", "sku", "variant_sku", "item_id", "id", "product", "item")  # the likeliest first
 ROLES = {"product_id": ID_NAMES} | {name: (name,) for name in TERM_NAMES}

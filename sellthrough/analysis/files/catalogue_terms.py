@@ -14,8 +14,8 @@ from sellthrough.analysis.files.price_lists import split_prices
 from sellthrough.analysis.files.typed import typed_seconds
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale.money import decimals
-from sellthrough.sale.term_kinds import DURATION, FLAG, MOMENT, NUMBER_SCHEMA, PRICE_LIST
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms.kinds import DURATION, FLAG, MOMENT, NUMBER_SCHEMA, PRICE_LIST
+from sellthrough.sale.terms.reading import TERMS
 from sellthrough.sale.times import rfc3339
 
 _MONEY = {name for name, term in TERMS.items() if term.kind.metavar == "PRICE"}

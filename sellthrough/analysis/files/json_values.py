@@ -9,7 +9,7 @@ from sellthrough.analysis.files import limits
 from sellthrough.analysis.files.converter import beyond_doubt
 from sellthrough.analysis.files.text import TextFile
 from sellthrough.errors import InvalidInput
-from sellthrough.sale.decoding import check_nesting
+from sellthrough.sale.events.decoding import check_nesting
 from sellthrough.sale.limits import NESTING
 
 _decode = json.JSONDecoder(parse_float=beyond_doubt, parse_constant=lambda _: None).raw_decode  # numbers stay exact

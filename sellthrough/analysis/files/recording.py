@@ -17,7 +17,7 @@ from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Event
 from sellthrough.sale.ledger import ForgottenSale
 from sellthrough.sale.limits import LATEST_SECONDS
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.stored import StoredLedger
 
 FORMAT = "sellthrough-recording"

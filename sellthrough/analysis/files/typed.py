@@ -9,9 +9,9 @@ from sellthrough.analysis.files.price_lists import split_prices
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
-from sellthrough.sale.plain_values import in_seconds
-from sellthrough.sale.term_kinds import DURATION, MOMENT, NUMBER_SCHEMA, PRICE_LIST
-from sellthrough.sale.term_rules import TERMS
+from sellthrough.sale.terms.kinds import DURATION, MOMENT, NUMBER_SCHEMA, PRICE_LIST
+from sellthrough.sale.terms.plain_values import in_seconds
+from sellthrough.sale.terms.reading import TERMS
 
 _THOUSANDS_OR_DECIMALS = re.compile(r"([+-]?[1-9]\d{0,2})([.,])(\d{3})")
 _WRITE_IT = "write it like 2030-01-31T18:00:00Z"

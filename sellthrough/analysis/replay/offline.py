@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.preparing import RecordedBuyers
 from sellthrough.analysis.replay.verify import restore
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.rules.catalog import Catalog
 
 
 @dataclass

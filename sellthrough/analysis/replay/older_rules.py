@@ -15,19 +15,19 @@ from copy import deepcopy
 from sellthrough.policies import Policy
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import limits
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.checkout import Checkout
 from sellthrough.sale.events import Command, CommandAction, Purchase, Result
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
-from sellthrough.sale.orders import Attempt, OrderState
-from sellthrough.sale.price_rules import allows, nearest_allowed
-from sellthrough.sale.pricing import Pricing
-from sellthrough.sale.recent_commands import earlier_result
-from sellthrough.sale.remembered_offers import RememberedOffers
+from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.remembered.orders import Attempt, OrderState
+from sellthrough.sale.remembered.store import RememberedOffers
 from sellthrough.sale.revisions import RULES
-from sellthrough.sale.sale import Sale
-from sellthrough.sale.term_kinds import write_price
+from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.rules.checkout import Checkout
+from sellthrough.sale.rules.pricing import Pricing
+from sellthrough.sale.rules.recent_commands import earlier_result
+from sellthrough.sale.rules.sale import Sale
+from sellthrough.sale.terms.kinds import write_price
+from sellthrough.sale.terms.price_rules import allows, nearest_allowed
 
 
 class _Recorded:

@@ -12,13 +12,13 @@ from sellthrough.analysis.files.logs.logged_sale import LoggedSale
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.wording import counted
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Arrival, Command, Purchase, Quantity
+from sellthrough.sale.events.decoding import command_from
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.limits import COUNT, MINOR_UNITS
 from sellthrough.sale.money import is_currency, to_decimal
-from sellthrough.sale.term_kinds import read_currency
-from sellthrough.sale.term_rules import opening_terms, written_terms
+from sellthrough.sale.terms.kinds import read_currency
+from sellthrough.sale.terms.reading import opening_terms, written_terms
 
 DEFAULT_TERMS = {"stock": 100, "buyers": 1_000}
 USUAL_LARGEST_ORDER = 10

@@ -10,12 +10,12 @@ import msgspec
 from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.older_rules import RecordedCatalog, RecordedSale
 from sellthrough.analysis.replay.preparing import read_answer
-from sellthrough.sale.catalog import Catalog
+from sellthrough.rewinding import rewind_catalog
 from sellthrough.sale.events import Arrival, Command, Result
 from sellthrough.sale.money import to_minor
-from sellthrough.sale.price_rules import allows
 from sellthrough.sale.revisions import RULES_REVISION
-from sellthrough.sale.rewinding import rewind_catalog
+from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.terms.price_rules import allows
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.study import Scenario
 from sellthrough.sale.money import decimals
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 
 VISITORS_COME_FOR_S = 20
 SALE_LASTS_S = VISITORS_COME_FOR_S + 1  # so that the last of them can pay

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.arrays import Floats
-from sellthrough.sale.catalog import Catalog
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import minor_per_major
+from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.terms import Terms
 

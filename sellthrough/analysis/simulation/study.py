@@ -26,8 +26,8 @@ from sellthrough.policies import POLICIES
 from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
-from sellthrough.sale.term_rules import applies_to, opening_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.reading import applies_to, opening_terms
 
 USUAL = "usual price"  # stands among the policies' names while a study runs
 

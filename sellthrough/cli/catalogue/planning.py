@@ -23,14 +23,14 @@ from sellthrough.analysis.files.catalogue import Catalogue, Row
 from sellthrough.analysis.files.catalogue_terms import TermReader
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Command, Result
+from sellthrough.sale.events.decoding import command_from
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.recent_commands import COMMANDS_REMEMBERED
-from sellthrough.sale.term_kinds import read_currency
-from sellthrough.sale.term_rules import TERMS, opening_terms, updated_terms
+from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.rules.recent_commands import COMMANDS_REMEMBERED
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.kinds import read_currency
+from sellthrough.sale.terms.reading import TERMS, opening_terms, updated_terms
 
 Action = Literal["open", "update"]
 Status = Literal["ready", "applied", "unchanged", "refused", "unanswered"]  # ready: checked, and not sent

@@ -23,7 +23,7 @@ def adopt(
     ] = None,
 ) -> None:
     """Make mirrored or restored topics fit for workers. Stop the workers and the copying first."""
-    from sellthrough.agent import adoption  # which loads Faust, as most commands need not
+    from sellthrough.agent.recovery import adoption
 
     plans = options.run(adoption.adopt(servers, accept_loss, dry_run, from_prefix))
     for plan in plans:

@@ -21,12 +21,12 @@ from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable, shown
 from sellthrough.sale.times import rfc3339
-from sellthrough.streams.dead_letters.letter_file import as_text, letter_document, letter_line, read_mended
-from sellthrough.streams.dead_letters.letters import Group, Groups, Letter, Place, read_letters
-from sellthrough.streams.dead_letters.resending import Original, Plan, plan_resends, read_originals, send
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.schemas import Schemas
+from sellthrough.streams.tools.dead_letters.letter_file import as_text, letter_document, letter_line, read_mended
+from sellthrough.streams.tools.dead_letters.letters import Group, Groups, Letter, Place, read_letters
+from sellthrough.streams.tools.dead_letters.resending import Original, Plan, plan_resends, read_originals, send
 
 VALUE_CHARS_SHOWN = 200
 LETTERS_NAMED = 20

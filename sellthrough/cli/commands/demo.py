@@ -38,7 +38,7 @@ from sellthrough.sale.money import to_decimal
 from sellthrough.sale.summary import summary
 from sellthrough.sale.times import rfc3339
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.traffic import ANSWER_TIMEOUT_S, Crowd
+from sellthrough.streams.tools.traffic import ANSWER_TIMEOUT_S, Crowd
 
 PARTITIONS = 4
 

@@ -29,9 +29,9 @@ from sellthrough.sale import fields
 from sellthrough.sale.migration import upgrade_offer
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state.remembered import read_remembered
-from sellthrough.streams.answer_topics import home_count_in_journal, read_answers
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.replay.recorder import from_kafka
+from sellthrough.streams.tools.answer_topics import home_count_in_journal, read_answers
+from sellthrough.streams.tools.recorder import from_kafka
 from sellthrough.streams.topics import partition_count
 
 Explanation = tuple[list[OfferHistory], list[str]]  # oldest first, and notes on what is missing

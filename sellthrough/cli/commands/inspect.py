@@ -14,7 +14,7 @@ from sellthrough.analysis.replay.selection import Selection
 from sellthrough.cli import file_options, selection_options, terminal
 from sellthrough.cli.options import Json, flags_of
 from sellthrough.errors import printable
-from sellthrough.sale.term_kinds import read_currency
+from sellthrough.sale.terms.kinds import read_currency
 
 UNUSED_SHOWN = 30
 

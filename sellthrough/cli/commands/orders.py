@@ -29,8 +29,8 @@ from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.times import rfc3339
 from sellthrough.state.live_sales import read_live_sales
 from sellthrough.state.publishing import wait_until_published
-from sellthrough.streams.answer_topics import cut_partitions, read_answers
 from sellthrough.streams.reader import Reader
+from sellthrough.streams.tools.answer_topics import cut_partitions, read_answers
 from sellthrough.streams.topics import partition_count
 
 PUBLISHING_WAIT_S = 5

@@ -31,11 +31,11 @@ from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
-from sellthrough.sale.term_kinds import read_currency
+from sellthrough.sale.terms.kinds import read_currency
 from sellthrough.sale.times import rfc3339
 from sellthrough.streams.registry.address import RegistryAddress
-from sellthrough.streams.replay.recorder import from_kafka
-from sellthrough.streams.replay.rehearsal import Rehearsal
+from sellthrough.streams.tools.recorder import from_kafka
+from sellthrough.streams.tools.rehearsal import Rehearsal
 
 SALES_SHOWN = 20
 KAFKA_SOURCES = {"kafka": False, "kafka:journal": False, "kafka:inputs": True}  # whether raw

@@ -17,12 +17,12 @@ from sellthrough.cli.warning import warn
 from sellthrough.client.connection import Connection
 from sellthrough.errors import InvalidInput, SellthroughError, printable
 from sellthrough.sale import fields
-from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Result
+from sellthrough.sale.events.decoding import command_from
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.limits import COUNT
 from sellthrough.sale.summary import summary
-from sellthrough.sale.term_rules import opening_terms
+from sellthrough.sale.terms.reading import opening_terms
 from sellthrough.streams.topics import ensure_topics, no_topics_message, prefixes_in_use
 
 Timeout = Annotated[float, typer.Option(**options.duration(), help="How long to wait for a worker's answer.")]

@@ -15,9 +15,9 @@ from sellthrough.cli.options import Product, flags_of
 from sellthrough.cli.simulation_options import Conversion, Distribution, TrafficShape, Values
 from sellthrough.cli.terminal import listed
 from sellthrough.client.connection import Connection
-from sellthrough.sale.forecast import buyers_in_all
+from sellthrough.demand.forecast import buyers_in_all
 from sellthrough.sale.money import to_decimal
-from sellthrough.streams.traffic import Crowd
+from sellthrough.streams.tools.traffic import Crowd
 
 
 @flags_of(options.servers)

@@ -18,10 +18,10 @@ from sellthrough.gateway.console.terms_form import (
 )
 from sellthrough.gateway.console.visit import Visit, redirect
 from sellthrough.gateway.problems import Rejection
-from sellthrough.sale.advice import warnings_about
 from sellthrough.sale.events import CommandAction
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.term_rules import updated_terms
+from sellthrough.sale.terms.advice import warnings_about
+from sellthrough.sale.terms.reading import updated_terms
 from sellthrough.state.console import note_terms_sent, terms_sent_by
 
 # Once a sale has one of these, it can be changed but not taken away.

@@ -21,10 +21,10 @@ from sellthrough.gateway.console.terms_form import (
 from sellthrough.gateway.console.visit import Visit, redirect
 from sellthrough.gateway.problems import Rejection
 from sellthrough.sale import fields
-from sellthrough.sale.advice import warnings_about
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.term_rules import TERMS, opening_terms
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.advice import warnings_about
+from sellthrough.sale.terms.reading import TERMS, opening_terms
 from sellthrough.sale.times import wall_ms
 
 PREVIEW_TIMEOUT_S = 40

@@ -7,14 +7,14 @@ from markupsafe import Markup
 
 from sellthrough.analysis.reports.charts import COLOURS, GREY, Plot, Series, radii_for
 from sellthrough.analysis.reports.pages import chart_html
-from sellthrough.outlook.answers import AtPrice
+from sellthrough.demand.answers import AtPrice
 from sellthrough.outlook.estimate import outlook
 from sellthrough.outlook.figures import Outlook
 from sellthrough.outlook.learned import Learned, learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import minor_per_major
-from sellthrough.sale.pace import share_passed, start_ms
+from sellthrough.sale.summary import share_passed, start_ms
 from sellthrough.state.history import Point
 
 SHORTEST_SPAN_S = 10

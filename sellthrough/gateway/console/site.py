@@ -17,11 +17,10 @@ from sellthrough.gateway.admission import Admission
 from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.changing import Changing
 from sellthrough.gateway.console.opening import Opening
-from sellthrough.gateway.console.sessions import COOKIE, Sessions, check_form_key, check_same_site
+from sellthrough.gateway.console.sessions import COOKIE, Sessions, WrongSignIns, check_form_key, check_same_site
 from sellthrough.gateway.console.viewing import Viewing
 from sellthrough.gateway.console.visit import Visit, redirect
 from sellthrough.gateway.console.wording import count
-from sellthrough.gateway.console.wrong_sign_ins import WrongSignIns
 from sellthrough.gateway.problems import HEADERS_BY_STATUS, NO_CACHING_OR_SNIFFING, Rejection
 from sellthrough.gateway.reading import read_body
 

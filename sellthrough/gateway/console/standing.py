@@ -6,8 +6,8 @@ from typing import Literal
 
 from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.pace import share_passed, start_ms
-from sellthrough.sale.price_rules import nearest_allowed
+from sellthrough.sale.summary import share_passed, start_ms
+from sellthrough.sale.terms.price_rules import nearest_allowed
 
 State = Literal["Selling", "Not started", "Paused", "Sold out", "Closed"]
 

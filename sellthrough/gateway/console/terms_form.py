@@ -11,9 +11,8 @@ from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
 from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
 from sellthrough.policies import POLICIES
-from sellthrough.sale import term_kinds as kinds
-from sellthrough.sale.term_rules import TERMS, applies_to, opening_terms, written_terms
-from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms import Terms, kinds
+from sellthrough.sale.terms.reading import TERMS, applies_to, opening_terms, written_terms
 from sellthrough.sale.times import duration_text, to_datetime, wall_ms
 
 WHOLE_FORM = ""  # stands for a field's name, where an error is about none

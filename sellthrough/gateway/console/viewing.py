@@ -19,10 +19,10 @@ from sellthrough.gateway.reading import checked
 from sellthrough.outlook.estimate import outlook
 from sellthrough.outlook.figures import Outlook
 from sellthrough.sale import fields, limits
-from sellthrough.sale.advice import warnings_about
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.order_status import Order
-from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.remembered.order_status import Order
+from sellthrough.sale.terms.advice import warnings_about
+from sellthrough.sale.terms.reading import TERM_NAMES
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.history import read_history
 

@@ -12,13 +12,13 @@ Now and then it plans: it takes in the evidence (`memory`), infers the demand, a
 '120.00'
 """
 
+from sellthrough.demand.evidence import Evidence
+from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.policies.adaptive.memory import MEMORY, Memory, from_prior
-from sellthrough.policies.adaptive.prior import PRIOR
 from sellthrough.policies.learning import LearningPolicy
-from sellthrough.policies.learning.evidence import Evidence
-from sellthrough.policies.learning.observations import OBSERVATIONS
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.prior import PRIOR
 
 _MASK = 2**64 - 1
 _DRAW_BITS = 10

@@ -4,8 +4,8 @@ from math import exp, log
 
 import msgspec
 
-from sellthrough.policies.base import SavedState
-from sellthrough.policies.learning.evidence import Evidence
+from sellthrough.demand.evidence import Evidence
+from sellthrough.sale.policy import SavedState
 
 FADING = 0.79  # evidence shrinks by exp(-FADING) over a whole sale, so that a dismissed price is tried again
 ALARM = 6.2  # the log-likelihood ratio at which demand is taken to have shifted

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sellthrough.policies.adaptive.free_curve import infer
+from sellthrough.demand.evidence import Evidence
+from sellthrough.demand.free_curve import infer
+from sellthrough.demand.smooth_curves import likely_curves
 from sellthrough.policies.adaptive.memory import Counts
 from sellthrough.policies.adaptive.rungs import rungs_for
-from sellthrough.policies.adaptive.smooth_curves import likely_curves
 from sellthrough.policies.frontier import frontier
-from sellthrough.policies.learning.evidence import Evidence
 from sellthrough.sale.terms import Terms
 
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come

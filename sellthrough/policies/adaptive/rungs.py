@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sellthrough.sale.limits import LADDER_DEPTH
-from sellthrough.sale.price_grid import PriceGrid
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.price_grid import PriceGrid
 
 STEP = 0.025  # in log price
 _ROUND_UNITS: list[int] = [lead * 10**power for power in range(15, -1, -1) for lead in (5, 1)]

@@ -19,18 +19,18 @@ from math import cbrt, log
 
 import msgspec
 
-from sellthrough.policies.base import CartStep, Policy, SavedState
+from sellthrough.demand.evidence import Evidence
+from sellthrough.demand.forecast import buyers_in_all
+from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.policies.capped_ucb.ceiling import highest_open_price
 from sellthrough.policies.capped_ucb.index import IndexQueue
 from sellthrough.policies.capped_ucb.ladder import DELTA, GRID, grid_for, ladder
 from sellthrough.policies.learning import LearningPolicy
-from sellthrough.policies.learning.evidence import Evidence
-from sellthrough.policies.learning.observations import OBSERVATIONS
-from sellthrough.sale import term_kinds
-from sellthrough.sale.forecast import buyers_in_all
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.offers import OfferState
+from sellthrough.sale.policy import CartStep, Policy, SavedState
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.terms import Term, Terms
+from sellthrough.sale.terms import kinds as term_kinds
 
 ALPHA = Term("alpha", term_kinds.real_number(0, 1_000), "CappedUCB's optimism.")
 DELTA_OF_A_PUBLIC_PRICE = 0.1  # to try a rung takes a whole price_interval, so there are few

@@ -3,7 +3,7 @@
 from itertools import takewhile
 from math import sqrt
 
-from sellthrough.policies.learning.evidence import Evidence, opening_price
+from sellthrough.demand.evidence import Evidence, opening_price
 from sellthrough.sale.terms import Terms
 
 STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed

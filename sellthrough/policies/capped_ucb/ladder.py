@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import msgspec
 
-from sellthrough.policies.base import SavedState
-from sellthrough.sale import limits, term_kinds
-from sellthrough.sale.price_grid import PriceGrid
+from sellthrough.sale import limits
+from sellthrough.sale.policy import SavedState
 from sellthrough.sale.terms import Term, Terms
+from sellthrough.sale.terms import kinds as term_kinds
+from sellthrough.sale.terms.price_grid import PriceGrid
 
 
 class Grid(msgspec.Struct, frozen=True, array_like=True):

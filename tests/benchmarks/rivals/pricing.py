@@ -7,9 +7,9 @@ import time
 
 import msgspec
 
-from sellthrough.sale.catalog import Catalog
-from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Arrival, Purchase
+from sellthrough.sale.events.decoding import command_from
+from sellthrough.sale.rules.catalog import Catalog
 
 catalog = Catalog(0)
 

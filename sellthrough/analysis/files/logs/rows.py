@@ -1,7 +1,8 @@
 """From a log's cells to what each row says: a view, an order, a refund or a command."""
 
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 from decimal import Decimal
 from functools import lru_cache
@@ -11,7 +12,6 @@ import msgspec
 from sellthrough.analysis.files.catalogue_columns import currency_in_heading
 from sellthrough.analysis.files.dates import Times, date_with_time, zone_in_heading, zone_named
 from sellthrough.analysis.files.logs import names
-from sellthrough.analysis.files.logs.event_types import EventMeanings, plain_word
 from sellthrough.analysis.files.logs.prices import (
     IN_MINOR_UNITS,
     SignedAmounts,
@@ -21,13 +21,43 @@ from sellthrough.analysis.files.logs.prices import (
     is_amount,
 )
 from sellthrough.analysis.files.records import Records
-from sellthrough.analysis.files.roles import CURRENCY_AFTER_NAME, LeftOut, Row
+from sellthrough.analysis.files.roles import CURRENCY_AFTER_NAME, LeftOut, Row, plain_name
 from sellthrough.analysis.files.tables import Table, is_blank
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
-from sellthrough.sale.decoding import command_from
 from sellthrough.sale.events import Command
-from sellthrough.sale.term_rules import TERM_NAMES
+from sellthrough.sale.events.decoding import command_from
+from sellthrough.sale.terms.reading import TERM_NAMES
+
+_OTHER_NAMES = {meaning: list(map(plain_name, others)) for meaning, others in names.OTHER_EVENT_NAMES.items()}
+_ALL_OTHER_NAMES = {name for others in _OTHER_NAMES.values() for name in others}
+
+
+@lru_cache(maxsize=256)
+def plain_word(text: str) -> str:
+    return plain_name(unicodedata.normalize("NFKC", text))
+
+
+class EventMeanings:
+    def __init__(self, given: Mapping[str, str], column: Callable[[], Iterable[str | None]]) -> None:
+        self._known = {plain_word(kind): meaning for kind, meaning in (*names.EVENTS.items(), *given.items())}
+        self._column = column
+        self._has_read_column = False
+
+    def of(self, kind: str) -> str | None:
+        word = plain_word(kind)
+        if word not in self._known and word in _ALL_OTHER_NAMES and not self._has_read_column:
+            self._has_read_column = True
+            self._choose_other_names()
+        return self._known.get(word)
+
+    def _choose_other_names(self) -> None:
+        words = (plain_word(kind) for kind in self._column() if kind)
+        in_log = {word for word in words if word in self._known or word in _ALL_OTHER_NAMES}
+        for meaning in _OTHER_NAMES.keys() - {self._known.get(word) for word in in_log}:
+            if first := next((name for name in _OTHER_NAMES[meaning] if name in in_log - self._known.keys()), None):
+                self._known[first] = meaning
+
 
 COMMAND_FIELDS = {name: (name,) for name in (*TERM_NAMES, "command_id") if name not in names.ROLES}
 MOST_NOTES = 20

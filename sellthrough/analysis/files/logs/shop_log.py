@@ -16,8 +16,8 @@ from sellthrough.analysis.files.logs.rows import LogRow
 from sellthrough.analysis.files.recording import Line
 from sellthrough.errors import SellthroughError
 from sellthrough.sale import limits
-from sellthrough.sale.term_kinds import DURATION
 from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.kinds import DURATION
 
 ROWS_PER_CHUNK = 2_000
 _dump, _load_row = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(LogRow).decode

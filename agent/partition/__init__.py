@@ -1,0 +1,1 @@
+"""Running one partition: from a batch of records to its decisions, and their commit."""

@@ -1,0 +1,1 @@
+"""The services that the worker's app starts, beside those of its partitions."""

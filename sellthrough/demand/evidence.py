@@ -1,0 +1,139 @@
+"""What the answers so far say about each price, allowing for the answers that are still to come."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from sellthrough.demand.carts import share_of_open_carts_to_be_paid
+from sellthrough.demand.crawlers import discount_bursts
+from sellthrough.demand.forecast import buyers_in_all, scenarios_of_buyers_left
+from sellthrough.demand.observations import Cohort, Observations
+from sellthrough.demand.outages import discount_outage, lowest_price_in_outage
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.terms import Terms
+
+MOST_COHORTS = 24
+# How far each forecast is moved towards the lowest. By the time that a crowd proves small, its buyers have gone.
+CAUTION = 0.3
+OPENING_SHARE = 0.38  # of max_price, a bound that sellers set generously: it stands in for a usual price
+STEP_DOWN = 0.72  # the lowest price on offer, as a share of the lowest that buyers have had time to answer
+
+
+class PriceEvidence(NamedTuple):
+    offers: float  # those that have had time to be answered; a young one counts in part
+    sales: float  # with the open carts that will be paid
+    pending: float  # the rest of the offers
+
+
+@dataclass
+class Evidence:
+    prices: dict[int, PriceEvidence]
+    stock: float  # in orders of the usual size, less the open carts that will be paid
+    order_size: float
+    cart_share: float  # of the open carts, those that will be paid
+    sales_in_carts: float
+    visitors: int  # so far
+    buyers_left: float
+    scenarios: list[float]  # of the buyers left, equally likely
+    lowest_price: float  # to offer until more answers are in
+
+    @property
+    def buyers_in_all(self) -> float:
+        return self.visitors + self.buyers_left
+
+    @property
+    def visitors_until_next_plan(self) -> int:
+        """Few at first, when each answer is news, and at the end, when the pace decides; some 50 to 80 plans a sale."""
+        in_all = self.buyers_in_all
+        early, late = max(min(256, in_all / 1_000 + 1), self.visitors / 4), max(self.buyers_left / 5, in_all / 1_000)
+        return int(max(1, min(early, in_all / 40, late)))
+
+
+def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
+    """Close the cohort of offers since the last call, and sum up. It changes `observations`."""
+    from sellthrough.demand.delay_model import shares_answered  # with numpy, which only plans need
+
+    terms, now_ms = ledger.terms, ledger.clock_ms
+    _close_cohort(ledger, observations)
+    order_size = (1 + observations.items + observations.carts.items) / (
+        1 + observations.orders + observations.carts.opened
+    )
+    rate_to_sell_out = min(0.5, max(1, terms.stock) / order_size / (ledger.forecast or buyers_in_all(ledger)))
+    answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
+    if discount_bursts(ledger, observations, answered) or discount_outage(observations, now_ms - terms.cart_lasts_ms):
+        answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
+    too_young: dict[int, float] = dict.fromkeys(observations.prices, 0)
+    for cohort, share in zip(observations.cohorts, answered, strict=True):
+        for price, offers in cohort.offers.items() if share < 1 else ():
+            too_young[price] += offers * (1 - share)
+    cart_share = share_of_open_carts_to_be_paid(observations, terms.cart_lasts_ms, now_ms)
+
+    prices = {}
+    for price, counts in observations.prices.items():
+        offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
+        pending = max(0, min(too_young[price], offers - counts.answered))
+        prices[price] = PriceEvidence(offers - pending, sales, pending)
+    forecast = scenarios_of_buyers_left(ledger)
+    scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
+    stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
+    lowest_price = max(
+        _lowest_price(ledger, prices, min(0.5, stock / left)), lowest_price_in_outage(observations, left, STEP_DOWN)
+    )
+    return Evidence(
+        prices,
+        stock,
+        order_size,
+        cart_share,
+        cart_share * ledger.carts,
+        ledger.visitors,
+        left,
+        scenarios,
+        lowest_price,
+    )
+
+
+def _close_cohort(ledger: Ledger, observations: Observations) -> None:
+    offers, cohorts, now_ms = {}, observations.cohorts, ledger.clock_ms
+    for price, tally in ledger.tallies.items():
+        counts = observations.at(price)
+        if tally.offers > counts.offers:
+            offers[price], counts.offers = tally.offers - counts.offers, tally.offers
+    from_ms = now_ms if observations.planned_ms is None else observations.planned_ms
+    if offers:
+        cohorts.append(Cohort(from_ms, now_ms, offers, observations.wanted_since_plan, observations.sales_since_plan))
+    observations.planned_ms, observations.wanted_since_plan, observations.sales_since_plan = now_ms, 0, {}
+    if len(cohorts) > MOST_COHORTS:
+        may_show_outage = cohorts[0].sold_nothing or cohorts[-2].sold_nothing
+        if not may_show_outage and now_ms - cohorts[0].until_ms >= ledger.terms.offer_ttl_ms:
+            del cohorts[0]
+        else:  # join the two whose ages differ least
+            spreads = [
+                (newer.until_ms - older.from_ms) / (1 + now_ms - older.from_ms)
+                for older, newer in pairwise(cohorts[:-1])
+            ]
+            place = spreads.index(min(spreads))
+            older, newer = cohorts[place], cohorts.pop(place + 1)
+            older.until_ms, older.wanted = newer.until_ms, older.wanted + newer.wanted
+            for price, count in newer.offers.items():
+                older.offers[price] = older.offers.get(price, 0) + count
+                if older.sales is not None and newer.sales and price in newer.sales:
+                    older.sales[price] = older.sales.get(price, 0) + newer.sales[price]
+
+
+def opening_price(terms: Terms) -> float:
+    """The usual price, or what stands in for it."""
+    middle_of_bounds = math.sqrt((terms.prices_in_bounds or [terms.floor])[0] * terms.max_price)
+    return terms.usual_price_on_grid or max(OPENING_SHARE * terms.max_price, middle_of_bounds)
+
+
+def _lowest_price(ledger: Ledger, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
+    """Silence alone takes the price no lower than the opening one."""
+    lowest, offers = opening_price(ledger.terms), 0.0
+    for price in sorted(prices):
+        counts = prices[price]
+        offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2
+        if offers * needed_rate >= 0.3:
+            return min(lowest, STEP_DOWN * price)
+    return lowest

@@ -1,0 +1,102 @@
+"""Recognising a stretch in which nobody could pay: it has no sales, where other visitors paid as much or more.
+
+Only paid orders count, so it is all the same whether buyers were silent, declined, dropped carts or had charges fail.
+"""
+
+from itertools import groupby, takewhile
+from math import log1p
+
+from sellthrough.demand.observations import Cohort, Observations
+from sellthrough.sale.remembered.offers import OfferState
+
+SURPRISE = 10  # a stretch is no accident if its chance is below e to the minus this
+FEWEST_OFFERS = 40
+FEWEST_UNPAID = 20  # so many carts and orders in a row, none of them paid, are no accident either
+
+
+def note_sale(observations: Observations, offer: OfferState, orders: int) -> None:
+    """Cohorts can share a millisecond. The order is then split among those that may have made its offer."""
+    asked_ms, price = offer.asked_ms, offer.price
+    if asked_ms is None:
+        return
+    counts = [observations.sales_since_plan] if asked_ms >= (observations.planned_ms or 0) else []
+    for cohort in reversed(observations.cohorts):
+        if cohort.until_ms < asked_ms:
+            break
+        if cohort.from_ms <= asked_ms and price in cohort.offers and cohort.sales is not None:
+            counts.append(cohort.sales)
+    for sales in counts:
+        if (count := sales.pop(price, 0) + orders / len(counts)) > 1e-6:
+            sales[price] = count
+
+
+def _is_surprising(stretch: list[Cohort], others: list[Cohort]) -> bool:
+    """Whether, at some price, the others' sales at or above it are too many for the stretch to have none at or below.
+
+    An offer at half that price counts twice, as it should have sold more readily.
+    """
+    if not others or sum(cohort.size for cohort in stretch) < FEWEST_OFFERS:
+        return False
+    unsold = sorted((price, count / price) for cohort in stretch for price, count in cohort.offers.items())
+    rows = [
+        (price, -cohort.sales.get(price, 0), count)
+        for cohort in others
+        if cohort.sales is not None
+        for price, count in cohort.offers.items()
+    ]
+    offers, sales, weight = 0, 0.0, sum(weight for _, weight in unsold)
+    for price, minus_sales, count in sorted(rows, reverse=True):  # at one price, those without sales come first
+        while unsold and unsold[-1][0] > price:
+            weight -= unsold.pop()[1]
+        offers, sales = offers + count, sales - minus_sales
+        if unsold and sales * log1p(price * weight / offers) > SURPRISE:
+            return True
+    return False
+
+
+def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
+    """Take out the offers of an outage that is over. Only later sales show that: before them, demand may have fallen.
+
+    The carts of offers made before `carts_over_ms` have had time to be paid.
+    """
+    cohorts, end = observations.cohorts, 0
+    for sold_nothing, group in groupby(cohorts, key=lambda cohort: cohort.sold_nothing):
+        stretch = list(group)
+        end += len(stretch)
+        if not (sold_nothing and (later := cohorts[end:])):
+            continue
+        unpaid = sum(cohort.wanted for cohort in stretch if cohort.until_ms < carts_over_ms)
+        has_ended = any(cohort.sales for cohort in later[:-1])  # the newest cohort's charges may yet fail
+        if (
+            (unpaid >= FEWEST_UNPAID and has_ended)
+            or _is_surprising(stretch, later)
+            or _is_surprising(stretch, later[1:])
+        ):
+            observations.discount(stretch)
+            _discount_end_of_outage(observations, later[0], later[1:])
+            return True
+    return False
+
+
+def _discount_end_of_outage(observations: Observations, cohort: Cohort, later: list[Cohort]) -> None:
+    """The outage ended within this cohort. It keeps as many offers as its sales would have taken afterwards."""
+    later_sales = sum(sum(after.sales.values()) for after in later if after.sales)
+    if cohort.sales and later_sales:
+        offers_per_sale = sum(after.size for after in later) / later_sales
+        for price, offers in cohort.offers.items():
+            cohort.offers[price] = min(offers, 1 + int(offers_per_sale * cohort.sales.get(price, 0)))
+            observations.at(price).discounted += offers - cohort.offers[price]
+
+
+def lowest_price_in_outage(observations: Observations, buyers_left: float, step_down: float) -> float:
+    """Where sales have stopped dead, the price falls by one step, and then only as fast as the visitors run out.
+
+    A price that fell freely would give the stock away as soon as buyers could pay again.
+    """
+    cohorts = observations.cohorts
+    stretch = list(takewhile(lambda cohort: cohort.sold_nothing, reversed(cohorts)))
+    earlier = cohorts[: len(cohorts) - len(stretch)]
+    if not (earlier and earlier[-1].sales and _is_surprising(stretch, earlier)):
+        return 0
+    share_left = buyers_left / (buyers_left + sum(cohort.size for cohort in stretch))
+    return min(step_down * share_left * min(earlier[-1].sales), *stretch[0].offers)

@@ -1,0 +1,195 @@
+"""Every term of a sale, and the rules for giving them at `open` and changing them with `update`."""
+
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+from math import gcd
+from typing import Any
+
+import msgspec
+
+from sellthrough.errors import InvalidInput
+from sellthrough.policies import POLICIES
+from sellthrough.sale import fields, limits
+from sellthrough.sale.money import to_decimal
+from sellthrough.sale.stored import POLICY_TERMS, StoredTerms
+from sellthrough.sale.terms import DEFAULT_POLICY, Term, Terms, kinds
+from sellthrough.sale.times import rfc3339
+
+_SALE_TERMS: tuple[Term[Any], ...] = (
+    Term("stock", kinds.whole_number(0, limits.COUNT), "Items for sale, in total."),
+    Term("buyers", kinds.whole_number(1, limits.COUNT), "Buyers expected over the whole sale."),
+    Term("ends_at", kinds.MOMENT, "When the sale closes, such as 2030-01-31T18:00:00Z."),
+    Term("max_price", kinds.UPPER_BOUND, "The highest price to offer."),
+    Term("min_price", kinds.LOWER_BOUND, "The lowest price to offer."),
+    Term("prices", kinds.PRICE_LIST, "Your own ladder, such as 19.99,24.99,29.99."),
+    Term("currency", kinds.CURRENCY, "ISO 4217 code. [default: USD]", fixed_at_open=True),
+    Term("offer_ttl", kinds.DURATION, "How long an offer lasts. [default: 300]"),
+    Term("hold", kinds.FLAG, "Reserve an item for each open offer.", fixed_at_open=True),
+    Term("policy", kinds.one_of(*POLICIES), f"{', '.join(POLICIES)}. [default: {DEFAULT_POLICY}]"),
+    Term("seed", kinds.whole_number(0, 2**63 - 1), "Seed for a policy's random choices."),
+    Term("repeat_window", kinds.DURATION, "How long repeats are recognised. [default: 600]", fixed_at_open=True),
+    Term("cancel_window", kinds.DURATION, "How long an order can be cancelled. [default: 30 days from the sale's end]"),
+    Term("starts_at", kinds.MOMENT, "When offers begin. [default: at once]"),
+    Term("cart_ttl", kinds.DURATION, "How long a cart keeps its items and its price. [default: --offer-ttl]"),
+    Term("max_cart_time", kinds.DURATION, "The longest that renewals can keep a cart. [default: 3 × --cart-ttl]"),
+    Term("max_quantity", kinds.whole_number(1, limits.COUNT), "Items in one order. [default: 10]"),
+    Term("max_per_buyer", kinds.whole_number(1, limits.COUNT), "Items reserved or bought by one buyer_id."),
+    Term("price_step", kinds.PRICE, "Every price is a multiple of this, such as 0.05 or 5."),
+    Term("usual_price", kinds.PRICE, "What you would charge otherwise. Bounds default to half and twice this."),
+    Term(
+        "traffic",
+        kinds.one_of("steady", "launch", "last-minute"),
+        "steady, launch or last-minute: when you expect the visitors. [default: steady]",
+    ),
+    Term("price_interval", kinds.DURATION, "Show everyone one price, and change it at most this often."),
+    Term("max_step", kinds.real_number(0.001, 1), "The largest share by which one change may move the price."),
+    Term("price_ending", kinds.PRICE_OR_ZERO, "Every price ends so, such as 0.99."),
+    Term("unsold_value", kinds.PRICE_OR_ZERO, "What an item left at the end is worth. Nothing is sold for less."),
+)
+TERMS = {term.name: term for term in (*_SALE_TERMS, *POLICY_TERMS)}
+TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
+
+
+def applies_to(policy: str, name: str) -> bool:
+    """Whether a sale under this policy may be given the term."""
+    return name not in TERMS or not TERMS[name].exclusive or TERMS[name] in POLICIES[policy].own_terms
+
+
+def _read(given: Mapping[str, object], currency: str, current_policy: str) -> dict[str, Any]:
+    """The given terms' values, by attribute."""
+    named = [term for name, term in TERMS.items() if given.get(name) is not None]
+    values = {term.attribute: term.kind.read(term.name, given[term.name], currency) for term in named}
+    policy = values.get("policy", current_policy)
+    for term in named:
+        if not applies_to(policy, term.name):
+            owners = " or ".join(name for name in POLICIES if applies_to(name, term.name))
+            raise InvalidInput(f"{term.name} needs the policy {owners}, not {policy}")
+    return values
+
+
+def _check_times(terms: Terms) -> None:
+    if terms.starts_at_ms is not None and terms.ends_at_ms is not None and terms.starts_at_ms >= terms.ends_at_ms:
+        raise InvalidInput(f"starts_at {rfc3339(terms.starts_at_ms)} is not before ends_at {rfc3339(terms.ends_at_ms)}")
+    if terms.cart_ttl_ms and terms.longest_cart_ms < terms.cart_ttl_ms:
+        raise InvalidInput(
+            f"max_cart_time {terms.longest_cart_ms / 1000:g} is shorter than cart_ttl {terms.cart_ttl_ms / 1000:g}"
+        )
+
+
+def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
+    """Refuse rules that cannot all hold."""
+
+    def money(minor: int | None) -> str:
+        return kinds.write_price(minor or 0, terms.currency)
+
+    grid, step, ending = terms.price_grid, terms.price_step, terms.price_ending
+    rule = f"a multiple of price_step {money(step)}" if ending is None else f"one with price_ending {money(ending)}"
+    too_valuable = f"unsold_value {money(terms.unsold_value)} is above every price that may be offered"
+    if terms.floor > terms.max_price:
+        raise InvalidInput(too_valuable)
+    if step and ending is not None and ending % gcd(step, terms.ending_repeats_every):
+        raise InvalidInput(f"prices with price_ending {money(ending)} are not multiples of price_step {money(step)}")
+    if grid.is_empty:
+        raise InvalidInput(f"no price from {money(terms.floor)} to max_price {money(terms.max_price)} is {rule}")
+    own_prices = [price for price in terms.prices or () if price <= terms.max_price]
+    if terms.floor > max(own_prices or possible_prices or [terms.max_price]):
+        if terms.floor > terms.min_price:
+            raise InvalidInput(too_valuable)
+        return  # the ladder's own check names this
+    for price in (*terms.prices_in_bounds, *possible_prices):
+        if not grid.allows(price):
+            raise InvalidInput(f"the price {money(price)} is not {rule}")
+    if terms.max_step is not None:
+        start = min(grid.nearest(terms.usual_price or terms.max_price), max(grid.lowest, grid.highest - grid.step))
+        for lower, higher in pairwise(possible_prices or (start, min(start + grid.step, grid.highest))):
+            if higher > lower * (1 + terms.max_step) + 1e-9:
+                raise InvalidInput(
+                    f"max_step {terms.max_step:g} does not allow a move from {money(lower)} to {money(higher)}, "
+                    "and no price between them is allowed"
+                )
+
+
+def _check(terms: Terms, given: Collection[str]) -> None:
+    policy = POLICIES[terms.policy]
+    if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
+        raise InvalidInput("buyers is missing; give it, or ends_at, or both")
+    low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
+    if low > high:
+        raise InvalidInput(f"min_price {low} is above max_price {high}")
+    if "usual_price" in given and terms.usual_price and not terms.min_price <= terms.usual_price <= terms.max_price:
+        usual = to_decimal(terms.usual_price, terms.currency)
+        raise InvalidInput(f"usual_price {usual} is outside min_price {low} and max_price {high}")
+    policy.check_terms(terms)
+    _check_times(terms)
+    _check_price_rules(terms, policy.possible_prices(terms))
+    if terms.prices:
+        outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
+        # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
+        if len(outside) == len(terms.prices) or (outside and "prices" in given):
+            price = to_decimal(outside[0], terms.currency)
+            raise InvalidInput(f"prices: {price} is outside min_price {low} and max_price {high}")
+
+
+def opening_terms(given: Mapping[str, object]) -> Terms:
+    currency = "USD" if given.get("currency") is None else kinds.read_currency(given["currency"])
+    values = _read(given, currency, DEFAULT_POLICY)
+    if given.get("add_stock") is not None:
+        raise InvalidInput("add_stock belongs to update; open takes stock")
+    if "prices" in values:
+        values.setdefault("max_price", values["prices"][-1])
+    elif "usual_price" in values:
+        own_price = values.get("price", values["usual_price"])
+        values.setdefault("max_price", max(2 * values["usual_price"], own_price))
+        values.setdefault("min_price", min(-(-values["usual_price"] // 2), own_price, values["max_price"]))
+    if "prices" in values and "usual_price" in values and given.get("max_price") is None:
+        values["max_price"] = max(values["max_price"], values["usual_price"])
+    values = POLICIES[values.get("policy", DEFAULT_POLICY)].default_terms(values) | values
+    for name in ("stock", "max_price"):
+        if name not in values:
+            raise InvalidInput(f"{name} is missing")
+    if values["stock"] == 0:
+        raise InvalidInput("stock must be at least 1 to open a sale")
+    values["cancel_window_from_end"] = "cancel_window_ms" not in values
+    terms = StoredTerms(buyers=values.pop("buyers", None), **values)
+    _check(terms, values)
+    return terms
+
+
+def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
+    values = _read(given, before.currency, before.policy)
+    for term in TERMS.values():
+        if term.fixed_at_open and values.get(term.attribute, term.of(before)) != term.of(before):
+            raise InvalidInput(f"{term.name} cannot change during a sale; close it and open another")
+    if values.get("cancel_window_ms", before.cancel_window_ms) < before.cancel_window_ms:
+        raise InvalidInput(
+            f"cancel_window cannot be lowered during a sale, and is {before.cancel_window_ms / 1000:,.0f} seconds"
+        )
+    if given.get("add_stock") is not None:
+        if "stock" in values:
+            raise InvalidInput("give stock (the new total) or add_stock, not both")
+        added = fields.whole("add_stock", given["add_stock"], -before.stock, limits.COUNT - before.stock)
+        values["stock"] = before.stock + added
+    if not values:
+        raise InvalidInput("update names no term to change")
+    if values.get("policy", before.policy) != before.policy:  # what was given for an earlier spell of it is void
+        own_terms = POLICIES[values["policy"]].own_terms
+        values = {term.attribute: None for term in own_terms if term.exclusive and not term.fixed_at_open} | values
+    terms = msgspec.structs.replace(before, **values)
+    _check(terms, values)
+    return terms
+
+
+def written_terms(terms: Terms) -> dict[str, object]:
+    """The terms as a user would give them to open such a sale. None stands for one that is left out."""
+    terms = msgspec.structs.replace(terms, prices=terms.prices_in_bounds or None)
+    values = {name: term.of(terms) if applies_to(terms.policy, name) else None for name, term in TERMS.items()}
+    if terms.cancel_window_from_end:
+        values["cancel_window"] = None
+    return {
+        name: None if value is None else TERMS[name].kind.write(value, terms.currency) for name, value in values.items()
+    }
+
+
+def check_end(terms: Terms, now_ms: int) -> None:
+    if terms.ends_at_ms is not None and terms.ends_at_ms <= now_ms:
+        raise InvalidInput(f"ends_at {rfc3339(terms.ends_at_ms)} has passed")

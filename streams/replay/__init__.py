@@ -1,1 +1,0 @@
-"""The two ends of replay that need Kafka: recording from the topics, and rehearsing into them."""
