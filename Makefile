@@ -6,7 +6,7 @@ COMMIT_OF_0.2 := e9aec08
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-browser test-cluster test-docs test-tools test-upgrade lint bench soak
+.PHONY: demo test test-browser test-cluster test-docs test-tools test-upgrade lint cost bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
@@ -39,6 +39,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The batch path's CPU, calls and bytes, beside release 0.2's. Beside a checkout's: make cost COST_FLAGS='--against DIR'
+cost: .venv/.dev .venv-0.2/.ready
+	$(BIN)/python -m tests.cost $(COST_FLAGS)
 
 # Kafka Streams needs a JDK. For a part of it: make bench BENCH_FLAGS='--only streams'
 bench: .venv/.dev .venv-quix/.ready

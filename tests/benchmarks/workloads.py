@@ -3,6 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import accumulate, count, islice
 from math import ceil
 
@@ -54,11 +55,13 @@ class SmallSales:
     def __str__(self):
         return f"{self.products:,} small sales"
 
+    def terms(self, product):
+        return LARGE_SALE | {"stock": self.stock, "buyers": self.buyers}
+
     def generate(self, policy):
         rng, recent, sold = random.Random(0), [], Counter()
-        terms = LARGE_SALE | {"stock": self.stock, "buyers": self.buyers}
         for product in range(self.products):
-            yield opening(product, policy, terms)
+            yield opening(product, policy, self.terms(product))
         visited = [*range(self.products)] * self.buyers
         rng.shuffle(visited)
         for product in visited:
@@ -69,6 +72,22 @@ class SmallSales:
                     sold[buyer["product_id"]] += 1
                     yield "purchases", buyer | {"action": "buy"}
                 recent.clear()
+
+
+@dataclass(frozen=True)
+class SmallSalesWithAnEnd(SmallSales):
+    """Sales of 15 items, each with a usual price and `ends_at`. Stamp the events evenly from `starts_ms` to the end."""
+
+    starts_ms: int
+    stock, lasts_ms = 15, DAY_S * 1_000 // 2
+
+    def __str__(self):
+        return f"{self.products:,} small sales with an end"
+
+    def terms(self, product):
+        ends_at = datetime.fromtimestamp((self.starts_ms + self.lasts_ms) / 1_000, UTC).isoformat()
+        usual_price = f"{ceil(random.Random(product).lognormvariate(3.5, 0.8))}.99"
+        return {"stock": self.stock, "usual_price": usual_price, "ends_at": ends_at, "offer_ttl": DAY_S}
 
 
 @dataclass(frozen=True)
