@@ -6,10 +6,14 @@ COMMIT_OF_0.2 := e9aec08
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-browser test-cluster test-docs test-tools test-upgrade lint cost bench soak
+.PHONY: demo quick test test-browser test-cluster test-docs test-tools test-upgrade lint cost bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
+
+# The tests that start no server or other process, without the slow ones.
+quick: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not process and not slow'
 
 test: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

@@ -1,4 +1,5 @@
 import os
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import settings
@@ -6,6 +7,7 @@ from hypothesis import settings
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
 from tests.support.http import TOKENS
+from tests.support.processes import processes_refused, uses_a_process
 from tests.support.rig import Rig
 
 # A test's broker lives too briefly to repay the optimising compiler.
@@ -13,6 +15,23 @@ os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(config, items):
+    suites_apart = {config.rootpath / folder for folder in config.getoption("ignore")}  # each has its own make target
+    for item in items:
+        if item.path.parent in suites_apart or uses_a_process(item):
+            item.add_marker("process")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    with nullcontext() if item.get_closest_marker("process") else processes_refused():
+        return (yield)
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import json
 import re
 
 import jsonschema
+import pytest
 import typer
 import yaml
 
@@ -90,6 +91,7 @@ class ComposeServers(LocalServers):
         } | {"log.dirs": str(folder / "data")}
 
 
+@pytest.mark.process
 def test_its_kafka_settings_run_a_sale(tmp_path):
     with ComposeServers(tmp_path, free_port(), free_port()) as servers, Rig(servers, tmp_path) as rig:
         rig.worker()

@@ -90,6 +90,7 @@ STEPS = st.one_of(ARRIVALS, PURCHASES, IDS.map(list), st.sampled_from(["redelive
 
 @settings(max_examples=200)
 @given(st.lists(STEPS, min_size=20, max_size=60))
+@pytest.mark.slow
 def test_totals_equal_the_ledgers_under_random_checkouts_repeats_and_reused_ids(steps):
     shop = Shop()
     for step in steps:

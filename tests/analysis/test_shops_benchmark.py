@@ -19,6 +19,7 @@ def test_each_policys_weakest_shop_and_its_losses_to_the_usual_price_are_named()
     ]
 
 
+@pytest.mark.process
 def test_half_the_best_price_sells_out_and_so_earns_about_half(capsys):
     shops.main(["--runs=2", "--processes=2", "--shop=usual price half"])
     name, *shares = capsys.readouterr().out.splitlines()[2].strip("| ").split(" | ")

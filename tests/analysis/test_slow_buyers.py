@@ -51,6 +51,7 @@ def backtested(path, price="49.99", **given):
 
 @pytest.mark.parametrize("joined_by", ["buyer_id", "arrival_id"])
 @pytest.mark.parametrize("habit", HABITS)
+@pytest.mark.slow
 def test_a_hundred_visitors_stay_a_hundred_and_buy_once_each(tmp_path, habit, joined_by):
     path = log_of(tmp_path, HABITS[habit], joined_by)
     (sale,) = backtested(path, stock=500)[0]["sales"]

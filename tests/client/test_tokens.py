@@ -51,6 +51,7 @@ def test_logins_share_one_token_across_event_loops(issuer):
     assert source.extensions() == {"a": "lkc-1", "b": "x=y"}
 
 
+@pytest.mark.slow
 def test_a_token_is_renewed_ahead_and_outlasts_an_outage(issuer, monkeypatch, caplog):
     monkeypatch.setattr(tokens, "PAUSE_S", 0.1)
     issuer.life_s, issuer.claims = 2, {"exp": None}

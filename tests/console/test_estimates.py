@@ -35,6 +35,7 @@ async def test_a_page_does_not_wait_for_a_slow_estimate():
     assert await estimates.get("hat", LEDGER, done.wait, 60, wait_s=5) is True
 
 
+@pytest.mark.process
 async def test_the_side_process_has_a_low_priority_and_is_replaced_if_it_ends():
     side = SideProcess()
     with pytest.raises(Rejection, match="has ended"):

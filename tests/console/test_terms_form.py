@@ -60,6 +60,7 @@ def test_a_change_sends_only_what_was_changed_and_cannot_empty_a_term():
     assert form.errors == {"usual_price": "“Usual price” cannot be removed during a sale, only changed."}
 
 
+@pytest.mark.slow
 def test_the_preview_shows_a_gain_where_the_usual_price_is_off_and_little_where_it_is_right():
     lower, right, higher = preview(opening_terms(PLAIN | {"stock": 200, "buyers": 1_000}), 0).crowds
     assert lower.gain > lower.margin and higher.gain > higher.margin
@@ -68,6 +69,7 @@ def test_the_preview_shows_a_gain_where_the_usual_price_is_off_and_little_where_
     assert lower.prices["average"] < 4_000 < higher.prices["average"]
 
 
+@pytest.mark.slow
 def test_the_preview_runs_the_sellers_own_terms_and_scales_a_large_sale():
     terms = opening_terms({"stock": 10**5, "buyers": 10**7, "usual_price": 40, "policy": "fixed", "price": 10})
     higher = preview(terms, 0).crowds[-1]

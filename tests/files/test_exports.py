@@ -167,6 +167,7 @@ EXPORTS = {
 
 
 @pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.process
 def test_an_export_is_counted_rightly_and_replayed_in_full(saved, name):
     content, expected = EXPORTS[name]
     assert counts(saved(content)) == expected
@@ -184,6 +185,7 @@ ROWS = st.tuples(
 
 @settings(max_examples=400)
 @given(st.lists(ROWS, min_size=1, max_size=14))
+@pytest.mark.slow
 def test_at_one_price_a_replay_sells_and_earns_what_inspect_counts(saved, steps):
     times = [sum(step[0] for step in steps[: number + 1]) for number in range(len(steps))]
     path = saved(log("event sku user qty price", *([at, *step[1:], 4] for at, step in zip(times, steps, strict=True))))
@@ -232,11 +234,13 @@ def test_columns_can_be_given_by_number(saved, above):
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "xlsx",
 )
+@pytest.mark.process
 def test_a_doubt_is_named(saved, content, cause):
     with pytest.raises(InvalidInput, match=cause):
         inspected(saved(content))
 
 
+@pytest.mark.process
 def test_flags_settle_the_kind_of_rows_the_currency_and_the_sheet(saved):
     path = saved(as_xlsx(A=[["time", "sku", "price"], [T0, "a", 1]], B=[["time", "sku", "price"], [T0, "b", "5 kr"]]))
     assert counts(path, sheet="b", rows_are="buy", currency="NOK") == [0, 1, 1, {"NOK": "5.00"}, 0]

@@ -68,6 +68,7 @@ TOO_MUCH = {
     [(cause, make) for cause, makers in TOO_MUCH.items() for make in makers],
     ids=lambda it: str(it)[:20] if isinstance(it, str) else "",
 )
+@pytest.mark.process
 def test_a_file_beyond_a_limit_is_refused(saved, cause, make):
     with pytest.raises(InvalidInput, match=cause):
         inspected(saved(make()))
@@ -145,5 +146,6 @@ def fuzz(folder, seed, rounds, binary_rounds):
     return read
 
 
+@pytest.mark.slow
 def test_damaged_files_end_in_a_result_or_a_clear_error(tmp_path):
     assert fuzz(tmp_path, seed=0, rounds=600, binary_rounds=6) > 200

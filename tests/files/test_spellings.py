@@ -169,6 +169,7 @@ def test_every_compression(saved, tmp_path, pack):
     assert_catalogue(tmp_path, pack(as_csv(catalogue_rows()).encode()))
 
 
+@pytest.mark.process
 def test_a_workbook_and_parquet_with_typed_cells(saved, tmp_path):
     def without_zone(moment):
         return moment.replace(tzinfo=None)

@@ -13,6 +13,7 @@ def test_a_missing_java_says_what_to_install(monkeypatch):
         kafka_broker.find_java()
 
 
+@pytest.mark.process
 def test_a_failed_download_says_what_to_do_and_leaves_nothing(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr(

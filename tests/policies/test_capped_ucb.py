@@ -30,6 +30,7 @@ def by_the_formula(prices, offers, sales, stock, buyers, alpha):
     overrides=st.fixed_dictionaries({}, optional={"delta": st.floats(0.02, 0.6), "alpha": st.floats(0.01, 8)}),
     seed=st.integers(0, 2**32),
 )
+@pytest.mark.slow
 def test_the_fast_choice_is_the_highest_index(stock, buyers, overrides, seed):
     catalog = opened(policy="capped-ucb-paper", stock=stock, buyers=buyers, max_price=500, **overrides)
     chooser, rng = catalog.sales["p"].policy, np.random.default_rng(seed)

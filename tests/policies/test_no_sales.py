@@ -47,6 +47,7 @@ def sale_with_outage(outage, how, **terms):
     ],
     ids=["silence", "dropped carts", "failed charges"],
 )
+@pytest.mark.slow
 def test_after_an_outage_at_the_start_it_still_beats_the_usual_price(policy, how, terms):
     sale = sale_with_outage(range(1_000), how, policy=policy, **terms).summary()
     assert float(sale["revenue"]) > 15_000

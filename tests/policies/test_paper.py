@@ -77,6 +77,7 @@ def test_the_product_offers_the_papers_prices(stock, buyers, delta, top_value):
 
 @sales
 @pytest.mark.skipif(not shutil.which("cc"), reason="the fast runner needs a C compiler")
+@pytest.mark.process
 def test_the_fast_runner_offers_the_products_prices(stock, buyers, delta, top_value, monkeypatch):
     monkeypatch.setattr(paper_sale, "BATCH", 700)
     terms, ranks = terms_of(stock, buyers, delta), np.random.default_rng(2).random(buyers).tolist()

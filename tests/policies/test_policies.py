@@ -27,6 +27,7 @@ def mean_revenue(delay_s=0, runs=6, **terms):
 
 
 @pytest.mark.parametrize("delay_s", [0, 40])
+@pytest.mark.slow
 def test_adaptive_earns_nearly_what_a_clairvoyant_would(delay_s):
     assert mean_revenue(delay_s) > 0.95 * clairvoyant(DEMAND, opening_terms(TERMS), 2_000)
 
@@ -42,6 +43,7 @@ def test_the_stated_probability_is_the_real_one():
     assert {price: count / 2_000 for price, count in drawn.items()} == pytest.approx(stated, abs=0.025)
 
 
+@pytest.mark.slow
 def test_adaptive_gives_the_same_prices_however_events_are_batched():
     values = DEMAND.draw(np.random.default_rng(1), 1_500)
 
@@ -64,6 +66,7 @@ def test_adaptive_gives_the_same_prices_however_events_are_batched():
 
 @pytest.mark.parametrize("policy", ["adaptive", "capped-ucb"])
 @pytest.mark.parametrize("guess", [700, 6_000, None])
+@pytest.mark.slow
 def test_with_an_end_the_guess_of_buyers_hardly_matters(policy, guess):
     assert mean_revenue(policy=policy, buyers=guess, ends_at=2_000) > 0.95 * mean_revenue(policy=policy)
 

@@ -98,6 +98,7 @@ def test_a_new_bound_moves_the_public_price_at_once(policy):
 
 
 @pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.slow
 def test_what_an_unsold_item_is_worth_raises_the_price_of_plentiful_stock(policy):
     def middle_price(**terms):
         prices = []

@@ -85,6 +85,7 @@ ENUM = "enum Choice { CAPPED_UCB = 0; }"
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
+@pytest.mark.process
 def test_a_value_that_protobuf_loses_is_not_replaced_by_a_default(registry, read, topic, schema, rest, reason):
     with pytest.raises(InvalidInput, match=reason):
         read(topic, registry.add(schema, "PROTOBUF") + b"\0\n\x03hat\x12\x01a" + rest)
@@ -96,6 +97,7 @@ def test_money_with_a_currency_of_its_own_is_refused(shop, read):
         opening_terms(read("commands", shop.protobuf("commands", admin)).terms)
 
 
+@pytest.mark.process
 def test_a_registry_that_gives_only_text(registry, read):
     registry.fails_to_compile = True
     registry.add(COMMON, "PROTOBUF", subject="a/common")
@@ -105,6 +107,7 @@ def test_a_registry_that_gives_only_text(registry, read):
     assert read("purchases", frame + indexes + step) == Purchase("hat", "a", "cancel", 2)
 
 
+@pytest.mark.process
 def test_confluents_own_files_need_no_reference(registry, read):
     text = """syntax = "proto3"; import "confluent/meta.proto"; import "confluent/type/decimal.proto";
         message Update { string product_id = 1; string action = 2;
@@ -132,6 +135,7 @@ def test_a_bad_record_names_its_cause(shop, read, payload, reason):
         read("purchases", frame + payload)
 
 
+@pytest.mark.process
 def test_a_schema_that_does_not_compile_names_its_cause(registry, read):
     with pytest.raises(InvalidInput, match=r"cannot be used: protoc says .*common.proto"):
         read("arrivals", registry.add(EVENTS, "PROTOBUF") + b"\0")
@@ -139,6 +143,7 @@ def test_a_schema_that_does_not_compile_names_its_cause(registry, read):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=300)
 @given(st.binary(max_size=30))
+@pytest.mark.process
 def test_any_bytes_give_a_command_or_a_reason(registry, read, noise):
     frame = registry.add((SHIPPED / "commands.proto").read_text(), "PROTOBUF")
     try:

@@ -2,6 +2,8 @@ import asyncio
 import time
 from types import SimpleNamespace
 
+import pytest
+
 from sellthrough.agent.partition.schema_wait import SchemaWait
 from sellthrough.streams.inbox import Batch
 from sellthrough.streams.registry.address import RegistryAddress
@@ -34,6 +36,7 @@ async def test_the_waits_for_a_backlogs_unknown_ids_do_not_add_up(registry):
     assert registry.requests.count("/schemas/ids/2") == 1
 
 
+@pytest.mark.slow
 async def test_a_registry_that_was_away_gets_the_whole_wait_again(registry):
     waiter = Waiter(registry)
     await waiter.seconds_for(1)
@@ -46,6 +49,7 @@ async def test_a_registry_that_was_away_gets_the_whole_wait_again(registry):
     assert time.monotonic() - back >= WAIT_S
 
 
+@pytest.mark.slow
 async def test_a_schema_that_came_late_does_not_cut_short_the_wait_for_another(registry):
     waiter = Waiter(registry)
     asyncio.get_running_loop().call_later(0.1, lambda: registry.add("{}", "JSON", id=1))
@@ -54,6 +58,7 @@ async def test_a_schema_that_came_late_does_not_cut_short_the_wait_for_another(r
     assert await waiter.seconds_for(2) >= WAIT_S
 
 
+@pytest.mark.slow
 async def test_the_wait_ends_although_every_other_request_fails(registry):
     answer = registry.answer
 

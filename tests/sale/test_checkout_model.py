@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from typing import get_args
 
+import pytest
 from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
@@ -205,6 +206,11 @@ class Checkouts(RuleBasedStateMachine):
         assert ledger == self.twin.catalog.sales["p"].ledger
 
 
+def test_a_few_random_checkouts_get_the_answers_of_the_model():
+    run_state_machine_as_test(seed(2)(Checkouts), settings=settings(max_examples=40, stateful_step_count=30))
+
+
+@pytest.mark.slow
 def test_random_checkouts_get_the_answers_of_the_model_and_reach_every_status():
     reached.clear()
     run_state_machine_as_test(seed(1)(Checkouts), settings=settings(max_examples=500, stateful_step_count=30))

@@ -61,6 +61,7 @@ anything = st.recursive(
 
 
 @given(st.dictionaries(st.sampled_from(TERM_NAMES), anything, max_size=2))
+@pytest.mark.slow
 def test_any_terms_are_applied_or_refused_and_can_be_journaled(terms):
     catalog, sound = Catalog(0), {"product_id": "p", "stock": 5, "buyers": 50, "max_price": 10}
     for document in (sound | terms | {"action": "open"}, {"product_id": "p", "action": "update"} | terms):

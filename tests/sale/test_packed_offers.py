@@ -75,6 +75,7 @@ def quiet_shop_event(rng, arrivals, terms):
 
 
 @pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.slow
 def test_small_batches_and_restarts_change_no_answer(restarts):
     terms = {"hat": TERMS | {"max_quantity": 2}, "cap": TERMS | PRODUCTS["cap"] | {"cart_ttl": 3, "offer_ttl": 6}}
     for seed in range(40):

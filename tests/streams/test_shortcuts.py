@@ -3,6 +3,7 @@
 import asyncio
 
 import msgspec
+import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +17,7 @@ texts = st.sampled_from(["p", "é\n", '","status":"x']) | st.text(min_size=1)
 
 
 @given(st.lists(st.tuples(texts, texts, st.integers(0, 2), st.sampled_from([1.0, 0.25])), max_size=30))
+@pytest.mark.slow
 def test_offers_from_shared_parts_are_those_encoded_one_by_one(rows):
     offers = [
         OfferState(
