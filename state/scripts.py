@@ -67,8 +67,8 @@ return 1
 
 _AT_TOKEN = "if redis.call('HGET', KEYS[1], 'token') ~= ARGV[2] then return 0 end\n"
 
-# ARGV: owner, token.
-CHECK = _START + FENCE + _AT_TOKEN + "return 1"
+# ARGV: owner, token. It also fails if a table has gone since, so that none is taken for empty.
+CHECK = _START + FENCE + _AT_TOKEN + "return redis.call('HGET', KEYS[1], 'sizes') == sizes() and 1 or 0"
 
 # ARGV: owner, token, the journal's end.
 SEAL = _START + FENCE + _AT_TOKEN + "redis.call('HSET', KEYS[1], 'outbox', '', 'sealed', ARGV[3])\nreturn 1"
