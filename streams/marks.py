@@ -2,8 +2,7 @@
 
 from zlib import crc32
 
-from aiokafka import TopicPartition
-
+from sellthrough.kafka import TopicPartition
 from sellthrough.state.formats import Mark
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.shortcuts import Record

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from aiokafka import TopicPartition
-
 from sellthrough.agent.recovery.data_loss import LossPolicy
+from sellthrough.kafka import TopicPartition
 from sellthrough.state.formats import Progress
 from sellthrough.streams.inbox import SOURCES
 from sellthrough.streams.marks import find_mark, likely_first_unread, mark_of

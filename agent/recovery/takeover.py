@@ -1,13 +1,7 @@
 """Taking over a partition: make Redis agree with the journal, and finish the last owner's last commit.
 
-| Redis, against the journal's last entry | what happened                          | what is done            |
-|-----------------------------------------|----------------------------------------|-------------------------|
-| the same                                | a hand-over, or a crash after step 2   | resend the outbox       |
-| one commit ahead                        | a crash between steps 1 and 2          | journal it, then resend |
-| empty, behind or on another branch      | wiped, rolled back or failed over      | rebuild it              |
-| further ahead                           | the journal lost entries               | stop                    |
-
-It also stops if the journal or an input is a copy with other offsets, or an answer was given that neither knows.
+`decide` says what to do, and `Recovery` does it. That also stops if the journal or an input is a copy with other
+offsets, or if an answer was given that neither Redis nor the journal knows.
 """
 
 import asyncio
@@ -15,6 +9,7 @@ import logging
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 
 from sellthrough.agent.clock import Clock
 from sellthrough.agent.partition.commit import Committer, outputs_of, publish
@@ -31,6 +26,29 @@ from sellthrough.streams.last_answers import Answers, last_answers, missing_from
 from sellthrough.streams.reader import Reader
 
 log = logging.getLogger("sellthrough")
+
+
+class Outcome(Enum):
+    RESEND = "Redis is at the journal's last entry: a hand-over, or a crash after step 2 of a commit"
+    JOURNAL_AND_RESEND = "Redis is one commit ahead: a crash between steps 1 and 2"
+    REBUILD = "Redis is empty, behind or on another branch: it was wiped, rolled back or failed over"
+    BEGIN = "nothing was ever committed"
+    GAP = "the journal has lost entries"
+
+
+def decide(head: Head | None, last_entry: JournalHeader | None, span: range, was_answered: bool) -> Outcome:
+    """From Redis's last commit, the journal's last whole entry and its offsets, and whether any answer is out."""
+    if last_entry is None:
+        if head and head.sealed == span.stop:  # the journal was emptied, and has not grown since
+            return Outcome.RESEND
+        is_new = span.start == 0 and not (head and head.seq) and not was_answered
+        return Outcome.BEGIN if is_new else Outcome.GAP
+    if head and head.previous == last_entry.token and head.outbox:
+        return Outcome.JOURNAL_AND_RESEND
+    if head and head.token == last_entry.token:
+        return Outcome.RESEND
+    redis_knows_more = head and (head.seq > last_entry.seq + 1 or (head.sealed or 0) > span.stop)
+    return Outcome.GAP if redis_knows_more or last_entry.base < span.start else Outcome.REBUILD
 
 
 def seq_after_a_gap(now_ms: int, known_seq: int) -> int:
@@ -68,23 +86,22 @@ class Recovery:
             raise self.losses.copied(tp.topic, sign)
         last_entry = journal_end.last_entry
         journal = JournalWriter(publisher, self.partition, span.stop, last_entry)
-        needs_snapshot, has_lost_journal = last_entry is None or last_entry.base < span.start, False
-
-        if head and last_entry and head.previous == last_entry.token and head.outbox:
+        outcome = decide(head, last_entry, span, bool(answers))
+        has_lost_journal = outcome is Outcome.GAP and head is not None
+        if outcome is Outcome.GAP:
+            seq = self._accept_gap(head, last_entry, span)
+            head = Head(seq, head.token, "", head.outbox, None) if head else None
+            head = head or await self._begin(claim, seq, inputs.first_offsets(bool(answers)))
+        elif outcome is Outcome.BEGIN:
+            head = await self._begin(claim, 0, inputs.first_offsets(was_answered=False))
+        elif head and outcome is Outcome.JOURNAL_AND_RESEND:
             await self._check_answers(answers, last_entry, span, load_entry(head.outbox))
             await journal.append(head.seq, head.token, head.outbox)
-        elif head and self._agrees(head, last_entry, span):
-            await self._check_answers(answers, last_entry, span)
-        elif last_entry and not needs_snapshot and not (head and self._has_seen_more(head, last_entry, span)):
-            await self._check_answers(answers, last_entry, span)
-            head = await self._rebuild(claim, last_entry, span)
-        elif last_entry is None and span.start == 0 and (head is None or head.seq == 0) and not answers:
-            head = await self._begin(claim, 0, inputs.first_offsets(was_answered=False))
         else:
-            self._report_gap(head, last_entry, span)
-            needs_snapshot, has_lost_journal = True, head is not None
-            seq = seq_after_a_gap(self.clock.now_ms(), max((it.seq for it in (head, last_entry) if it), default=0))
-            head = await self._carry_on(claim, head, seq, inputs, was_answered=bool(answers))
+            await self._check_answers(answers, last_entry, span)
+            if last_entry and outcome is Outcome.REBUILD:
+                head = await self._rebuild(claim, last_entry, span)
+        assert head is not None
 
         rows = await self.tables.load(self.partition)
         await claim.check(head.token)  # the rows were read in many calls
@@ -100,23 +117,13 @@ class Recovery:
         await inputs.check(progress)
         if head.outbox:
             await publish(publisher, outputs_of(publisher, self.partition, load_entry(head.outbox), copies))
-        if needs_snapshot:
+        if outcome is Outcome.GAP or last_entry is None or last_entry.base < span.start:
             await committer.snapshot(self.clock.now_ms())
         if progress != self.tables.progress[self.partition, PROGRESS] or self._has_forgotten:  # accepted once
             self.tables.progress[self.partition, PROGRESS] = progress
             await committer.commit(Entry(max([self.clock.now_ms(), *(answer.timestamp for answer in answers)])))
         await committer.seal()
         return committer
-
-    @staticmethod
-    def _agrees(head: Head, last_entry: JournalHeader | None, span: range) -> bool:
-        """A sealed head also agrees with a journal that was emptied and has not grown since."""
-        return head.token == last_entry.token if last_entry else head.sealed == span.stop
-
-    @staticmethod
-    def _has_seen_more(head: Head, last_entry: JournalHeader, span: range) -> bool:
-        """Whether Redis knows of journal records that the journal no longer has."""
-        return head.seq > last_entry.seq + 1 or (head.sealed or 0) > span.stop
 
     async def _check_answers(
         self, answers: Answers, last_entry: JournalHeader | None, span: range, outbox: Entry | None = None
@@ -135,7 +142,8 @@ class Recovery:
             )
             self._has_forgotten = True
 
-    def _report_gap(self, head: Head | None, last_entry: JournalHeader | None, span: range) -> None:
+    def _accept_gap(self, head: Head | None, last_entry: JournalHeader | None, span: range) -> int:
+        """Returns the seq to carry on from, if --accept-loss allows that."""
         in_redis = f"commit {head.seq}" if head else "nothing"
         in_journal = f"ends at commit {last_entry.seq}" if last_entry else "holds no commit"
         self.losses.lost(
@@ -144,14 +152,7 @@ class Recovery:
             "gap would be forgotten. If the topics are copies, run `sellthrough adopt`; "
             "otherwise restore the missing data"
         )
-
-    async def _carry_on(
-        self, claim: Claim, head: Head | None, seq: int, inputs: InputPositions, was_answered: bool
-    ) -> Head:
-        """With what Redis has, or else with nothing."""
-        if head:
-            return Head(seq, head.token, "", head.outbox, None)
-        return await self._begin(claim, seq, inputs.first_offsets(was_answered))
+        return seq_after_a_gap(self.clock.now_ms(), max((it.seq for it in (head, last_entry) if it), default=0))
 
     async def _rebuild(self, claim: Claim, last_entry: JournalHeader, span: range) -> Head:
         """Copy the recorded rows from the latest snapshot on. No policy runs, so a new release changes nothing."""

@@ -3,8 +3,9 @@ import time
 import pytest
 
 from tests.faults.load import FEATURES
+from tests.faults.safeguards import SAFEGUARDS
 from tests.faults.storm import Storm
-from tests.support.rig import Rig
+from tests.support.rig import Rig, until
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def test_every_fault_passes_the_audit(rig):
     assert storm.load.cart_results.keys() == {"confirmed"}
 
 
-@pytest.mark.parametrize("safeguard", ["fence", "repeat-check", "journal-check"])
+@pytest.mark.parametrize("safeguard", SAFEGUARDS)
 def test_the_audit_fails_without_a_safeguard(rig, safeguard):
     storm = Storm(rig, seed=2, without=safeguard)
     fault = {
@@ -34,4 +35,11 @@ def test_the_audit_fails_without_a_safeguard(rig, safeguard):
         "repeat-check": lambda: time.sleep(1),
         "journal-check": storm.roll_redis_back,
     }[safeguard]
-    assert "an arrival got two different offers" in storm.run([fault], wait_s=1).faults
+    storm.load.start()
+    try:
+        storm.settle()
+        fault()
+        # A worker may notice the damage and exit, so from here on nothing waits for one or asks one.
+        until(lambda: "an arrival got two different offers" in storm.audit().faults, 90)
+    finally:
+        storm.load.finish()

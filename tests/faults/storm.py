@@ -141,7 +141,7 @@ class Storm:
         self.settle()
         assert {load.answer(product, id, "buy")["status"] for product in products for id in ids(5)} == {"confirmed"}
 
-    def run(self, faults, events=0, wait_s=30):
+    def run(self, faults, events=0):
         """`faults` are names or functions."""
         self.load.start()
         try:
@@ -156,8 +156,11 @@ class Storm:
             until(lambda: self.load.sent >= events, 3_600)
         finally:
             self.load.finish()
+        return self.audit(self.workers, wait_s=30)
+
+    def audit(self, workers=(), wait_s=0):
         servers = Servers(self.rig.cluster, self.servers.redis_url)
-        return asyncio.run(audit(servers.cluster, servers.database(), [worker.http for worker in self.workers], wait_s))
+        return asyncio.run(audit(servers.cluster, servers.database(), [worker.http for worker in workers], wait_s))
 
 
 def conclude(load, faults, report):

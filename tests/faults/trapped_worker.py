@@ -3,18 +3,19 @@
 When the file named by TRAP holds "STEP SIGNAL", the worker sends itself that signal at that step.
 """
 
+import json
 import os
 import signal
 from contextlib import suppress
 from pathlib import Path
 
 from sellthrough.agent.partition import commit
-from sellthrough.agent.recovery import takeover as recovery
 from sellthrough.cli import main as cli
-from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.monitoring.audit.orders import to_ms
 from sellthrough.state import claim, scripts
-from sellthrough.streams.journal import JournalWriter
+from sellthrough.streams.entries import load_entry
 from sellthrough.streams.publisher import Publisher
+from tests.faults.safeguards import take_out
 
 STEPS = ("before-redis", "after-redis", "after-journal", "amid-publishing", "after-publishing")
 
@@ -44,24 +45,10 @@ def trap(owner, name, before=None, after=None, when=lambda *_: True):
 
 
 def decides(_, head, __):
-    return b'"offered"' in b"".join(recovery.load_entry(head.outbox).answers)
-
-
-def take_out(safeguard):
-    if safeguard == "fence":  # both halves: the owner and token in Redis, and the journal's offset
-        scripts.COMMIT = scripts.COMMIT.replace(scripts.FENCE, "").replace("then return 0 end", "then end")
-        JournalWriter._landed = lambda self, offset: setattr(self, "end", offset + 1)
-    elif safeguard == "repeat-check":
-
-        def offer_state_for(self, event, at_ms, now_ms, real=Catalog.offer_state_for):
-            if not (sale := self.sales.get(event.product_id)):
-                return real(self, event, at_ms, now_ms)
-            self.changed.add(event.product_id)
-            return sale.arrive(event, at_ms, now_ms)
-
-        Catalog.offer_state_for = offer_state_for
-    elif safeguard == "journal-check":
-        recovery.Recovery._agrees = lambda *_: True
+    """Whether the batch makes a new offer, which another worker would make differently, and not just a repeat."""
+    entry = load_entry(head.outbox)
+    offers = [json.loads(answer) for answer in entry.answers if b'"offered"' in answer]
+    return any((to_ms(offer["expires_at"]) - entry.now_ms) % 1_000 == 0 for offer in offers)  # it lasts whole seconds
 
 
 if __name__ == "__main__":
