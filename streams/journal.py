@@ -129,5 +129,9 @@ async def trim(reader: Reader, tp: TopicPartition, before_ms: int) -> None:
     first_kept = await reader.offset_at(tp, before_ms)
     last_old, _ = await read_end(reader, tp, range(span.start, span.stop if first_kept is None else first_kept))
     if last_old and last_old.base > span.start:
-        async with admin_client(reader.cluster) as admin:
-            await admin.delete_records({tp: RecordsToDelete(last_old.base)})
+        await delete_before(reader, tp, last_old.base)
+
+
+async def delete_before(reader: Reader, tp: TopicPartition, offset: int) -> None:
+    async with admin_client(reader.cluster) as admin:
+        await admin.delete_records({tp: RecordsToDelete(offset)})

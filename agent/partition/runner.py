@@ -2,8 +2,7 @@
 
 import asyncio
 import logging
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -21,6 +20,7 @@ from sellthrough.agent.services.base import OUTAGES, WorkerService, describe
 from sellthrough.agent.services.connections import Connections
 from sellthrough.agent.services.watchdog import Watchdog
 from sellthrough.agent.settings import WorkerSettings
+from sellthrough.client.cluster import Cluster
 from sellthrough.errors import shown
 from sellthrough.monitoring.checks.clocks import state_is_ahead
 from sellthrough.monitoring.stats import WorkerStats
@@ -37,9 +37,9 @@ from sellthrough.streams.reader import Reader
 
 log = logging.getLogger("sellthrough")
 
-SEAL_AFTER_S = 0.5
+SEAL_AFTER_MS = 500
 HAND_OVER_S = 5
-LOAD_SLICE_S = 0.005  # the other partitions wait for one at each step of their commits
+LOAD_SLICE_MS = 5  # the other partitions wait for one at each step of their commits
 LONGEST_PRICING_S = 1.0
 LOOK_AGAIN_AFTER_S = 1
 NO_ROOM = "Redis had no room for the rebuilt state; nothing there is answered until you raise its maxmemory"
@@ -57,6 +57,7 @@ class Context:
     watchdog: Watchdog
     clock: Clock
     loading: asyncio.Lock = field(default_factory=asyncio.Lock)
+    new_reader: Callable[[Cluster], Reader] = Reader
 
 
 class Partition(WorkerService):
@@ -122,12 +123,12 @@ class Partition(WorkerService):
         pause_s = 0.0
         while not self.should_stop:
             await self._group_settled.wait()  # during a rebalance, a claim could fence the rightful owner
-            started = time.monotonic()
+            started_ms = self._clock.elapsed_ms()
             try:
                 await self._serve(*await self._load(await self._recover()))
             except (Fenced, Overtaken, RecordTooLarge, *OUTAGES) as error:
                 # Longer than a heartbeat, by which a worker that was fenced learns whether it still has the partition.
-                pause_s = 0.4 if time.monotonic() - started > 10 else min(3.0, max(0.4, 2 * pause_s))
+                pause_s = 0.4 if self._clock.elapsed_ms() - started_ms > 10_000 else min(3.0, max(0.4, 2 * pause_s))
                 self.last_failure = NO_ROOM if isinstance(error, OutOfMemoryError) else describe(error)
                 log.warning("partition %d: %s; recovering in %.1f s", self.number, self.last_failure, pause_s)
             finally:
@@ -147,7 +148,7 @@ class Partition(WorkerService):
 
     async def _try_to_recover(self, accept_loss: bool) -> Committer:
         context, losses = self._context, LossPolicy(self.number, accept_loss)
-        async with Reader(context.settings.servers.cluster) as reader:
+        async with context.new_reader(context.settings.servers.cluster) as reader:
             recovery = Recovery(
                 self.number, context.connections, context.tables, reader, losses, context.clock, context.watchdog.beat
             )
@@ -173,12 +174,12 @@ class Partition(WorkerService):
 
     async def _in_slices(self, steps: Iterator[None]) -> None:
         async with self._context.loading:
-            yielded = time.monotonic()
+            yielded_ms = self._clock.elapsed_ms()
             for _ in steps:
-                if time.monotonic() - yielded > LOAD_SLICE_S:
+                if self._clock.elapsed_ms() - yielded_ms >= LOAD_SLICE_MS:
                     self._context.watchdog.beat()
                     await asyncio.sleep(0)
-                    yielded = time.monotonic()
+                    yielded_ms = self._clock.elapsed_ms()
 
     async def _rewind(self, committer: Committer, watermark_ms: int) -> None:
         """It is a commit like any other, so a rebuild and a replay have it too."""
@@ -193,7 +194,7 @@ class Partition(WorkerService):
         inbox = self._fetcher.open(self.number, pricer.progress.offsets, self.wake)
         self.committer, self.published, self.loaded_ms = committer, pricer.progress.offsets, self._clock.now_ms()
         self._reason_to_recover = self.last_failure = None
-        worked, latest_ms = time.monotonic(), self.loaded_ms
+        worked_ms, latest_ms = self._clock.elapsed_ms(), self.loaded_ms
         while not self.should_stop:
             if self._clock.is_in_future(latest_ms := max(latest_ms, self._clock.now_ms())):
                 raise Fenced("the worker's time was put back")  # so the stored times are looked at again
@@ -209,10 +210,10 @@ class Partition(WorkerService):
                 job = Job(pricer, committer, batch, self.read_to_ms, self.loop.create_future())
                 await self._hand_to_agent(job)
                 inbox.note_pricing_time(len(batch.order), job.pricing_s, self._pricing_allowed_s())
-                worked = time.monotonic()
+                worked_ms = self._clock.elapsed_ms()
             elif self._wants_snapshot(committer):
                 await self._snapshot(committer)
-            elif not committer.sealed and time.monotonic() - worked > SEAL_AFTER_S:
+            elif not committer.sealed and self._clock.elapsed_ms() - worked_ms > SEAL_AFTER_MS:
                 await committer.seal()
             else:
                 self._woken.clear()
@@ -246,7 +247,7 @@ class Partition(WorkerService):
     async def _trim_journal(self) -> None:
         settings = self._context.settings
         try:
-            async with Reader(settings.servers.cluster) as reader:
+            async with self._context.new_reader(settings.servers.cluster) as reader:
                 before_ms = self._clock.now_ms() - round(settings.journal_keep_s * 1000)
                 await trim(reader, reader.tp("journal", self.number), before_ms)
         except OUTAGES as error:
