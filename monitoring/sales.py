@@ -62,9 +62,9 @@ Sample = tuple[str, tuple[str, ...], float]  # family, labels, value; money is i
 
 _COUNTS = {  # by family: its attribute in the ledger
     "stock_remaining": "remaining",
-    "stock_sold": "sold",
+    "stock_sold": "stock.sold",
     "stock_held": "held",
-    "stock_reserved": "reserved",
+    "stock_reserved": "stock.in_carts",
     "stock_returned": "returned",
     "carts": "carts",
     "carts_expired": "carts_expired",

@@ -3,7 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["Client", "InvalidInput", "NoAnswer", "Offer", "Order", "Pricer", "Result", "SellthroughError", "SyncClient"]
+__all__ = [
+    "Client",
+    "InvalidInput",
+    "NoAnswer",
+    "Offer",
+    "Order",
+    "Policy",
+    "Pricer",
+    "Result",
+    "SellthroughError",
+    "SyncClient",
+]
 
 if TYPE_CHECKING:
     from sellthrough.client.async_client import Client
@@ -12,6 +23,7 @@ if TYPE_CHECKING:
     from sellthrough.errors import InvalidInput, SellthroughError
     from sellthrough.pricer import Pricer
     from sellthrough.sale.events import Offer, Result
+    from sellthrough.sale.policy import Policy
     from sellthrough.sale.remembered.order_status import Order
 else:
     # Each is loaded when it is first used: a Pricer needs no Kafka, and a command sets numpy up before it loads.
@@ -21,10 +33,11 @@ else:
         "NoAnswer": "client.transport",
         "InvalidInput": "errors",
         "SellthroughError": "errors",
+        "Policy": "sale.policy",
         "Pricer": "pricer",
         "Offer": "sale.events",
         "Result": "sale.events",
-        "Order": "sale.order_status",
+        "Order": "sale.remembered.order_status",
     }
 
     def __getattr__(name: str) -> object:

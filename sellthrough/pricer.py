@@ -11,6 +11,7 @@ from sellthrough.sale.events import Command, CommandAction, Offer, PurchaseActio
 from sellthrough.sale.events.decoding import arrival_from, purchase_from
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.policy import Policies
 from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.summary import Summary, summary
 from sellthrough.sale.terms.advice import refuse_unknown_keywords
@@ -21,6 +22,8 @@ from sellthrough.sale.times import wall_ms
 
 class Pricer:
     """Prices one product, by the same rules as the worker. Takes any term of a sale as a keyword.
+
+    `policy` is a name, or a subclass of `Policy`.
 
     `now` is in seconds, on any clock that does not go back. Left out, it is the last `now` given, or the
     system's clock if none ever was. A Pricer is not thread-safe. `starts_at` and `ends_at` are on the same clock.
@@ -34,7 +37,8 @@ class Pricer:
 
     def __init__(self, *, product_id: str | int = "product", **terms: Unpack[TermKeywords]) -> None:
         self._product_id = fields.identifier("product_id", product_id)
-        self._catalog = Catalog()
+        self._policies = Policies()
+        self._catalog = Catalog(policies=self._policies)
         self._given_ms: int | None = None
         self.warnings = self._command("open", terms).warnings or []  # about the terms that were last given
         self._ledger: Ledger = self._catalog.sales[self._product_id].ledger
@@ -135,6 +139,8 @@ class Pricer:
 
     def _command(self, action: CommandAction, terms: Mapping[str, object]) -> Result:
         refuse_unknown_keywords(terms)
+        if not isinstance(policy := terms.get("policy"), str | None):
+            terms = {**terms, "policy": self._policies.add_own(policy)}
         # Before the first offer there is no telling which clock `ends_at` is on.
         watermark_ms = self._catalog.offers.watermark_ms
         now_ms = max(self._time_ms(None), watermark_ms) if watermark_ms >= 0 else 0

@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from sellthrough.demand.forecast import forecast
+from sellthrough.demand.forecast import TRAFFIC, Forecast
+from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.sale.ledger import ForgottenSale, Ledger
+from sellthrough.sale.policy import SaleView
 from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.remembered.store import RememberedOffers
 from sellthrough.sale.rules.catalog import Catalog
@@ -48,11 +50,13 @@ class Rewind:
         ledger.commands_until_ms = [min(until_ms, now_ms + window_ms) for until_ms in ledger.commands_until_ms]
         for earlier in ledger.earlier_sales:
             self._cap(earlier, "closed_ms")
-        if ledger.marks and ledger.marks[-1][0] > now_ms:
-            ledger.marks = [mark for mark in ledger.marks if mark[0] <= now_ms]
-            forecast(ledger)
-        for name in set(ledger.__struct_fields__).difference(Ledger.__struct_fields__):
-            self._cap_saved_state(getattr(ledger, name))
+        if (traffic := TRAFFIC.open(ledger.saved)) and traffic.marks and traffic.marks[-1][0] > now_ms:
+            traffic.marks = [mark for mark in traffic.marks if mark[0] <= now_ms]
+            Forecast(SaleView(ledger), traffic).redo()
+        if observations := OBSERVATIONS.open(ledger.saved):
+            self._cap(observations, "planned_ms")
+            for cohort in observations.cohorts:
+                self._cap(cohort, "from_ms", "until_ms")
         return ledger
 
     def forgotten_sale(self, sale: ForgottenSale) -> ForgottenSale:
@@ -77,14 +81,6 @@ class Rewind:
         for name in names:
             if type(at_ms := getattr(owner, name)) is int and at_ms > self.now_ms:
                 setattr(owner, name, self.now_ms)
-
-    def _cap_saved_state(self, value: object) -> None:
-        """A policy's times are the fields named `..._ms`. A duration is far too small to be changed by this."""
-        if isinstance(value, msgspec.Struct):
-            self._cap(value, *(name for name in value.__struct_fields__ if name.endswith("_ms")))
-            value = msgspec.structs.astuple(value)
-        for part in value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ():
-            self._cap_saved_state(part)
 
 
 def rewind_catalog(catalog: Catalog, now_ms: int, watermark_ms: int) -> None:

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from sellthrough.sale.events import Event
-from sellthrough.sale.ledger import ForgottenSale, Ledger
-from sellthrough.sale.stored import StoredLedger
+from sellthrough.sale.ledger import ForgottenSale
+from sellthrough.sale.stored import load_ledger as load_ledger
 
-VERSION = 3  # `sale/migration.py` brings earlier rows up to date as they are loaded
+VERSION = 3  # `sale/stored.py` brings earlier rows up to date as they are loaded
 FIRST_TABLES = 4  # those that every format has
 PROGRESS = "progress"
 
@@ -31,7 +31,7 @@ class Mark(NamedTuple):
     checksum: int  # CRC-32 of its key and value
 
 
-class Progress(msgspec.Struct):
+class Progress(msgspec.Struct, forbid_unknown_fields=True):
     """How far a partition has read, and what it has counted beside its sales."""
 
     partitions: int  # that products have their homes on; the topics may have been given more since
@@ -55,8 +55,6 @@ class EarlyEvent(msgspec.Struct):
 
 
 dump_json = msgspec.json.Encoder().encode
-load_ledger = msgspec.json.Decoder(StoredLedger).decode
-load_ledger_without_policy = msgspec.json.Decoder(Ledger).decode  # which skips what the policy has saved
 load_progress = msgspec.json.Decoder(Progress).decode
 
 

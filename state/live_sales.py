@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from sellthrough.client.cluster import home_partition
 from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.migration import upgrade_ledger
 from sellthrough.state.database import Database
 from sellthrough.state.formats import PROGRESS, load_ledger, load_progress
 
@@ -32,6 +31,4 @@ async def read_live_sales(database: Database, products: Iterable[str]) -> LiveSa
             some = own[start : start + _PRODUCTS_PER_CALL]
             rows = await database.redis.hmget(database.key(partition, "sales"), some)
             live.ledgers.update({product: load_ledger(row) for product, row in zip(some, rows, strict=True) if row})
-    for ledger in live.ledgers.values():
-        upgrade_ledger(ledger)
     return live

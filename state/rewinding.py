@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from sellthrough.rewinding import Rewind
-from sellthrough.sale.migration import upgrade_ledger
 from sellthrough.sale.remembered.offers import dump_offers, load_offers
 from sellthrough.state.formats import PROGRESS, row_key, split_key
 from sellthrough.state.tables import PricingTables
@@ -14,8 +13,7 @@ from sellthrough.state.tables import PricingTables
 def rewind_tables(tables: PricingTables, partition: int, rewind: Rewind) -> Iterator[None]:
     """The changes wait for a commit. Yields after each row, so that a worker can keep its group session alive."""
     for product_id in tables.sales.keys_in(partition):
-        upgrade_ledger(ledger := tables.sales[partition, product_id])
-        tables.sales[partition, product_id] = rewind.ledger(product_id, ledger)
+        tables.sales[partition, product_id] = rewind.ledger(product_id, tables.sales[partition, product_id])
         yield
     for product_id in tables.forgotten_sales.keys_in(partition):
         sale = tables.forgotten_sales[partition, product_id]

@@ -9,8 +9,8 @@ from heapq import heapify, heappop, heappush
 from typing import Protocol, TypeVar
 
 from sellthrough.sale.ledger import ForgottenSale, Ledger
-from sellthrough.sale.remembered.offers import load_offers
 from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.stored import load_stored_offers
 from sellthrough.state.formats import row_key, split_key
 
 Value = TypeVar("Value")
@@ -46,7 +46,7 @@ class CatalogRows:
             catalog.forgotten[product_id] = self._forgotten[partition, product_id]
             yield
         for key in sorted(self._offers.keys_in(partition), key=split_key, reverse=True):
-            catalog.restore_offers(load_offers(self._offers[partition, key]))
+            catalog.restore_offers(load_stored_offers(self._offers[partition, key]))
             if len(remembered.unpacked) >= RESTORED_BEFORE_PACKING:
                 remembered.pack(remembered.watermark_ms)
             yield

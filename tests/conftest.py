@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from sellthrough.local.processes import free_port
 from sellthrough.local.servers import LocalServers
+from sellthrough.sale.rules.policy_runner import PolicyRunner
 from tests.support.http import TOKENS
 from tests.support.processes import processes_refused, uses_a_process
 from tests.support.rig import Rig
@@ -58,3 +59,14 @@ def shared(servers, tmp_path_factory):
 @pytest.fixture(scope="module")
 def gateway(shared):
     return shared.gateway(env=TOKENS)
+
+
+@pytest.fixture(autouse=True)
+def no_policy_fails_unseen(request, monkeypatch):
+    """A sale goes on when its policy fails, which would hide a fault in one of ours."""
+
+    def fail(self, error):
+        raise error
+
+    if not request.node.get_closest_marker("failing_policy"):
+        monkeypatch.setattr(PolicyRunner, "_set_aside", fail)

@@ -40,7 +40,6 @@ class BatchPricer:
         self._misrouted: dict[int, tuple[list[Event], list[int]]] = {}  # by home
         self._entry = Entry(0)
         self._seq = 0
-        self._revisions = current_revisions()
 
     def load(self) -> Iterator[None]:
         return self._rows.restore(self.catalog)
@@ -65,7 +64,7 @@ class BatchPricer:
     def apply(self, batch: Batch, seq: int, now_ms: int, read_to_ms: int) -> Entry:
         """`read_to_ms`: whatever reached Kafka before then, on any partition, was in an earlier batch."""
         catalog, progress = self.catalog, self.progress
-        entry = self._entry = Entry(max(now_ms, progress.watermark_ms), revisions=self._revisions)
+        entry = self._entry = Entry(max(now_ms, progress.watermark_ms))
         self._seq, self._read_to_ms = seq, read_to_ms
         inputs = [event for source in batch.records for event in self._read(source, batch)]
         timestamps = batch.timestamps
@@ -76,6 +75,7 @@ class BatchPricer:
         if self._early.events and not self.arrivals_are_held_back:
             # The watermark moves after a batch's events, and an `open` must find it moved.
             self._stop_waiting(progress.watermark_ms + self._grace_ms if self._moves_to(watermark_ms) else read_to_ms)
+        entry.revisions = current_revisions()
         entry.answers = encode_answers(self._answers)
         self._answers.clear()
         if self._moves_to(watermark_ms):

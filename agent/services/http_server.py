@@ -9,7 +9,7 @@ from sellthrough.errors import SellthroughError
 from sellthrough.monitoring.metrics import PartitionFigures, build_registry
 from sellthrough.monitoring.routes import serve
 from sellthrough.sale.ledger import Ledger
-from sellthrough.state.formats import PROGRESS, load_ledger_without_policy
+from sellthrough.state.formats import PROGRESS
 
 log = logging.getLogger("sellthrough")
 
@@ -59,7 +59,7 @@ class HttpServer(WorkerService):
                 progress = tables.progress.committed(number)[PROGRESS]
                 yield PartitionFigures(
                     number,
-                    tables.sales.committed(number, load_ledger_without_policy),
+                    tables.sales.committed(number),
                     progress.dead_letters,
                     progress.forwarded,
                     progress.unknown_products,

@@ -8,8 +8,8 @@ import typer
 from sellthrough.analysis.simulation.arrivals import SHAPES
 from sellthrough.analysis.simulation.demand import DISTRIBUTIONS
 from sellthrough.analysis.simulation.habits import Habits
-from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
+from sellthrough.sale.policy import BUILT_IN
 from sellthrough.sale.terms import Terms
 
 Distribution = Annotated[
@@ -28,7 +28,8 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a 
 Policies = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="NAMES", help=f"Repeat it, or use commas: {', '.join(POLICIES)}. [default: capped-ucb,adaptive]"
+        metavar="NAMES",
+        help=f"Repeat it, or use commas: {', '.join(BUILT_IN)}. [default: capped-ucb,adaptive]",
     ),
 ]
 

@@ -12,7 +12,7 @@ import msgspec
 
 from sellthrough.client.cluster import DEFAULT_PREFIX, INPUTS
 from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, OfferStatus, Purchase, Result
-from sellthrough.sale.migration import LATER_RESULT_FIELDS
+from sellthrough.sale.stored import LATER_RESULT_FIELDS
 from sellthrough.sale.terms.kinds import NUMBER_SCHEMA
 from sellthrough.sale.terms.reading import TERMS
 
@@ -26,7 +26,6 @@ TYPES = {
 }
 _TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {
     "add_stock": NUMBER_SCHEMA,
-    "policy": {"type": "string", "description": "The name of a policy that the workers have."},
 }
 _DESCRIPTIONS = {
     "purchases": {

@@ -8,8 +8,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sellthrough.demand.evidence import gather_evidence
-from sellthrough.demand.observations import OBSERVATIONS, Observations
+from sellthrough.demand.evidence import catch_up, gather_evidence
+from sellthrough.demand.forecast import Forecast
+from sellthrough.demand.observations import OBSERVATIONS, Cohort, Observations
 from sellthrough.sale.ledger import Ledger
 
 MOST_PRICES = 64  # beyond so many, neighbouring prices are counted as one
@@ -31,6 +32,8 @@ class Answers:
     order_size: float  # of a paid order
     kept_share: float  # of the price of the items sold: what was not refunded without taking them back
     offers_discounted: int  # they are not in `prices`
+    forecast: Forecast
+    cohorts: list[Cohort]  # none under a policy that does not time its visitors
 
     @property
     def offers(self) -> float:
@@ -56,10 +59,11 @@ class Answers:
 
 
 def read_answers(ledger: Ledger) -> Answers:
-    """It changes the ledger, as making a plan does, so give it a copy."""
+    """The ledger is left as it was."""
     without_offer = ledger.seen - sum(tally.offers for tally in ledger.tallies.values())
-    observations = OBSERVATIONS.of(ledger)
-    evidence = gather_evidence(ledger, observations or Observations.from_tallies(ledger))
+    forecast, observations = Forecast.of(ledger), OBSERVATIONS.copy_from(ledger.saved)
+    observed = observations or Observations.from_tallies(forecast.sale)
+    evidence = gather_evidence(forecast, observed, catch_up(forecast, observed))
     pending = {price: at.pending for price, at in evidence.prices.items()} if observations else _half_of_open(ledger)
     still_open = min(1, ledger.open_offers / (sum(pending.values()) or 1))  # offers expire while nobody comes
 
@@ -82,6 +86,8 @@ def read_answers(ledger: Ledger) -> Answers:
         evidence.order_size if observations else max(1, ledger.sold / max(1, paid)),
         min(1, max(least_kept, ledger.revenue / list_price if list_price else 1)),
         sum(counts.discounted for counts in observations.prices.values()) if observations else 0,
+        forecast,
+        observations.cohorts if observations else [],
     )
 
 

@@ -1,8 +1,7 @@
 """Recognising, afterwards, a burst of visits that came from no buyers."""
 
-from sellthrough.demand.forecast import discount_visitors
+from sellthrough.demand.forecast import Forecast
 from sellthrough.demand.observations import Cohort, Observations
-from sellthrough.sale.ledger import Ledger
 
 FASTER = 8  # how many times the pace of the traffic after it
 FEWEST_VISITS = 40
@@ -13,13 +12,13 @@ def _pace(cohorts: list[Cohort]) -> float:
     return sum(cohort.size for cohort in cohorts) / (1 + cohorts[-1].until_ms - cohorts[0].from_ms)
 
 
-def discount_bursts(ledger: Ledger, observations: Observations, shares_answered: list[float]) -> bool:
+def discount_bursts(forecast: Forecast, observations: Observations, shares_answered: list[float]) -> bool:
     """Take out a burst that has had time to answer, and brought no more buyers than the usual traffic would have.
 
     Where the seller expects a launch, a crowd that buys nothing is believed: the price was too high.
     """
-    cohorts = observations.cohorts
-    if ledger.terms.traffic == "launch":
+    terms, cohorts = forecast.sale.terms, observations.cohorts
+    if terms.traffic == "launch":
         return False
     first_recent, recent_visits = len(cohorts), 0
     while first_recent and recent_visits < _FEWEST_FOR_A_PACE:
@@ -46,11 +45,11 @@ def discount_bursts(ledger: Ledger, observations: Observations, shares_answered:
     before_end, after_end = _pace(burst[-2:][:1]), _pace([cohorts[fast[-1] + 1]])
     if visits < FEWEST_VISITS or before_end < _pace(burst) / 2 or after_end > before_end / FASTER:
         return False
-    needed_rate = min(1, ledger.terms.stock / (ledger.forecast or ledger.terms.buyers or visits))
+    needed_rate = min(1, terms.stock / (forecast.traffic.in_all or terms.buyers or visits))
     usual_buyers = needed_rate * usual_pace * sum(cohort.until_ms - cohort.from_ms for cohort in burst)
     if wanted > 2 + 2 * usual_buyers or wanted + 2 > needed_rate * visits / 2:
         return False
     observations.discount(burst)
-    discount_visitors(ledger, burst[0].from_ms, burst[-1].until_ms, visits)
-    observations.starts_afresh |= ledger.terms.price_interval_ms is None  # the crawler drove the price down
+    forecast.discount(burst[0].from_ms, burst[-1].until_ms, visits)
+    observations.starts_afresh |= terms.price_interval_ms is None  # the crawler drove the price down
     return True

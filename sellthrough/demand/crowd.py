@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from msgspec.structs import replace
 
 from sellthrough.arrays import Floats
-from sellthrough.demand.forecast import forecast, scenarios_of_buyers_left
-from sellthrough.demand.observations import OBSERVATIONS
+from sellthrough.demand.answers import Answers
+from sellthrough.demand.forecast import Forecast
 from sellthrough.sale.ledger import Ledger
 
 _SURPRISE_FREEDOM = 3  # of Student's t: traffic surprises more often than its forecast allows
@@ -43,33 +44,35 @@ def has_ended(ledger: Ledger) -> bool:
     return ledger.status == "closed" or (ends_ms is not None and ledger.clock_ms >= ends_ms)
 
 
-def arrivals_so_far(ledger: Ledger, on_system_clock: bool) -> list[tuple[int, int]]:
+def arrivals_so_far(ledger: Ledger, answers: Answers, on_system_clock: bool) -> list[tuple[int, int]]:
     """Rising times, each with the visitors who had come by then. Empty where the sale has not timed them."""
-    earlier, observations = ledger.marks, OBSERVATIONS.of(ledger)
-    if not earlier and observations:
-        visitors = ledger.visitors
-        for cohort in reversed(observations.cohorts):
+    earlier, forecast = answers.forecast.traffic.marks, answers.forecast
+    if not earlier:
+        visitors = forecast.visitors
+        for cohort in reversed(answers.cohorts):
             visitors -= cohort.size
             earlier = [(cohort.from_ms, max(0, visitors)), *earlier]
     if not earlier and on_system_clock:
         earlier = [(max(ledger.opened_ms, ledger.terms.starts_at_ms or 0), 0)]
     earlier = [(at_ms, visitors) for at_ms, visitors in dict(earlier).items() if at_ms < ledger.clock_ms]
-    return [*earlier, (ledger.clock_ms, ledger.visitors)] if earlier else []
+    return [*earlier, (ledger.clock_ms, forecast.visitors)] if earlier else []
 
 
-def likely_crowd(ledger: Ledger, arrivals: list[tuple[int, int]], rng: np.random.Generator, plays: int) -> Crowd | None:
-    """None where nothing says how many will come. It changes the ledger's forecast, so give it a copy."""
+def likely_crowd(
+    ledger: Ledger, forecast: Forecast, arrivals: list[tuple[int, int]], rng: np.random.Generator, plays: int
+) -> Crowd | None:
+    """None where nothing says how many will come."""
     terms, luck = ledger.terms, rng.standard_t(_SURPRISE_FREEDOM, plays)
     if has_ended(ledger):
         to_come = np.zeros(plays)
     elif terms.ends_at_ms is not None and arrivals:
-        ledger.marks = arrivals
-        forecast(ledger)
-        to_come = _between_scenarios(ledger.to_come, luck)
-    elif terms.buyers and ledger.visitors <= terms.buyers:
-        to_come = np.full(plays, float(terms.buyers - ledger.visitors))
+        forecast = Forecast(forecast.sale, replace(forecast.traffic, marks=arrivals))
+        forecast.redo()
+        to_come = _between_scenarios(forecast.traffic.to_come, luck)
+    elif terms.buyers and forecast.visitors <= terms.buyers:
+        to_come = np.full(plays, float(terms.buyers - forecast.visitors))
     elif terms.buyers:
-        to_come = scenarios_of_buyers_left(ledger)[0] * np.exp(_GUESSED_SPREAD * np.clip(luck, -5, 5))
+        to_come = forecast.scenarios()[0] * np.exp(_GUESSED_SPREAD * np.clip(luck, -5, 5))
     else:
         return None
     per_ms = _recent_pace(arrivals) * rng.lognormal(0, _PACE_SPREAD, plays) if arrivals else None

@@ -6,12 +6,12 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from sellthrough.demand.carts import share_of_open_carts_to_be_paid
+from sellthrough.demand.carts import age_carts, share_of_open_carts_to_be_paid
 from sellthrough.demand.crawlers import discount_bursts
-from sellthrough.demand.forecast import buyers_in_all, scenarios_of_buyers_left
+from sellthrough.demand.forecast import Forecast
 from sellthrough.demand.observations import Cohort, Observations
 from sellthrough.demand.outages import discount_outage, lowest_price_in_outage
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import SaleView
 from sellthrough.sale.terms import Terms
 
 MOST_COHORTS = 24
@@ -51,52 +51,60 @@ class Evidence:
         return int(max(1, min(early, in_all / 40, late)))
 
 
-def gather_evidence(ledger: Ledger, observations: Observations) -> Evidence:
-    """Close the cohort of offers since the last call, and sum up. It changes `observations`."""
+def catch_up(forecast: Forecast, observations: Observations) -> list[float]:
+    """Close the cohort of offers since the last call, and take out crawlers and outages. It changes what it is given.
+
+    Returns, for each cohort, the share of its buyers who would have answered by now.
+    """
     from sellthrough.demand.delay_model import shares_answered  # with numpy, which only plans need
 
-    terms, now_ms = ledger.terms, ledger.clock_ms
-    _close_cohort(ledger, observations)
-    order_size = (1 + observations.items + observations.carts.items) / (
-        1 + observations.orders + observations.carts.opened
-    )
-    rate_to_sell_out = min(0.5, max(1, terms.stock) / order_size / (ledger.forecast or buyers_in_all(ledger)))
+    terms, now_ms = forecast.sale.terms, forecast.sale.now_ms
+    _close_cohort(forecast.sale, observations)
+    age_carts(observations, terms.cart_lasts_ms, now_ms)
+    buyers = forecast.traffic.in_all or forecast.buyers_in_all()
+    rate_to_sell_out = min(0.5, max(1, terms.stock) / observations.order_size / buyers)
     answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
-    if discount_bursts(ledger, observations, answered) or discount_outage(observations, now_ms - terms.cart_lasts_ms):
+    if discount_bursts(forecast, observations, answered) or discount_outage(observations, now_ms - terms.cart_lasts_ms):
         answered = shares_answered(observations, terms.offer_ttl_ms, now_ms, rate_to_sell_out)
+    return answered
+
+
+def gather_evidence(forecast: Forecast, observations: Observations, answered: list[float]) -> Evidence:
+    """It only reads. `answered` is from `catch_up`."""
+    sale, order_size = forecast.sale, observations.order_size
     too_young: dict[int, float] = dict.fromkeys(observations.prices, 0)
     for cohort, share in zip(observations.cohorts, answered, strict=True):
         for price, offers in cohort.offers.items() if share < 1 else ():
             too_young[price] += offers * (1 - share)
-    cart_share = share_of_open_carts_to_be_paid(observations, terms.cart_lasts_ms, now_ms)
+    cart_share = share_of_open_carts_to_be_paid(observations)
 
     prices = {}
     for price, counts in observations.prices.items():
         offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
         pending = max(0, min(too_young[price], offers - counts.answered))
         prices[price] = PriceEvidence(offers - pending, sales, pending)
-    forecast = scenarios_of_buyers_left(ledger)
-    scenarios = [count * (forecast[0] / count) ** CAUTION for count in forecast]
-    stock, left = (ledger.remaining - cart_share * ledger.reserved) / order_size, median(scenarios)
+    buyers_left = forecast.scenarios()
+    scenarios = [count * (buyers_left[0] / count) ** CAUTION for count in buyers_left]
+    stock, left = (sale.stock_remaining - cart_share * sale.reserved) / order_size, median(scenarios)
     lowest_price = max(
-        _lowest_price(ledger, prices, min(0.5, stock / left)), lowest_price_in_outage(observations, left, STEP_DOWN)
+        _lowest_price(sale.terms, prices, min(0.5, stock / left)), lowest_price_in_outage(observations, left, STEP_DOWN)
     )
     return Evidence(
         prices,
         stock,
         order_size,
         cart_share,
-        cart_share * ledger.carts,
-        ledger.visitors,
+        cart_share * sale.carts,
+        forecast.visitors,
         left,
         scenarios,
         lowest_price,
     )
 
 
-def _close_cohort(ledger: Ledger, observations: Observations) -> None:
-    offers, cohorts, now_ms = {}, observations.cohorts, ledger.clock_ms
-    for price, tally in ledger.tallies.items():
+def _close_cohort(sale: SaleView, observations: Observations) -> None:
+    offers, cohorts, now_ms = {}, observations.cohorts, sale.now_ms
+    for price, tally in sale.tallies.items():
         counts = observations.at(price)
         if tally.offers > counts.offers:
             offers[price], counts.offers = tally.offers - counts.offers, tally.offers
@@ -106,7 +114,7 @@ def _close_cohort(ledger: Ledger, observations: Observations) -> None:
     observations.planned_ms, observations.wanted_since_plan, observations.sales_since_plan = now_ms, 0, {}
     if len(cohorts) > MOST_COHORTS:
         may_show_outage = cohorts[0].sold_nothing or cohorts[-2].sold_nothing
-        if not may_show_outage and now_ms - cohorts[0].until_ms >= ledger.terms.offer_ttl_ms:
+        if not may_show_outage and now_ms - cohorts[0].until_ms >= sale.terms.offer_ttl_ms:
             del cohorts[0]
         else:  # join the two whose ages differ least
             spreads = [
@@ -128,9 +136,9 @@ def opening_price(terms: Terms) -> float:
     return terms.usual_price_on_grid or max(OPENING_SHARE * terms.max_price, middle_of_bounds)
 
 
-def _lowest_price(ledger: Ledger, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
+def _lowest_price(terms: Terms, prices: dict[int, PriceEvidence], needed_rate: float) -> float:
     """Silence alone takes the price no lower than the opening one."""
-    lowest, offers = opening_price(ledger.terms), 0.0
+    lowest, offers = opening_price(terms), 0.0
     for price in sorted(prices):
         counts = prices[price]
         offers += counts.offers * (counts.offers / (counts.offers + counts.pending or 1)) ** 2

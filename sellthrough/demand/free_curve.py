@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sellthrough.arrays import Floats
-from sellthrough.policies.adaptive.rungs import STEP
 
+STEP = 0.025  # from one cell of prices to the next, in log price
 LEVEL_STEP = 0.1
 TOP_LEVEL = 2.6
 # By regime: a staircase, a plateau, and four slopes.
@@ -32,6 +32,10 @@ MOST_INFORMATION = 110  # from one price; more would be finer than the levels
 
 
 Seen = tuple[tuple[int, float, float], ...]  # cell, offers, sales
+
+
+def cell_of(price: int, top: int) -> int:
+    return round(math.log(top / price) / STEP)
 
 
 class _Model(NamedTuple):

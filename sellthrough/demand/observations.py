@@ -4,8 +4,7 @@ import math
 
 import msgspec
 
-from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.policy import SavedState
+from sellthrough.sale.policy import SaleView, Slot
 
 
 class PriceCounts(msgspec.Struct, array_like=True, gc=False):
@@ -63,13 +62,17 @@ class Observations(msgspec.Struct, omit_defaults=True):
     starts_afresh: bool = False  # the next price may be above the last, though nothing has sold
 
     @classmethod
-    def from_tallies(cls, ledger: Ledger) -> "Observations":
+    def from_tallies(cls, sale: SaleView) -> "Observations":
         """For a sale that has so far run under another policy, or an earlier release."""
         prices = {
             price: PriceCounts(tally.offers, answered=tally.sales, sales=tally.sales)
-            for price, tally in ledger.tallies.items()
+            for price, tally in sale.tallies.items()
         }
         return cls(prices, CartCounts(), starts_afresh=bool(prices))
+
+    @property
+    def order_size(self) -> float:
+        return (1 + self.items + self.carts.items) / (1 + self.orders + self.carts.opened)
 
     def at(self, price: int) -> PriceCounts:
         counts = self.prices.get(price)
@@ -85,14 +88,14 @@ class Observations(msgspec.Struct, omit_defaults=True):
                 self.at(price).discounted += offers
 
 
-OBSERVATIONS = SavedState("observations", Observations)
+OBSERVATIONS = Slot("observations", Observations)
 
 
 BIN_WIDTH = 0.35  # in the log of 1 + milliseconds
 BINS = 71
 
 
-def note(observations: Observations, asked_ms: int, answered_ms: int) -> None:
+def note_answer_time(observations: Observations, asked_ms: int, answered_ms: int) -> None:
     place = min(BINS - 1, int(math.log1p(max(0, answered_ms - asked_ms)) / BIN_WIDTH))
     observations.answer_times[place] = observations.answer_times.get(place, 0) + 1
     if observations.planned_ms is None or asked_ms >= observations.planned_ms:

@@ -7,14 +7,14 @@ from itertools import groupby, takewhile
 from math import log1p
 
 from sellthrough.demand.observations import Cohort, Observations
-from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.policy import OfferNews
 
 SURPRISE = 10  # a stretch is no accident if its chance is below e to the minus this
 FEWEST_OFFERS = 40
 FEWEST_UNPAID = 20  # so many carts and orders in a row, none of them paid, are no accident either
 
 
-def note_sale(observations: Observations, offer: OfferState, orders: int) -> None:
+def note_sale(observations: Observations, offer: OfferNews, orders: int) -> None:
     """Cohorts can share a millisecond. The order is then split among those that may have made its offer."""
     asked_ms, price = offer.asked_ms, offer.price
     if asked_ms is None:

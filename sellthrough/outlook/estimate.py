@@ -1,7 +1,5 @@
 """A sale's outlook: which figures can be told, and each one's interval."""
 
-from copy import deepcopy
-
 import numpy as np
 
 from sellthrough.arrays import Floats
@@ -26,10 +24,10 @@ _FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
 
 def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     """As of the sale's latest visitor. The same ledger always gives the same outlook, and is left as it was."""
-    ledger, terms = deepcopy(ledger), ledger.terms
+    terms = ledger.terms
     currency, usual_price = terms.currency, terms.usual_price
     answers = read_answers(ledger)
-    crawled = min(ledger.discounted, answers.offers_discounted)
+    crawled = min(answers.forecast.traffic.discounted, answers.offers_discounted)
     reasons: dict[str, str] = {}
     figures: Outlook = {
         "usual_price": None if usual_price is None else _money(usual_price, currency),
@@ -84,9 +82,9 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
 def crowd_and_demand(
     ledger: Ledger, answers: Answers, rng: np.random.Generator, on_system_clock: bool
 ) -> tuple[Crowd | None, Demand]:
-    """One of each for every play. It changes the ledger's forecast, so give it a copy."""
-    crowd = likely_crowd(ledger, arrivals_so_far(ledger, on_system_clock), rng, PLAYS)
-    visitors = ledger.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
+    """One of each for every play."""
+    crowd = likely_crowd(ledger, answers.forecast, arrivals_so_far(ledger, answers, on_system_clock), rng, PLAYS)
+    visitors = answers.forecast.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
     orders_to_sell_out = max(1, ledger.terms.stock) / answers.items_per_order(ledger.sold)
     return crowd, Demand(answers, ledger.terms.usual_price, orders_to_sell_out / max(1, visitors), rng, PLAYS)
 

@@ -1,6 +1,5 @@
 """What a sale has learned of its demand: the whole curve with its band, and the counts behind it."""
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +35,6 @@ class Learned:
 
 def learned_demand(ledger: Ledger) -> Learned:
     """By the same draws as the outlook's, so the two agree. The ledger is left as it was."""
-    ledger = deepcopy(ledger)
     answers = read_answers(ledger)
     if why_too_early(answers):
         return Learned(answers)

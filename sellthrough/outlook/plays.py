@@ -7,8 +7,8 @@ import numpy as np
 from sellthrough.arrays import Floats
 from sellthrough.demand.answers import Answers
 from sellthrough.demand.drawn_curves import Demand
-from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.terms.price_rules import possible_prices
 
 _PRICES_TO_CHOOSE_FROM = 32
 _STAGES = (0.3, 0.4, 0.6, 1.0)  # of the visitors then left: those who come before the price is chosen again
@@ -136,7 +136,7 @@ class Plays:
 
     def _prices_to_come(self) -> list[int]:
         terms = self._ledger.terms
-        if own := POLICIES[terms.policy].possible_prices(terms):
+        if own := possible_prices(terms):
             return sorted(own)[:: 1 + len(own) // (2 * _PRICES_TO_CHOOSE_FROM)]
         near, grid = self._answers.mean_price, terms.price_grid
         low, high = grid.nearest(near / 3), grid.nearest(near * 3)

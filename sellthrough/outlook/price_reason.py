@@ -8,10 +8,9 @@ import numpy as np
 
 from sellthrough.outlook.estimate import FEWEST_ORDERS
 from sellthrough.outlook.learned import Curve, Learned
-from sellthrough.policies import POLICIES
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import amount_text
-from sellthrough.sale.terms.price_rules import allows, nearest_allowed
+from sellthrough.sale.terms.price_rules import allows, fixed_price, nearest_allowed
 
 _ABOUT_AS_GOOD = 0.95  # of what the best price is expected to earn
 _ABOUT_ALL = 0.85  # of the stock that is left
@@ -19,9 +18,8 @@ _ABOUT_ALL = 0.85  # of the stock that is left
 
 def why_this_price(ledger: Ledger, learned: Learned) -> str:
     terms, price = ledger.terms, ledger.last_price
-    policy = POLICIES[terms.policy]
-    if not policy.learns:
-        return f"The price is {_money(ledger, policy.possible_prices(terms)[0])} because you fixed it."
+    if terms.is_fixed:
+        return f"The price is {_money(ledger, fixed_price(terms))} because you fixed it."
     start = f"your usual price of {_money(ledger, terms.usual_price)}" if terms.usual_price else None
     if price is None:
         return f"No visitor has had a price yet; the first will be {f'near {start}' if start else 'a trial'}."

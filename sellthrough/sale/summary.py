@@ -63,7 +63,7 @@ class Summary(TypedDict):
     price_step: str | None
     cancel_window: float
     earlier_sales: list[EarlierSaleFigures]
-    buyers_discounted: int  # of `buyers_seen`, those taken for a crawler
+    policy_error: str | None
     allowed_prices: list[str] | None  # the term `prices`
     usual_price: str | None
     price_ending: str | None
@@ -136,7 +136,7 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
             }
             for sale in ledger.earlier_sales
         ],
-        "buyers_discounted": ledger.discounted,
+        "policy_error": ledger.policy_error,
         "allowed_prices": written["prices"],
         "usual_price": written["usual_price"],
         "price_ending": written["price_ending"],
@@ -145,7 +145,7 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
         "unsold_value": written["unsold_value"],
         "traffic": terms.traffic,
         "repeat_window": written["repeat_window"],
-        "cancel_window_from_end": bool(terms.cancel_window_from_end),
+        "cancel_window_from_end": terms.cancel_window_from_end,
         "seed": terms.seed,
         "price": written["price"],
         "delta": written["delta"],

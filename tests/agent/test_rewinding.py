@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from sellthrough.demand.forecast import TRAFFIC
+from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.rewinding import Rewind, latest_time_ms, rewind_catalog
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.rules.catalog import Catalog
@@ -74,7 +76,8 @@ def test_counts_stay_right_and_a_replay_decides_alike(seed, ahead_ms):
     now_ms = true_ms + 1
     rewind_catalog(replay, now_ms, now_ms)
     ledger = rewind(stored, now_ms).sales["p"].ledger
-    assert max(ledger.marks[-1][0], ledger.observations.planned_ms, ledger.observations.cohorts[-1].until_ms) <= now_ms
+    traffic, observations = TRAFFIC.copy_from(ledger.saved), OBSERVATIONS.copy_from(ledger.saved)
+    assert max(traffic.marks[-1][0], observations.planned_ms, observations.cohorts[-1].until_ms) <= now_ms
     sell()
     now_ms += ahead_ms + 200_000
     advance()

@@ -9,9 +9,10 @@ from sellthrough.analysis.backtest.history import History, Visit
 from sellthrough.analysis.reports.charts import GREY, Bar
 from sellthrough.analysis.simulation.selling import Outcome
 from sellthrough.errors import InvalidInput
-from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.ledger import Tally
 from sellthrough.sale.terms.reading import opening_terms
 from tests.benchmarks.coverage import trial
+from tests.support.stored import ledger_of
 
 START_MS = 1_700_000_000_000
 VALUES = np.random.default_rng(0).uniform(0, 100, 300)
@@ -246,7 +247,7 @@ def test_each_draw_has_its_own_seed_and_a_fifth_of_untried_revenue_still_gets_an
 
     def sell_at_two_prices(terms, buyers):
         seeds.append(terms.seed)
-        return Outcome(Ledger(terms, 1, 0, tallies={5_000: Tally(9, 8), 10_000: Tally(1, 1)}))
+        return Outcome(ledger_of(terms, 1, 0, tallies={5_000: Tally(9, 8), 10_000: Tally(1, 1)}))
 
     monkeypatch.setattr("sellthrough.analysis.backtest.estimate.sell", sell_at_two_prices)
     row = row_at(logged([50], FIFTY), 50, draws=2)

@@ -23,10 +23,10 @@ from sellthrough.analysis.simulation.study import Scenario, study
 from sellthrough.errors import InvalidInput
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.revisions import current_revisions
-from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.terms.reading import opening_terms
 from tests.support.recordings import answered, opened, viewed, with_answer
 from tests.support.rig import run_cli
+from tests.support.stored import ledger_of
 
 AT_TEN = {"stock": 4, "buyers": 9, "max_price": 20, "policy": "fixed", "price": 10, "offer_ttl": 60}
 
@@ -100,7 +100,7 @@ def test_a_priced_out_reserve_becomes_a_decline_and_leaves_the_stock_to_others()
 def test_a_sale_under_way_is_opened_with_its_checkout_terms():
     checkout = {"starts_at": 5, "cart_ttl": 7, "max_cart_time": 9, "max_quantity": 2, "max_per_buyer": 3}
     terms = opening_terms(AT_TEN | checkout | {"price_step": 5})
-    line = Line(state=State({"hat": StoredLedger(terms, sale=1, opened_ms=0)}))
+    line = Line(state=State({"hat": ledger_of(terms, sale=1, opened_ms=0)}))
     assert replay(with_openings([[line]], {}, pytest.fail), False)[1]["hat"].terms == terms
 
 

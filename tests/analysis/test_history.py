@@ -38,13 +38,13 @@ def test_visits_keep_their_price_and_first_answer():
         ([viewed("b", 20, 61_000, "ann")], 1),
         ([viewed("b", None, 2_000, "ann")], 1),
         ([viewed("a", 20, 99_000)], 1),
-        ([viewed("b", 20, 61_001, "ann")], 2),
+        ([viewed("b", 20, 61_001, "ann")], 1),
         ([viewed("b", 25, 2_000, "ann")], 2),
         ([viewed("b", 20, 2_000, "bob")], 2),
         ([answered("a"), viewed("b", 20, 2_000, "ann")], 2),
     ],
 )
-def test_a_reload_of_an_open_offer_is_the_same_visit(later, visits):
+def test_a_buyer_who_sees_the_same_price_again_before_answering_is_one_visit(later, visits):
     assert len(history_of(viewed("a", 20, 1_000, "ann"), *later).visits) == visits
 
 

@@ -18,8 +18,8 @@ from sellthrough.analysis.orders import export
 from sellthrough.analysis.orders.order_book import OrderRow, order_book
 from sellthrough.analysis.orders.totals import LedgerCheck
 from sellthrough.sale.events import Arrival, Command, Purchase
-from sellthrough.sale.migration import as_in_format_1
 from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.stored import as_first_given
 
 TERMS = {"stock": 50, "policy": "fixed", "price": "19.99", "offer_ttl": 10, "repeat_window": 20, "cancel_window": 30}
 
@@ -144,7 +144,7 @@ def test_the_orders_of_a_forgotten_sale_are_kept_apart_from_the_next_ones(keeps_
 def test_a_result_of_the_first_release_is_one_item():
     shop = Shop()
     answers = shop.order("a"), shop.apply(Purchase("p", "a", "cancel"))
-    shop.results = [(2_000 + n, msgspec.json.encode(as_in_format_1(one))) for n, one in enumerate(answers * 2)]
+    shop.results = [(2_000 + n, msgspec.json.encode(as_first_given(one))) for n, one in enumerate(answers * 2)]
     rows, verdicts = shop.exported()
     assert [(row.is_refund, row.total, row.restock) for row in rows] == [(False, 1999, None), (True, 1999, True)]
     assert verdicts == ["agrees"]

@@ -11,9 +11,9 @@ from sellthrough.analysis.replay.offline import replay
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.verify import verify
 from sellthrough.errors import InvalidInput
-from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.terms.reading import opening_terms
 from tests.support.recordings import answered, opened, recorded_sale, viewed, with_answer
+from tests.support.stored import ledger_of
 
 AT_TEN = {"stock": 5, "buyers": 9, "max_price": 20, "policy": "fixed", "price": 10}
 
@@ -41,7 +41,7 @@ def test_verify_stops_at_the_first_answer_that_means_something_else(rewrite, is_
 
 
 def under_way(**ledger):
-    return Line(state=State({"hat": StoredLedger(opening_terms(AT_TEN), sale=1, opened_ms=0, **ledger)}))
+    return Line(state=State({"hat": ledger_of(opening_terms(AT_TEN), sale=1, opened_ms=0, **ledger)}))
 
 
 def test_a_recording_that_starts_during_a_sale_goes_on_from_its_state():

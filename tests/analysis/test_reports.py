@@ -16,8 +16,9 @@ from sellthrough.analysis.reports.simulation import simulation_section, verdict
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, sell
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.ledger import Tally
 from sellthrough.sale.terms.reading import opening_terms
+from tests.support.stored import ledger_of
 
 LINE = Series("line", "#112233", [(1, 2_000), (3, 4_000)])
 DOTS = Series("dots", "#445566", [(5, 600), (7, 800)], radii=[1, 3])
@@ -160,7 +161,7 @@ def test_a_page_shows_titles_cells_and_notes_as_text():
 
 def test_a_dot_grows_with_its_offers_and_a_run_without_offers_has_no_dots():
     terms = opening_terms({"stock": 2, "buyers": 4, "max_price": 20})
-    tried = Outcome(Ledger(terms, 1, 0, tallies={500: Tally(16, 8), 900: Tally(4, 1)}))
-    examples = {"tried": tried, "idle": Outcome(Ledger(terms, 1, 0))}
+    tried = Outcome(ledger_of(terms, 1, 0, tallies={500: Tally(16, 8), 900: Tally(4, 1)}))
+    examples = {"tried": tried, "idle": Outcome(ledger_of(terms, 1, 0))}
     _, dots, no_dots = sale_charts(examples, [], Demand("one", np.ones(1)), "")[3].series
     assert (dots.points, dots.radii, no_dots.points) == ([(5, 0.5), (9, 0.25)], [9, 5], [])

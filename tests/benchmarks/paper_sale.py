@@ -11,8 +11,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from sellthrough.policies.capped_ucb import PaperCappedUCB
-from sellthrough.sale.stored import StoredLedger
+from sellthrough.sale.policy import POLICIES
+from sellthrough.sale.rules.policy_runner import PolicyRunner
 from sellthrough.sale.terms import Terms
+from tests.support.stored import ledger_of
 
 RUNG = np.dtype([(field, float) for field in ("index", "price", "sale_rate", "offers", "sales")])
 BATCH = 16_384
@@ -32,7 +34,7 @@ def _compiled_serve():
 
 
 def paper_policy(terms: Terms) -> PaperCappedUCB:
-    return PaperCappedUCB(StoredLedger(terms, sale=1, opened_ms=0))
+    return PolicyRunner("p", ledger_of(terms), POLICIES).policy
 
 
 class PaperSale:

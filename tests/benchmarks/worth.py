@@ -19,7 +19,7 @@ from sellthrough import Pricer
 from sellthrough.analysis.simulation.selling import Buyers
 from sellthrough.outlook import SummaryWithOutlook
 from sellthrough.outlook.figures import Amount, SellOut
-from tests.benchmarks.shops import POLICIES, SHOPS
+from tests.benchmarks.shops import BUILT_IN, SHOPS
 
 MOMENTS = ("halfway", "closed")
 PRICE_RULES = ("price_interval", "max_step", "price_ending")
@@ -99,7 +99,7 @@ def readings(name: str, runs: int, seed: int) -> Iterator[Reading]:
         crowd, told = shop.crowd(rng), shop.told(best_price, rng)
         unruled = {term: value for term, value in told.items() if term not in PRICE_RULES}
         usual = [Decimal(status["revenue"]) for status in run_sale(unruled | {"policy": "fixed"}, crowd).statuses]
-        for policy in POLICIES:
+        for policy in BUILT_IN:
             course = run_sale(told | {"policy": policy, "seed": run}, crowd)
             final = Decimal(course.statuses[-1]["revenue"])
             for moment, status, usual_so_far in zip(MOMENTS, course.statuses, usual, strict=True):
@@ -151,7 +151,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         in_shop = list(readings(name, flags.runs, flags.seed))
         everything += in_shop
         print(row(name, in_shop), flush=True)
-    for policy in POLICIES:
+    for policy in BUILT_IN:
         print(row(f"`{policy}`", [reading for reading in everything if reading.policy == policy]))
     print(row("all", everything))
     halfway = [reading for reading in everything if reading.moment == MOMENTS[0]]

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 from sellthrough.gateway.console.backend import SideProcess
 from sellthrough.gateway.console.estimates import Estimates
 from sellthrough.gateway.problems import Rejection
-from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.terms.reading import opening_terms
+from tests.support.stored import ledger_of
 
-LEDGER = Ledger(opening_terms({"stock": 5, "buyers": 9, "max_price": 9}), 1, 0)
+LEDGER = ledger_of(opening_terms({"stock": 5, "buyers": 9, "max_price": 9}), 1, 0)
 
 
 async def test_an_estimate_is_shared_and_renewed_only_when_old_or_when_the_seller_has_changed_the_sale():
@@ -24,7 +24,7 @@ async def test_an_estimate_is_shared_and_renewed_only_when_old_or_when_the_selle
         return estimates.get("hat", replace(LEDGER, **changes), work_out, kept_s, wait_s=5)
 
     assert await asyncio.gather(get(), get()) == [1, 1]
-    assert [await get(sold=1), await get(kept_s=0), await get(kept_s=0, sold=1)] == [1, 1, 2]
+    assert [await get(charged=1), await get(kept_s=0), await get(kept_s=0, charged=1)] == [1, 1, 2]
     assert [await get(status="paused"), await get(status="paused", opened_ms=9)] == [3, 4]
 
 

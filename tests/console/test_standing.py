@@ -1,20 +1,21 @@
 import pytest
 
+from sellthrough.demand.forecast import Traffic
 from sellthrough.gateway.console.overview import Overview
 from sellthrough.gateway.console.sale_study import course_plots
 from sellthrough.gateway.console.standing import standing_of
-from sellthrough.sale.stored import StoredLedger
+from sellthrough.sale.ledger import SavedState
 from sellthrough.sale.terms.reading import opening_terms
 from sellthrough.state.history import Point
+from tests.support.stored import ledger_of
 
 HOUR_MS = 3_600_000
+FORECAST = {"traffic": SavedState(1, Traffic(in_all=1_000))}
 
 
 def sale(terms=(), **counts):
     counts = {"offers": {"offered": 1}, "results": {"confirmed": 1}} | counts
-    return StoredLedger(
-        opening_terms({"stock": 100, "buyers": 1_000, "usual_price": 10, **dict(terms)}), 1, 0, **counts
-    )
+    return ledger_of(opening_terms({"stock": 100, "buyers": 1_000, "usual_price": 10, **dict(terms)}), 1, 0, **counts)
 
 
 @pytest.mark.parametrize(
@@ -23,13 +24,14 @@ def sale(terms=(), **counts):
         (sale(sold=52, seen=500), "Selling", "On plan", []),
         (sale(sold=30, seen=500), "Selling", "20% behind", []),
         (sale(sold=60, seen=200), "Selling", "40% ahead", ["Selling out early"]),
-        (sale({"ends_at": 72_000}, sold=60, seen=600, forecast=1_000), "Selling", "50% ahead", []),  # a launch
+        (sale({"ends_at": 72_000}, sold=60, seen=600, saved=FORECAST), "Selling", "50% ahead", []),  # a launch
         (sale(sold=100, seen=200), "Sold out", None, ["Sold out early"]),
         (sale(sold=100, seen=900), "Sold out", None, []),
         (sale(sold=50, seen=900), "Selling", "40% behind", ["Stock left near the end"]),
         (sale(seen=300, results={}), "Selling", "30% behind", ["Nobody has ordered"]),
         (sale(offers={}), "Selling", "On plan", ["No visitors yet"]),
         (sale(offers={"offered": 90, "stale": 10}), "Selling", "On plan", ["Visitors got no price"]),
+        (sale(policy_error="it raised"), "Selling", "On plan", ["The policy has failed"]),
         (sale(status="paused"), "Paused", "On plan", ["Visitors get no price"]),
         (sale({"starts_at": 72_000}, offers={}), "Not started", None, []),
         (sale({"starts_at": 72_000}, seen=5), "Not started", None, ["Stopped until its start"]),

@@ -12,7 +12,7 @@ from datetime import datetime
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from tests.support.rig import HOME, until
 
 TTL_S = 60
@@ -39,7 +39,7 @@ class Load(threading.Thread):
         super().__init__(daemon=True)
         self.rig, self.rate, self.random = rig, rate, random.Random(seed)
         self.producer = Producer(rig.config | {"enable.idempotence": True})
-        self.products = {f"{policy}/{hold}": (policy, hold) for policy in POLICIES for hold in (False, True)}
+        self.products = {f"{policy}/{hold}": (policy, hold) for policy in BUILT_IN for hold in (False, True)}
         self.sent, self.arriving, self.running = 0, True, True
         self.probes = {}  # answers for the products that the storm itself uses
         self.hold_results = Counter()  # of plain purchases of a held item

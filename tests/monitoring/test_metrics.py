@@ -7,9 +7,10 @@ from sellthrough.monitoring import scrape
 from sellthrough.monitoring.metrics import PartitionFigures, build_registry
 from sellthrough.monitoring.sales import details
 from sellthrough.monitoring.stats import Durations, WorkerStats
-from sellthrough.sale.ledger import EarlierSale, Ledger, Tally
+from sellthrough.sale.ledger import EarlierSale, Tally
 from sellthrough.sale.terms import Terms
 from tests.support.rig import ids
+from tests.support.stored import ledger_of
 
 
 def registry(ledgers, most=10_000):
@@ -18,7 +19,9 @@ def registry(ledgers, most=10_000):
 
 def ledger(number, currency="USD"):
     tallies = {100: Tally(5, 4), 200: Tally(80, 16), 300: Tally(15, 0)}
-    return Ledger(Terms(50, 400, 300, currency=currency), 1, number, sold=20, charged=3_601, seen=100, tallies=tallies)
+    return ledger_of(
+        Terms(50, 400, 300, currency=currency), 1, number, sold=20, charged=3_601, seen=100, tallies=tallies
+    )
 
 
 def test_pace_spread_and_conversion():
@@ -36,7 +39,7 @@ def earlier_sale(currency, refunded):
 
 def test_carts_returns_and_earlier_refunds_are_exported_in_their_own_currencies():
     hat = ledger(0)
-    hat.carts, hat.reserved, hat.carts_expired, hat.returned = 2, 7, 3, 4
+    hat.carts, hat.stock.in_carts, hat.carts_expired, hat.returned = 2, 7, 3, 4
     hat.earlier_sales = [earlier_sale("JPY", 500), earlier_sale("EUR", 250), earlier_sale("EUR", 100)]
     sample = registry({"hat": hat}).get_sample_value
     counts = {"carts": 2, "stock_reserved": 7, "stock_held": 7, "carts_expired_total": 3, "stock_returned_total": 4}
@@ -58,7 +61,7 @@ def test_a_status_that_has_not_occurred_is_zero(name, status):
     [(6_000, 5_000, 0), (6_000, 7_000, 0.25), (0, 6_000, 0.5), (None, 6_000, 0.5)],
 )
 def test_progress_and_pace_run_from_the_later_of_opening_and_start(starts_at_ms, now_ms, progress):
-    sale = Ledger(Terms(40, 400, 300, starts_at_ms=starts_at_ms, ends_at_ms=10_000), 1, opened_ms=2_000)
+    sale = ledger_of(Terms(40, 400, 300, starts_at_ms=starts_at_ms, ends_at_ms=10_000), 1, opened_ms=2_000)
     values = {name: value for name, _, value in details(sale, now_ms)}
     assert (values["sale_progress_ratio"], values["stock_planned"]) == (progress, 40 * progress)
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from tests.outlook.shop import TERMS, VISITORS, finished, holds, order_rate, visit
 
 FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
@@ -28,7 +28,7 @@ def halfway(**terms):
     return pricer
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 @pytest.mark.parametrize("end", [{}, {"ends_at": VISITORS}], ids=["buyers", "ends_at"])
 def test_asking_gives_the_same_outlook_and_changes_no_later_price(policy, end):
     asked = halfway(policy=policy, **end)

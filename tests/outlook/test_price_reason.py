@@ -3,8 +3,8 @@ import pytest
 from sellthrough.outlook.learned import learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Tally
-from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.terms.reading import opening_terms
+from tests.support.stored import ledger_of
 
 SHARES = {40: 0.3, 50: 0.2, 60: 0.1}  # so 40 earns most from a visitor
 
@@ -14,7 +14,7 @@ def sale(price, left, counted=SHARES, /, **terms):
     tallies = {100 * tried: Tally(2_000, round(2_000 * share)) for tried, share in counted.items()}
     sold, seen = sum(tally.sales for tally in tallies.values()), 2_000 * len(tallies)
     terms = opening_terms({"stock": sold + left, "buyers": seen + 1_000, "usual_price": 50} | terms)
-    ledger = StoredLedger(terms, 1, 0, sold=sold, seen=seen, tallies=tallies, results={"confirmed": sold})
+    ledger = ledger_of(terms, 1, 0, sold=sold, seen=seen, tallies=tallies, results={"confirmed": sold})
     ledger.last_price = price and 100 * price
     return ledger
 

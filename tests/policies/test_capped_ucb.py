@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sellthrough.policies.capped_ucb import INDEX_PLAN
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.rules.catalog import Catalog
 
@@ -33,7 +34,7 @@ def by_the_formula(prices, offers, sales, stock, buyers, alpha):
 @pytest.mark.slow
 def test_the_fast_choice_is_the_highest_index(stock, buyers, overrides, seed):
     catalog = opened(policy="capped-ucb-paper", stock=stock, buyers=buyers, max_price=500, **overrides)
-    chooser, rng = catalog.sales["p"].policy, np.random.default_rng(seed)
+    chooser, rng = catalog.sales["p"].pricing.runner.policy, np.random.default_rng(seed)
     prices, alpha = np.array(chooser.ladder), overrides.get("alpha", chooser.alpha)
     offers, sales, paying = np.zeros(len(prices)), np.zeros(len(prices)), []
     for id in map(str, range(300)):
@@ -59,7 +60,7 @@ def test_the_default_offers_the_highest_index_for_what_is_left_of_the_sale(seed)
     for number in range(1_000):
         now_ms = 60_000 * number
         price = int(100 * catalog.arrive(Arrival("p", str(number)), now_ms, now_ms).price)
-        ladder, outlook = catalog.sales["p"].policy.ladder, ledger.index_plan
+        ladder, outlook = catalog.sales["p"].pricing.runner.policy.ladder, INDEX_PLAN.open(ledger.saved)
         counts = ([offers[rung] for rung in ladder], [sales[rung] / outlook.answered.get(rung, 1) for rung in ladder])
         best = by_the_formula(np.array(ladder), *map(np.array, counts), outlook.stock, outlook.buyers, outlook.alpha)
         assert ladder.index(price) in best
@@ -71,11 +72,15 @@ def test_the_default_offers_the_highest_index_for_what_is_left_of_the_sale(seed)
 
 
 def test_the_paper_policy_has_the_proofs_constants():
-    chooser = opened(policy="capped-ucb-paper", stock=10_000, buyers=100_000, max_price=100).sales["p"].policy
+    chooser = (
+        opened(policy="capped-ucb-paper", stock=10_000, buyers=100_000, max_price=100).sales["p"].pricing.runner.policy
+    )
     delta = 10_000 ** (-1 / 3) * math.log(100_000) ** (2 / 3)
     assert chooser.alpha == pytest.approx(math.log(100_000))
     assert chooser.ladder == tuple(round(10_000 * p) for i in range(99) if (p := delta * (1 + delta) ** i) <= 1)
 
 
 def test_the_paper_ladder_has_prices_for_a_tiny_stock():
-    assert opened(policy="capped-ucb-paper", stock=1, buyers=1000, max_price=1).sales["p"].policy.ladder == (50, 75)
+    assert opened(policy="capped-ucb-paper", stock=1, buyers=1000, max_price=1).sales[
+        "p"
+    ].pricing.runner.policy.ladder == (50, 75)

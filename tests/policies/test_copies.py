@@ -7,7 +7,7 @@ import random
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 
 
 def answers(pricer, seconds):
@@ -25,7 +25,7 @@ def answers(pricer, seconds):
     return given
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 @pytest.mark.parametrize("end", [{}, {"ends_at": 320}], ids=["buyers", "ends_at"])
 @pytest.mark.parametrize(
     "copied", [copy.deepcopy, lambda pricer: pickle.loads(pickle.dumps(pricer))], ids=["deepcopy", "pickle"]
@@ -42,7 +42,7 @@ def test_a_copy_gives_the_same_answers_and_shares_nothing(policy, end, copied):
     assert original.revenue > 0
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 def test_a_deep_copy_made_before_most_prices_were_tried_learns_alike(policy):
     def prices(pricer, seconds):
         offered = []

@@ -5,12 +5,12 @@ import random
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from tests.sale.sales import answer, arrive, command
 from tests.support.stored import Stored
 
 TERMS = {"stock": 200, "buyers": 2_000, "max_price": 100}
-pytestmark = pytest.mark.parametrize("policy", POLICIES)
+pytestmark = pytest.mark.parametrize("policy", BUILT_IN)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_it_stays_inside_odd_terms(policy, bounds):
             pricer.buy(id - 3)
 
 
-@pytest.mark.parametrize("earlier", POLICIES)
+@pytest.mark.parametrize("earlier", BUILT_IN)
 def test_it_takes_over_a_running_sale_and_obeys_new_bounds_at_once(policy, earlier):
     pricer = Pricer(**TERMS, policy=earlier)
     for id in range(10):

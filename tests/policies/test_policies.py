@@ -11,6 +11,7 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.selling import Buyers, sell
 from sellthrough.analysis.simulation.study import Scenario
 from sellthrough.demand.free_curve import infer
+from sellthrough.policies.adaptive.memory import MEMORY
 from sellthrough.policies.adaptive.planning import best_mix
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.rules.catalog import Catalog
@@ -89,7 +90,7 @@ def test_adaptive_notices_a_shift(factor):
     values[3_000:] *= factor
     outcome = sell(replace(opening_terms(TERMS), stock=600, buyers=6_000), Buyers(np.arange(6_000.0), values))
     before, after = (np.median([price for at, price, _ in outcome.path if t < at < t + 800]) for t in (2_000, 4_000))
-    assert outcome.ledger.adaptive.shifts
+    assert MEMORY.open(outcome.ledger.saved).shifts
     assert after / before == pytest.approx(factor, rel=0.12)
 
 

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from tests.policies.shop import HOUR, LEARNERS, best_fixed_revenue, evenly, revenue, sell, visitors
 from tests.sale.sales import refusal
 
 TERMS = {"stock": 60, "buyers": 600, "usual_price": 100}
-every_learner = pytest.mark.parametrize("policy", [name for name, policy in POLICIES.items() if policy.learns])
+every_learner = pytest.mark.parametrize("policy", [name for name in BUILT_IN if name != "fixed"])
 
 
 def changes(shown):
@@ -135,7 +135,7 @@ def test_an_update_that_leaves_a_fixed_sale_no_price_is_refused():
     assert pricer.offer("a").price == 20
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 def test_an_update_that_leaves_only_prices_below_unsold_value_is_refused(policy):
     pricer = Pricer(stock=10, buyers=500, prices=[20, 50], unsold_value=30, policy=policy)
     assert "unsold_value 30.00 is above every price" in refusal(pricer.update, max_price=40)
@@ -155,7 +155,7 @@ def test_a_public_price_leaves_its_floor_when_everybody_buys(policy, terms):
     pricer = Pricer(stock=400, buyers=4_000, price_interval=600, policy=policy, **terms)
     crowd = [(at, 0) for at in evenly(300, 3_000)] + [(3_000 + at, 1_000) for at in evenly(300, 5 * HOUR)]
     prices = [price for _, price in sell(pricer, crowd)]
-    assert prices[-1] > min(prices) * Decimal("1.3")
+    assert min(prices) < prices[-1] >= min(min(prices) * Decimal("1.3"), Decimal("39.99"))  # or the highest allowed
 
 
 @pytest.mark.parametrize("policy", LEARNERS)

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough import Policy, Pricer
+from sellthrough.sale.policy import BUILT_IN
 from tests.sale.sales import refusal
 
 TERMS = {"stock": 100, "buyers": 400, "min_price": 5, "max_price": 9_990}
@@ -23,7 +23,7 @@ def prices_offered(pricer, ids):
     return prices
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 @pytest.mark.parametrize(
     ("currency", "step", "low", "high"),
     [("HUF", "1", "0.02", "9990"), ("CHF", "0.05", "1.02", "49.95"), ("JPY", "50", "70", "3000")],
@@ -35,7 +35,7 @@ def test_every_price_is_a_multiple_of_the_step_inside_the_bounds(policy, currenc
         assert price % Decimal(step) == 0 and Decimal(low) <= price <= Decimal(high)
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", BUILT_IN)
 def test_a_step_given_in_mid_sale_holds_at_once(policy):
     pricer = Pricer(**TERMS, policy=policy)
     prices_offered(pricer, range(100))
@@ -68,6 +68,11 @@ def test_terms_that_do_not_fit_the_step_are_refused(terms, message):
     assert refusal(Pricer, **TERMS | terms, price_step=5).startswith(message)
 
 
-def test_the_price_of_a_policy_that_ignores_the_step_is_rounded_to_it(monkeypatch):
-    monkeypatch.setattr(POLICIES["fixed"], "choose_price", lambda self: 1_234)
-    assert Pricer(**TERMS, policy="fixed", price_step="0.05").offer("a").price == Decimal("12.35")
+def test_the_price_of_a_policy_that_ignores_the_step_is_rounded_to_it():
+    class Careless(Policy):
+        name = "careless"
+
+        def choose_price(self, sale):
+            return 1_234
+
+    assert Pricer(**TERMS, policy=Careless, price_step="0.05").offer("a").price == Decimal("12.35")

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from sellthrough import Pricer
+from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.sale.events import Arrival
 from tests.policies.shop import DAY, HOUR, LEARNERS, evenly, revenue, visitors
 from tests.sale.sales import answer, command
@@ -14,6 +15,10 @@ from tests.support.stored import Stored
 pytestmark = pytest.mark.parametrize("policy", LEARNERS)
 TERMS = {"stock": 80, "buyers": 800, "max_price": 300}
 CROWDS = [visitors(evenly(800, 6 * HOUR), seed=seed) for seed in range(3)]
+
+
+def orders_learned(stored):
+    return [counts.sales for counts in OBSERVATIONS.copy_from(stored.catalog.sales["p"].ledger.saved).prices.values()]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +40,7 @@ def test_only_a_prompt_cancel_counts_as_a_failed_charge(policy, after_s, restock
     stored.catalog.arrive(Arrival("p", "a"), 0, 0)
     answer(stored.catalog, "a")
     assert answer(stored.catalog, "a", 1_000 * after_s, "cancel", restock=restock).status == "cancelled"
-    assert [counts.sales for counts in stored.catalog.sales["p"].ledger.observations.prices.values()] == [sales]
+    assert orders_learned(stored) == [sales]
 
 
 def prices_of_real_visitors(policy, meanwhile):
@@ -92,7 +97,7 @@ def test_a_second_try_that_is_paid_teaches_one_sale(policy, first_try):
         stored.catalog.arrive(Arrival("p", arrival_id, "ann"), 0, 0)
         for action in actions:
             answer(stored.catalog, arrival_id, 0, action)
-    assert [counts.sales for counts in stored.catalog.sales["p"].ledger.observations.prices.values()] == [1]
+    assert orders_learned(stored) == [1]
 
 
 @pytest.mark.parametrize("rules", [{}, {"price_interval": 300, "max_step": 0.1}])

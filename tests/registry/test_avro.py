@@ -37,7 +37,9 @@ def test_a_shops_own_record_with_nulls_enums_and_extra_fields(shop, read):
     )
     extras = {"basket": [{"sku": "x", "tags": {"a": b"\xff"}}], "never": 2**63 - 1}
     event = {"product_id": 7, "arrival_id": (id := uuid.uuid4()), "action": "CANCEL", "quantity": 2} | extras
-    assert read("purchases", shop.avro("purchases", event, schema)) == Purchase("7", str(id), "cancel", 2)
+    assert read("purchases", shop.avro("purchases", event, schema)) == Purchase(
+        "7", str(id), "cancel", 2, unknown_fields=("basket", "never")
+    )
 
 
 @pytest.mark.parametrize("unit", ["millis", "micros"])

@@ -32,7 +32,7 @@ def test_the_shipped_files_are_current():
 
 def test_they_have_every_field_and_term():
     kinds = {"arrivals": Arrival, "purchases": Purchase, "offers": Offer, "results": Result}
-    wanted = {topic: set(kind.__struct_fields__) for topic, kind in kinds.items()}
+    wanted = {topic: set(kind.__struct_fields__) - {"unknown_fields"} for topic, kind in kinds.items()}
     wanted["commands"] = {"product_id", "action", "command_id", *TERM_NAMES}
     for topic, names in wanted.items():
         assert {field["name"] for field in json.loads((SHIPPED / f"{topic}.avsc").read_text())["fields"]} == names

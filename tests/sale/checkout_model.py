@@ -107,11 +107,15 @@ class ModelSale:
 
     def has_cart(self, quote, event):
         has_renewed = any((id, status) == (event.arrival_id, "reserved") for id, _, status in quote.reserves)
-        is_as_it_stands = has_renewed or event.quantity in (None, self.in_cart(quote))
+        whole = {"reserve": event.quantity in (None, quote.cart), "buy": (event.quantity or 1) == quote.cart}
+        is_as_it_stands = event.action in whole and (has_renewed or whole[event.action])
         return event.arrival_id == quote.owner or (event.arrival_id in quote.cart_reloads and is_as_it_stands)
 
-    def buys_cart(self, event):
+    def buys_own_cart(self, event):
         quote = self.quotes[event.arrival_id]
+        ids = [attempt_id for _, attempt_id, status in quote.reserves if status == "reserved"]
+        if event.attempt_id not in (ids[-1:] if event.attempt_id else ids):
+            return False
         return event.action == "buy" and (event.quantity or 1) <= self.in_cart(quote) and self.has_cart(quote, event)
 
     def is_of_older_attempt(self, quote, event):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 from msgspec.structs import replace
 
-from sellthrough.policies import POLICIES
 from sellthrough.sale.events import Arrival, Command, Purchase, PurchaseStatus
+from sellthrough.sale.policy import BUILT_IN
 from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.times import to_ms
 from tests.sale.checkout_model import Answer, ModelSale
@@ -25,7 +25,7 @@ LIMITS = {
     "max_cart_time": st.sampled_from([14, 20]),
 }
 OPENINGS = st.fixed_dictionaries(
-    {"stock": st.sampled_from([12, 2, 4, 7, 30]), "hold": st.booleans(), "policy": st.sampled_from(list(POLICIES))},
+    {"stock": st.sampled_from([12, 2, 4, 7, 30]), "hold": st.booleans(), "policy": st.sampled_from(list(BUILT_IN))},
     optional=LIMITS | {"starts_at": st.just(1)},
 )
 CHANGES = LIMITS | {
@@ -121,7 +121,7 @@ class Checkouts(RuleBasedStateMachine):
         result, key = self.apply(event), (event.arrival_id, event.action, event.attempt_id)
         earlier = self.first_answers.get(key, {})  # by what was asked; two where a cart was bought after a refusal
         is_bought = any(answer.status == "confirmed" for answer in earlier.values())
-        if earlier and (is_bought or not self.model.buys_cart(event)):
+        if earlier and (is_bought or not self.model.buys_own_cart(event)):
             first = earlier.get((event.quantity, event.restock))
             assert result == first if first else replace(result, ignored=None) == [*earlier.values()][-1]
             reached["repeat" if first else "repeat that differs"] += 1

@@ -8,8 +8,11 @@ from statistics import median
 import msgspec
 import pytest
 
+from sellthrough import SellthroughError
+from sellthrough.compression import compress
 from sellthrough.sale.events import Event, Purchase
 from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.stored import load_stored_offers, upgraded_offer
 from sellthrough.state.formats import load_ledger
 from tests.sale.sales import answer, arrive, command, restarted
 from tests.support.stored import Stored
@@ -25,7 +28,7 @@ def upgraded():
     catalog = stored.catalog
     catalog.advance(NOW_MS)
     catalog.restore_sale("p", load_ledger(json.dumps(SAMPLE["ledger"])))
-    catalog.restore_offers(msgspec.convert(SAMPLE["offers"], list[OfferState]))
+    catalog.restore_offers(map(upgraded_offer, msgspec.convert(SAMPLE["offers"], list[OfferState])))
     catalog.changed.add("p")  # so that the next save writes everything, in the current format
     return stored
 
@@ -74,3 +77,39 @@ def test_a_sale_under_way_prices_on_from_what_it_had_learned(name):
         price: sales for price, (_, sales, _) in before["tallies"].items() if sales
     }
     assert sum(tally.offers for tally in tallies.values()) == 1_009
+
+
+@pytest.mark.parametrize("in_format_3", [False, True])
+@pytest.mark.parametrize("part", [None, "terms"])
+def test_a_field_that_would_vanish_on_saving_is_refused(in_format_3, part):
+    row = json.dumps(SAMPLE["ledger"])
+    document = json.loads(msgspec.json.encode(load_ledger(row)) if in_format_3 else row)
+    (document[part] if part else document)["colour"] = "red"
+    with pytest.raises(SellthroughError, match=r"cannot keep .*`colour`"):
+        load_ledger(json.dumps(document))
+
+
+def test_an_offer_with_more_fields_than_this_release_knows_is_refused():
+    offer = msgspec.structs.astuple(OfferState("p", "a", "offered", 0))
+    assert load_stored_offers(compress(msgspec.msgpack.encode([offer])))[0].arrival_id == "a"
+    with pytest.raises(SellthroughError, match="cannot keep"):
+        load_stored_offers(compress(msgspec.msgpack.encode([[*offer, "a later field"]])))
+
+
+def test_no_default_has_changed_since_ledgers_were_stored_without_them():
+    row = b'{"format":3,"terms":{"stock":1,"buyers":1,"max_price":9},"number":1,"opened_ms":0,"stock":{"total":1}}'
+    terms = load_ledger(row).terms
+    assert {name: value for name, value in msgspec.structs.asdict(terms).items() if value} == {
+        "stock": 1,
+        "buyers": 1,
+        "max_price": 9,
+        "min_price": 1,
+        "currency": "USD",
+        "policy": "capped-ucb",
+        "offer_ttl_ms": 300_000,
+        "repeat_window_ms": 600_000,
+        "cancel_window_ms": 30 * DAY_MS,
+        "cancel_window_from_end": True,
+        "max_quantity": 10,
+        "traffic": "steady",
+    }

@@ -49,7 +49,9 @@ def test_a_reload_neither_changes_nor_takes_away_the_cart_that_the_first_tab_is_
     sale.reserve("a", quantity=2)
     sale.offer("reload", buyer_id="ann")
     assert sale.reserve("reload", quantity=1, attempt_id="fewer").status == "already_reserved"
+    assert [sale.buy("reload").status, sale.decline("reload").status] == ["already_reserved"] * 2
     assert sale.reserve("reload", attempt_id="the same").quantity == 2
+    assert sale.decline("reload", attempt_id="the same").status == "already_reserved"
     assert sale.buy("a").quantity == 2
 
 
@@ -64,6 +66,18 @@ def test_what_is_reserved_can_be_bought_after_a_refused_buy(quantity, refusal, a
     assert (order.status, order.ignored) == ("confirmed", None)
     assert [sale.buy("a", quantity=it, attempt_id=attempt_id) for it in (quantity, 1)] == [refused, order]
     assert sale.stock_remaining == 1
+
+
+def test_a_refused_buy_that_is_delivered_again_does_not_buy_another_attempts_cart():
+    sale = pricer()
+    sale.offer("a", now=0)
+    sale.offer("rival")
+    sale.reserve("rival", quantity=2)
+    refused = sale.buy("a", attempt_id="card 1")
+    sale.decline("rival")
+    sale.reserve("a", attempt_id="card 2")
+    assert (refused.status, sale.buy("a", attempt_id="card 1")) == ("sold_out", refused)
+    assert sale.buy("a", attempt_id="card 2").status == "confirmed"
 
 
 def test_no_cart_is_given_whose_buy_would_be_taken_for_a_repeat():
@@ -81,11 +95,11 @@ def test_no_cart_is_given_whose_buy_would_be_taken_for_a_repeat():
 def test_a_recording_is_replayed_under_the_rules_that_made_it(rules, statuses):
     catalog = under_revision(rules, stock=1, hold=True)
     arrive(catalog, "a", buyer_id="ann")
-    answer(catalog, "a", quantity=11)
+    answer(catalog, "a", quantity=11, attempt_id="2")
     for attempt_id in "12":
         answer(catalog, "a", action="reserve", attempt_id=attempt_id)
     reload = arrive(catalog, "reload", buyer_id="ann")
     answer(catalog, "a", action="decline", attempt_id="1")
-    order = answer(catalog, "a", quantity=1)
+    order = answer(catalog, "a", quantity=1, attempt_id="2")
     rival = arrive(catalog, "rival")
     assert [reload.status, order.status, answer(catalog, "rival").status if rival.price else rival.status] == statuses

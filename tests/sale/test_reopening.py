@@ -4,7 +4,7 @@ import pytest
 
 from sellthrough.sale import limits
 from sellthrough.sale.events import Command
-from tests.sale.sales import TERMS, answer, arrive, command, on_sale, pricer, refusal, restarted
+from tests.sale.sales import TERMS, answer, arrive, command, on_sale, pricer, refusal, restarted, under_revision
 
 LONG_AFTER_MS = 10**7
 
@@ -70,3 +70,12 @@ def test_the_products_that_ended_first_make_room_among_the_forgotten(monkeypatch
         stored.catalog.command(Command(str(number), "open", terms=TERMS), 0)
         stored.catalog.command(Command(str(number), "close"), number)
     assert sorted(map(int, restarted(stored, LONG_AFTER_MS).forgotten)) == list(range(2, 21))
+
+
+def test_a_sale_that_ended_under_release_0_2_comes_back_paused_also_in_its_recording():
+    catalog = under_revision(3, ends_at=50)
+    catalog.advance(60_000)
+    command(catalog, "close", 60_000)
+    catalog.revisions["rules"] = 4
+    command(catalog, "update", 60_000, ends_at=900)
+    assert arrive(catalog, "a", 60_000).status == "paused"

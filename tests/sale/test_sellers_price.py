@@ -5,10 +5,10 @@ from decimal import Decimal
 import pytest
 
 from sellthrough import Pricer
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN, POLICIES
 from tests.sale.sales import arrive, command, under_revision
 
-LEARNING = [name for name, policy in POLICIES.items() if policy.learns]
+LEARNING = [name for name in BUILT_IN if name != "fixed"]
 
 
 @pytest.mark.parametrize("rules", [{}, {"price_interval": 60}, {"price_step": 1}, {"unsold_value": 2}], ids=str)
@@ -62,7 +62,7 @@ def test_the_price_stays_while_carts_hold_every_item(policy, rules):
 
 @pytest.mark.parametrize("rules", [{}, {"price_interval": "1ms"}], ids=str)
 def test_previews_before_the_first_visitor_take_one_plan_for_each_change_of_terms(monkeypatch, rules):
-    adaptive, plans = POLICIES["adaptive"], []
+    adaptive, plans = POLICIES.named("adaptive"), []
     plan = adaptive.plan
     monkeypatch.setattr(adaptive, "plan", lambda *given: plans.append(plan(*given)))
     sale = Pricer(stock=9, buyers=90, usual_price=50, policy="adaptive", **rules)

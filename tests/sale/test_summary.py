@@ -78,7 +78,7 @@ def test_a_busy_sale_reports_every_figure():
         "price_step": None,
         "cancel_window": 100,
         "earlier_sales": [],
-        "buyers_discounted": 0,
+        "policy_error": None,
         **dict.fromkeys(("allowed_prices", "usual_price", "price_ending", "price_interval", "max_step")),
         **dict.fromkeys(("unsold_value", "delta", "alpha", "prior")),
         "traffic": "steady",

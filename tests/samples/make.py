@@ -14,7 +14,7 @@ from pathlib import Path
 from confluent_kafka import Consumer, TopicPartition
 
 from sellthrough.analysis.files import recording
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state import formats
 from sellthrough.streams.topics import NAMES
@@ -107,7 +107,7 @@ def records_of(rig, name):
 def make(rig, stored_path, recording_path):
     """In the stored sample, `carts` and `orders` hold the results that made them. Each order has two items left."""
     worker = rig.worker(command=LONG_WINDOW_WORKER)
-    sales = {f"{policy}-é-{hold}": (policy, hold) for policy in POLICIES for hold in (False, True)}
+    sales = {f"{policy}-é-{hold}": (policy, hold) for policy in BUILT_IN for hold in (False, True)}
     assert {rig.home(product) for product in sales} == set(range(rig.partitions))
     standing = [open_with_earlier_sale(rig, product, *terms) for product, terms in sales.items()]
     since = rfc3339(wall_ms() + 100)

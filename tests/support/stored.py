@@ -1,6 +1,9 @@
 """A catalog that can be saved and loaded, through the stored formats but with no Redis."""
 
+from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.stock import Stock
 from sellthrough.state.formats import FORMATS
 from sellthrough.state.saving import CatalogRows
 
@@ -23,8 +26,10 @@ class TableInMemory(dict):
 
 
 class Stored:
-    def __init__(self):
-        self.catalog, self.sales, self.offers, self.seq = Catalog(0), TableInMemory("sales"), TableInMemory("offers"), 0
+    def __init__(self, policies=POLICIES):
+        self.policies = policies
+        self.catalog = Catalog(0, policies)
+        self.sales, self.offers, self.seq = TableInMemory("sales"), TableInMemory("offers"), 0
         self.forgotten = TableInMemory("forgotten_sales")
         self.rows = CatalogRows(0, self.sales, self.offers, self.forgotten)
 
@@ -33,6 +38,11 @@ class Stored:
         self.rows.save(self.catalog, self.seq, now_ms)
 
     def load(self):
-        self.catalog = Catalog(self.catalog.offers.watermark_ms)
+        self.catalog = Catalog(self.catalog.offers.watermark_ms, self.policies)
         self.rows = CatalogRows(0, self.sales, self.offers, self.forgotten)
         list(self.rows.restore(self.catalog))
+
+
+def ledger_of(terms, sale=1, opened_ms=0, sold=0, reserved=0, **counts):
+    in_offers = counts.get("open_offers", 0) * terms.hold
+    return Ledger(terms, sale, opened_ms, Stock(terms.stock, sold, reserved, in_offers), **counts)

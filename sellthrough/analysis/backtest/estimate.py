@@ -19,8 +19,7 @@ from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, prices_charged, sell
 from sellthrough.arrays import Floats
-from sellthrough.demand.free_curve import draw_curves
-from sellthrough.policies.adaptive.rungs import STEP, cell_of
+from sellthrough.demand.free_curve import STEP, cell_of, draw_curves
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import decimals, minor_per_major
 from sellthrough.sale.terms import Terms

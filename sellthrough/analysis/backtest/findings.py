@@ -11,7 +11,6 @@ from sellthrough.analysis.reports.report import Section, money, policy_bars, pri
 from sellthrough.analysis.simulation.study import terms_by_policy
 from sellthrough.analysis.wording import counted
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.kinds import write_price
@@ -35,7 +34,7 @@ def _policies(history: History, names: Sequence[str], given: Mapping[str, object
         nearest = min(max(history.terms.usual_price or 0, bounded.min_price), bounded.max_price)
         terms["usual_price"] = write_price(nearest, bounded.currency)
     policies = terms_by_policy(terms, names)
-    if "fixed" in policies and PRICE.of(policies["fixed"]) is None and usual_price is None:
+    if "fixed" in policies and policies["fixed"].price is None and usual_price is None:
         raise InvalidInput("the policy fixed needs --price")
     return policies
 

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from sellthrough.analysis.explain.history import Circumstances, OfferHistory, Step
-from sellthrough.demand.forecast import buyers_in_all
+from sellthrough.demand.forecast import Forecast
 from sellthrough.sale.events import Offer
 from sellthrough.sale.ledger import Ledger, Tally
 from sellthrough.sale.money import to_decimal, to_minor
@@ -38,7 +38,7 @@ def _nearby_prices(ledger: Ledger, offer: Offer) -> list[Document]:
 
 def _known(circumstances: Circumstances, offer: Offer) -> Document:
     ledger = circumstances.ledger
-    terms = ledger.terms
+    terms, forecast = ledger.terms, Forecast.of(ledger)
     given = {name: value for name, term in TERMS.items() if (value := term.of(terms)) is not None}
     return {
         "status": ledger.status,
@@ -47,8 +47,8 @@ def _known(circumstances: Circumstances, offer: Offer) -> Document:
         "sold": ledger.sold,
         "stock_remaining": ledger.remaining,
         "held": ledger.held,
-        "visitors": ledger.visitors,
-        "visitors_expected": buyers_in_all(ledger) if terms.buyers or ledger.marks else None,
+        "visitors": forecast.visitors,
+        "visitors_expected": forecast.buyers_in_all() if terms.buyers or forecast.traffic.marks else None,
         "last_price": None if ledger.last_price is None else str(to_decimal(ledger.last_price, terms.currency)),
         "prices": _nearby_prices(ledger, offer),
         "public_price": offer.price is not None and terms.price_interval_ms is not None,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
@@ -18,7 +18,7 @@ from sellthrough.sale.events import Event
 from sellthrough.sale.ledger import ForgottenSale
 from sellthrough.sale.limits import LATEST_SECONDS
 from sellthrough.sale.remembered.offers import OfferState
-from sellthrough.sale.stored import StoredLedger
+from sellthrough.sale.stored import load_ledger, upgraded_offer
 
 FORMAT = "sellthrough-recording"
 VERSION = 3  # earlier formats lack only fields that have defaults
@@ -34,9 +34,14 @@ class Header(msgspec.Struct):
 class State(msgspec.Struct, omit_defaults=True):
     """A piece of what a partition knew when the recording starts. Its sales come before its offers."""
 
-    sales: dict[str, StoredLedger] = msgspec.field(default_factory=dict)
+    sales: dict[str, Any] = msgspec.field(default_factory=dict)  # each a `Ledger`
     offers: list[OfferState] = msgspec.field(default_factory=list, name="tickets")
     forgotten_sales: dict[str, ForgottenSale] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """A recording has them in the format of the release that made it."""
+        self.sales = {product: load_ledger(msgspec.json.encode(ledger)) for product, ledger in self.sales.items()}
+        self.offers = list(map(upgraded_offer, self.offers))
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):

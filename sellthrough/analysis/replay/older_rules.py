@@ -10,16 +10,13 @@ Workers run today's rules alone. Each override here undoes one later change, for
 """
 
 from collections.abc import Mapping
-from copy import deepcopy
 
-from sellthrough.policies import Policy
-from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import limits
 from sellthrough.sale.events import Command, CommandAction, Purchase, Result
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.remembered.orders import Attempt, OrderState
-from sellthrough.sale.remembered.store import RememberedOffers
 from sellthrough.sale.revisions import RULES
 from sellthrough.sale.rules.catalog import Catalog
 from sellthrough.sale.rules.checkout import Checkout
@@ -40,31 +37,31 @@ class _Recorded:
 class RecordedPricing(Pricing, _Recorded):
     recorded: tuple[int, float] | None = None  # the price and probability to give, in place of the policy's
 
-    def next_price(self, policy: Policy, now_ms: int) -> tuple[int, float]:
+    def next_price(self, now_ms: int) -> tuple[int | None, float]:
         if self.recorded is None:
-            return super().next_price(policy, now_ms)
+            return super().next_price(now_ms)
         self._ledger.last_price, self._counted_other_prices = self.recorded[0], True
         return self.recorded
 
-    def price_without_learning(self, policy: Policy, now_ms: int, earlier: OfferState | None, can_buy: bool) -> int:
+    def price_without_learning(self, now_ms: int, earlier: OfferState | None, can_buy: bool) -> int | None:
         ledger, terms = self._ledger, self._ledger.terms
         if self.recorded:
             return self.recorded[0]
         if not self.is_before(4):
-            return super().price_without_learning(policy, now_ms, earlier, can_buy)
+            return super().price_without_learning(now_ms, earlier, can_buy)
         if earlier and terms.price_interval_ms is None and allows(terms, earlier.price):
             return earlier.price
-        if policy.learns and ledger.last_price and allows(terms, ledger.last_price):
+        if not terms.is_fixed and ledger.last_price and allows(terms, ledger.last_price):
             return ledger.last_price
-        price = self._within_rules(policy, self._checked(type(policy)(deepcopy(ledger))), None)
+        price = self._within_rules(self.runner.preview() or terms.max_price, None)
         if terms.price_interval_ms is not None:
             ledger.last_price, ledger.priced_ms = price, now_ms
         return price
 
-    def _within_rules(self, policy: Policy, wanted: int, last_price: int | None) -> int:
-        if self.is_before(4) and not policy.learns:
+    def _within_rules(self, wanted: int, last_price: int | None) -> int:
+        if self.is_before(4) and self._ledger.terms.is_fixed:
             return nearest_allowed(self._ledger.terms, wanted, None)
-        return super()._within_rules(policy, wanted, last_price)
+        return super()._within_rules(wanted, last_price)
 
 
 class RecordedCheckout(Checkout, _Recorded):
@@ -95,21 +92,9 @@ class RecordedCheckout(Checkout, _Recorded):
 
 
 class RecordedSale(Sale, _Recorded):
+    pricing_type, checkout_type = RecordedPricing, RecordedCheckout
     pricing: RecordedPricing
-
-    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers, revisions: dict[str, int]) -> None:
-        self.revisions = revisions
-        super().__init__(product_id, ledger, offers)
-
-    def _new_pricing(self) -> Pricing:
-        pricing = RecordedPricing(self.product_id, self.ledger)
-        pricing.revisions = self.revisions
-        return pricing
-
-    def _new_checkout(self) -> Checkout:
-        checkout = RecordedCheckout(self.ledger, self._offers, self)
-        checkout.revisions = self.revisions
-        return checkout
+    checkout: RecordedCheckout
 
     def _counts_visitors_who_cannot_buy(self) -> bool:
         return self.is_before(4)
@@ -122,9 +107,15 @@ class RecordedSale(Sale, _Recorded):
         if not self.is_before(4):
             return super().command(action, given, at_ms, now_ms)
         terms = self.ledger.terms
-        if str(given.get("policy")).strip().lower() == "fixed" and (earlier_price := PRICE.of(terms)):
+        if str(given.get("policy")).strip().lower() == "fixed" and (earlier_price := terms.price):
             given = {"price": write_price(earlier_price, terms.currency), **given}
         super().command(action, given, now_ms, now_ms)
+        self.ledger.status_before_end = "paused"  # as it is loaded from format 2
+
+    def end_if_past(self, now_ms: int) -> None:
+        super().end_if_past(now_ms)
+        if self.is_before(4):
+            self.ledger.status_before_end = "paused"
 
 
 class RecordedCatalog(Catalog, _Recorded):
@@ -141,7 +132,9 @@ class RecordedCatalog(Catalog, _Recorded):
             self._remember_command(sale.ledger, event, recorded, now_ms)
 
     def _new_sale(self, product_id: str, ledger: Ledger) -> Sale:
-        return RecordedSale(product_id, ledger, self.offers, self.revisions)
+        sale = RecordedSale(product_id, ledger, self.offers, POLICIES)
+        sale.revisions = sale.pricing.revisions = sale.checkout.revisions = self.revisions
+        return sale
 
     def _keep_attempt(self, offer: OfferState, order: OrderState, event: Purchase, attempt: Attempt) -> None:
         if self.is_before(4):

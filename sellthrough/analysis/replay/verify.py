@@ -13,8 +13,10 @@ from sellthrough.analysis.replay.preparing import read_answer
 from sellthrough.rewinding import rewind_catalog
 from sellthrough.sale.events import Arrival, Command, Result
 from sellthrough.sale.money import to_minor
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.revisions import RULES_REVISION
 from sellthrough.sale.rules.catalog import Catalog
+from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.price_rules import allows
 
 
@@ -60,6 +62,13 @@ def _is_refusal(answer: msgspec.Raw) -> bool:
     return bool(answer) and read_answer(answer).status == "refused"
 
 
+def _oldest_revision_alike(terms: Terms) -> int:
+    """The first revision of the policy that chose the same prices as today's, on these terms."""
+    if terms.policy == "capped-ucb-paper" and terms.ends_at_ms is None:  # only its forecast has changed
+        return 1
+    return POLICIES.revisions.get(terms.policy, 1)
+
+
 class OlderPrices:
     """Takes the recorded prices for sales that an older revision of their policy has priced.
 
@@ -76,9 +85,9 @@ class OlderPrices:
             return
         sale.pricing.recorded = None
         terms, key = sale.ledger.terms, (sale.product_id, sale.ledger.opened_ms)
-        if catalog.revisions.get(terms.policy, 1) < sale.policy.oldest_revision_alike(terms):
+        if catalog.revisions.get(terms.policy, 1) < _oldest_revision_alike(terms):
             self._sales.add(key)
-        if key in self._sales and sale.policy.learns and type(line.event) is Arrival and line.answer:
+        if key in self._sales and not terms.is_fixed and type(line.event) is Arrival and line.answer:
             offer = _read_offer(line.answer)
             if offer.price is not None:
                 self.taken[terms.policy] += 1

@@ -7,7 +7,6 @@ from sellthrough.analysis.reports.charts import GREY, Bar
 from sellthrough.analysis.reports.report import Section, money, policy_bars, prices_table, sale_charts
 from sellthrough.analysis.simulation.selling import Outcome
 from sellthrough.analysis.simulation.study import Scenario
-from sellthrough.policies.fixed import PRICE
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.times import duration_text
 
@@ -109,7 +108,7 @@ def simulation_section(figures: Mapping[str, Any], examples: Mapping[str, Outcom
             "clairvoyant reprices after every buyer, and the auction has all buyers at once."
         ]
     if "fixed" in examples:
-        price = (PRICE.of(examples["fixed"].ledger.terms) or 0) / minor_per_major(currency)
+        price = (examples["fixed"].ledger.terms.price or 0) / minor_per_major(currency)
         notes.append(f"The policy fixed offered {money(price, currency)}.")
     revenue = policy_bars(figures["policies"])
     if usual:

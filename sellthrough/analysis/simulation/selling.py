@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from sellthrough.analysis.simulation.habits import Orders
 from sellthrough.arrays import Floats
+from sellthrough.errors import SellthroughError
 from sellthrough.sale.events import Arrival, Purchase
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.rules.catalog import Catalog
-from sellthrough.sale.stored import StoredLedger
 from sellthrough.sale.terms import Terms
 
 PATH_POINTS = 500
@@ -112,7 +112,7 @@ def at_usual_price(terms: Terms) -> Terms:
 def sell(terms: Terms, buyers: Buyers) -> Outcome:
     """Run one sale. Each buyer buys if the offered price is at most their value."""
     catalog, unit = Catalog(0), minor_per_major(terms.currency)
-    sale = catalog.restore_sale("p", StoredLedger(terms, sale=1, opened_ms=0))
+    sale = catalog.restore_sale("p", Ledger.opening(terms))
     checkouts = _Checkouts(catalog, buyers.orders)
     outcome, ledger = Outcome(sale.ledger, items_by_price=checkouts.items_by_price), sale.ledger
     times_ms: Sequence[int] = np.rint(1000 * buyers.times_s).astype(np.int64).tolist()
@@ -135,4 +135,6 @@ def sell(terms: Terms, buyers: Buyers) -> Outcome:
         elif price and not waits_ms:
             catalog.purchase(Purchase("p", str(number), "decline"), now_ms)
     checkouts.go_on_until(float("inf"))
+    if ledger.policy_error:  # the usual price's earnings must not pass for the policy's
+        raise SellthroughError(ledger.policy_error.rpartition(". The sale ")[0])
     return outcome

@@ -22,10 +22,9 @@ from sellthrough.analysis.simulation.benchmarks import (
 from sellthrough.analysis.simulation.demand import Demand
 from sellthrough.analysis.simulation.habits import Habits
 from sellthrough.analysis.simulation.selling import Buyers, Outcome, at_usual_price, prices_charged, sell
-from sellthrough.policies import POLICIES
-from sellthrough.policies.fixed import PRICE
 from sellthrough.sale import fields
 from sellthrough.sale.money import decimals
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.reading import applies_to, opening_terms
 
@@ -116,7 +115,7 @@ def study(
     terms = next(iter(policies.values()))
     places = decimals(terms.currency)
     benchmarks = _benchmarks(scenario, terms, runs, on_run)
-    if "fixed" in policies and PRICE.of(policies["fixed"]) is None:
+    if "fixed" in policies and policies["fixed"].price is None:
         policies = {**policies, "fixed": _at_price(policies["fixed"], benchmarks["best_fixed_price"])}
     clairvoyant_revenue = benchmarks["clairvoyant_revenue"]
     sales = {**policies, USUAL: at_usual_price(terms)} if terms.usual_price else policies

@@ -26,7 +26,6 @@ from sellthrough.cli.options import Json, Product, flags_of
 from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
 from sellthrough.sale import fields
-from sellthrough.sale.migration import upgrade_offer
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state.remembered import read_remembered
 from sellthrough.streams.reader import Reader
@@ -56,8 +55,6 @@ def _from_recording(path: Path, product: str, arrival_id: str) -> Explanation:
     findings = search_journal(lines, arrival_id)
     earlier = histories_from_answers(product, arrival_id, [], findings.earlier_results)
     if findings.remembered:
-        for state in findings.remembered:
-            upgrade_offer(state)
         add_remembered(earlier, *findings.remembered)
     for history in earlier:
         history.add_expiries(findings.watermark_ms)

@@ -27,9 +27,9 @@ from sellthrough.cli.terminal import listed
 from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import Cluster
 from sellthrough.errors import InvalidInput, printable
-from sellthrough.policies import POLICIES
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.summary import summary
 from sellthrough.sale.terms.kinds import read_currency
 from sellthrough.sale.times import rfc3339

@@ -15,7 +15,7 @@ from sellthrough.cli.options import Product, flags_of
 from sellthrough.cli.simulation_options import Conversion, Distribution, TrafficShape, Values
 from sellthrough.cli.terminal import listed
 from sellthrough.client.connection import Connection
-from sellthrough.demand.forecast import buyers_in_all
+from sellthrough.demand.forecast import Forecast
 from sellthrough.sale.money import to_decimal
 from sellthrough.streams.tools.traffic import Crowd
 
@@ -45,7 +45,10 @@ def traffic(
         ledger = await find_ledger(servers, product)
         terms = ledger.terms
         population = demand or Demand.named(distribution, float(to_decimal(terms.max_price, terms.currency)))
-        count, shape = buyers or buyers_in_all(ledger), simulation_options.shape_name(traffic_shape, terms)
+        count, shape = (
+            buyers or Forecast.of(ledger).buyers_in_all(),
+            simulation_options.shape_name(traffic_shape, terms),
+        )
         crowd = Crowd(product, population.wanted_by(share), count, rate, delay, seed, habits, shape)
         async with Connection(servers.cluster) as connection:
             await crowd.run(connection)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from sellthrough.policies import POLICIES
+from sellthrough.demand.forecast import Forecast
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import share_passed, start_ms
-from sellthrough.sale.terms.price_rules import nearest_allowed
+from sellthrough.sale.terms.price_rules import fixed_price, nearest_allowed
 
 State = Literal["Selling", "Not started", "Paused", "Sold out", "Closed"]
 
@@ -37,9 +37,8 @@ class Standing:
 
 
 def latest_price(ledger: Ledger) -> int | None:
-    """A fixed price is known before any visitor has had it. The ledger needs its policy's terms for this."""
-    policy = POLICIES[ledger.terms.policy]
-    return ledger.last_price if policy.learns else policy.possible_prices(ledger.terms)[0]
+    """A fixed price is known before any visitor has had it."""
+    return fixed_price(ledger.terms) if ledger.terms.is_fixed else ledger.last_price
 
 
 def standing_of(ledger: Ledger, now_ms: int) -> Standing:
@@ -66,6 +65,8 @@ def _concerns(
         yield "Stopped until its start", "It had begun. To go on selling, move the start into the past."
     if state in ("Closed", "Not started"):
         return
+    if ledger.policy_error:
+        yield "The policy has failed", ledger.policy_error
     if state == "Paused":
         yield "Visitors get no price", "Resume the sale when it is ready."
         return
@@ -82,8 +83,8 @@ def _concerns(
 def _concerns_of_pace(ledger: Ledger, sold: float, planned: float) -> Iterator[tuple[str, str]]:
     terms = ledger.terms
     # In a launch or a last rush, the time that has passed and the visitors who have come are far apart.
-    came = ledger.visitors / ledger.forecast if ledger.forecast else planned
-    learns = POLICIES[terms.policy].learns
+    forecast, learns = Forecast.of(ledger), not terms.is_fixed
+    came = forecast.visitors / forecast.traffic.in_all if forecast.traffic.in_all else planned
     if sold - max(planned, came) > FAR_AHEAD:
         if not ledger.remaining:
             yield "Sold out early", "Add stock if you have more, and start higher next time."

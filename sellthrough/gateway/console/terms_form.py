@@ -10,8 +10,9 @@ from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
 from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.terms import Terms, kinds
+from sellthrough.sale.terms.price_rules import fixed_price
 from sellthrough.sale.terms.reading import TERMS, applies_to, opening_terms, written_terms
 from sellthrough.sale.times import duration_text, to_datetime, wall_ms
 
@@ -74,10 +75,9 @@ def terms_in_words(terms: Terms, zone: tzinfo) -> dict[str, str]:
 
 def fixed_price_in_words(terms: Terms) -> str | None:
     """None where the policy learns."""
-    policy = POLICIES[terms.policy]
-    if policy.learns:
+    if not terms.is_fixed:
         return None
-    price = wording.money(policy.possible_prices(terms)[0], terms.currency)
+    price = wording.money(fixed_price(terms), terms.currency)
     return f"Every new offer will be at {price} {terms.currency}."
 
 
@@ -119,7 +119,7 @@ class TermsForm:
         assert self.before is not None
         edited = {name for name in FIELDS if self.is_changed(name) or name in sent_earlier}
         if "policy" in edited:  # a policy's own terms went with it
-            edited |= {name for name in FIELDS if TERMS[name].exclusive and self._is_for_its_policy(name)}
+            edited |= {name for name in FIELDS if TERMS[name].only_with and self._is_for_its_policy(name)}
         now = texts_of(terms, self.zone)
         self.before = {**self.before, **{name: now[name] for name in edited}}
 
@@ -138,7 +138,10 @@ class TermsForm:
     @staticmethod
     def choices(name: str) -> list[tuple[str, str]]:
         """The default first."""
-        values = sorted(TERMS[name].kind.schema["enum"], key=lambda value: value != TERMS[name].of(_DEFAULTS))
+        values = sorted(
+            POLICIES if name == "policy" else TERMS[name].kind.schema["enum"],
+            key=lambda value: value != TERMS[name].of(_DEFAULTS),
+        )
         return [(value, f"{value}: {words}" if (words := POLICIES_IN_WORDS.get(value)) else value) for value in values]
 
     def refuse(self, reason: str) -> None:

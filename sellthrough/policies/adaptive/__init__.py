@@ -13,12 +13,13 @@ Now and then it plans: it takes in the evidence (`memory`), infers the demand, a
 """
 
 from sellthrough.demand.evidence import Evidence
+from sellthrough.demand.forecast import TRAFFIC
 from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.policies.adaptive.memory import MEMORY, Memory, from_prior
-from sellthrough.policies.learning import LearningPolicy
-from sellthrough.sale.ledger import Ledger
+from sellthrough.policies.capped_ucb.ladder import GRID
+from sellthrough.policies.learning import LearningPolicy, has_had_a_buyer
+from sellthrough.sale.policy import SaleView
 from sellthrough.sale.terms import Terms
-from sellthrough.sale.terms.prior import PRIOR
 
 _MASK = 2**64 - 1
 _DRAW_BITS = 10
@@ -35,22 +36,19 @@ def _scrambled(seed: int) -> int:
 class Adaptive(LearningPolicy):
     name = "adaptive"
     revision = 3
-    own_terms = (PRIOR,)
-    saved_states = (OBSERVATIONS, MEMORY)
+    slots = (TRAFFIC, OBSERVATIONS, MEMORY, GRID)  # the grid is only kept, for CappedUCB to go on from
 
-    def __init__(self, ledger: Ledger) -> None:
-        super().__init__(ledger)
-        terms = ledger.terms
-        self._memory = MEMORY.of(ledger) or Memory(_scrambled(terms.seed + 1), from_prior(PRIOR.of(terms) or ()))
-        MEMORY.put(ledger, self._memory)
+    def start(self, sale: SaleView, terms_before: Terms | None) -> None:
+        super().start(sale, terms_before)
+        terms = sale.terms
+        memory = None if terms_before and terms_before.seed != terms.seed else MEMORY.open(self.saved)
+        self._memory = memory or MEMORY.put(
+            self.saved, Memory(_scrambled(terms.seed + 1), from_prior(terms.prior or ()))
+        )
 
-    def before_update(self, terms: Terms) -> None:
-        super().before_update(terms)
-        if (terms.policy, terms.seed) != (self.name, self.ledger.terms.seed):
-            MEMORY.put(self.ledger, None)
-
-    def choose_price(self) -> int:
-        self.plan_if_due()
+    def choose_price(self, sale: SaleView) -> int:
+        if sale.buyers_seen >= self.observations.next_plan_at:
+            self.plan_anew(sale)
         memory = self._memory
         memory.random = state = (memory.random * 6364136223846793005 + 1442695040888963407) & _MASK  # Knuth's MMIX
         if state < memory.low_chance * 2.0**64:
@@ -59,22 +57,22 @@ class Adaptive(LearningPolicy):
         self.probability = 1 - memory.low_chance
         return memory.high
 
-    def plan(self, evidence: Evidence) -> None:
+    def plan(self, sale: SaleView, evidence: Evidence) -> None:
         from sellthrough.policies.adaptive import planning  # with numpy, which only plans need
 
-        memory, terms = self._memory, self.ledger.terms
-        sold_earlier = [price for price, _, sales in PRIOR.of(terms) or () if sales]
+        memory, terms = self._memory, sale.terms
+        sold_earlier = [price for price, _, sales in terms.prior or () if sales]
         evidence.lowest_price = min([evidence.lowest_price, *sold_earlier])
         if terms.usual_price is None:
             memory.absorb(evidence)
             plan = planning.plan_on_free_curve(terms, evidence, memory.faded)
         else:
             memory.absorb(evidence, SMOOTH_FADING)
-            visitors_at_price = self._visitors_at_next_price(evidence)
+            visitors_at_price = self._visitors_at_next_price(terms, evidence)
             plan = planning.plan_on_smooth_curves(terms, evidence, memory.faded, visitors_at_price)
-        limit = self.take_price_limit()
+        limit = self.take_price_limit(sale)
         follows_earlier_sale = sold_earlier and terms.price_interval_ms is None
-        if not (self.has_had_a_buyer() or follows_earlier_sale):  # a mix of two prices would go up and down
+        if not (has_had_a_buyer(sale) or follows_earlier_sale):  # a mix of two prices would go up and down
             price = min(plan.low if plan.low_chance > 0.5 else plan.high, limit or terms.max_price)
             plan = planning.Plan(price, price, 1.0, plan.rates)
         memory.high, memory.low = plan.high, plan.low
@@ -82,9 +80,9 @@ class Adaptive(LearningPolicy):
         memory.low_chance = round(plan.low_chance * 2**_DRAW_BITS) / 2**_DRAW_BITS
         memory.expected = {price: (round(mean, 5), round(spread, 5)) for price, (mean, spread) in plan.rates.items()}
 
-    def _visitors_at_next_price(self, evidence: Evidence) -> float:
+    def _visitors_at_next_price(self, terms: Terms, evidence: Evidence) -> float:
         """Under `price_interval`, a price may have to serve far more visitors than a plan would."""
-        interval_ms, cohorts = self.ledger.terms.price_interval_ms, self.observations.cohorts
+        interval_ms, cohorts = terms.price_interval_ms, self.observations.cohorts
         if interval_ms is None or not cohorts:
             return evidence.visitors_until_next_plan
         pace = cohorts[-1].size / (1 + cohorts[-1].until_ms - cohorts[-1].from_ms)

@@ -5,7 +5,7 @@ from math import exp, log
 import msgspec
 
 from sellthrough.demand.evidence import Evidence
-from sellthrough.sale.policy import SavedState
+from sellthrough.sale.policy import Slot
 
 FADING = 0.79  # evidence shrinks by exp(-FADING) over a whole sale, so that a dismissed price is tried again
 ALARM = 6.2  # the log-likelihood ratio at which demand is taken to have shifted
@@ -82,4 +82,4 @@ def from_prior(prior: tuple[tuple[int, int, int], ...]) -> Counts:
     }
 
 
-MEMORY = SavedState("adaptive", Memory)
+MEMORY = Slot("adaptive", Memory)

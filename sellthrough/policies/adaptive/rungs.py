@@ -4,16 +4,12 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from sellthrough.demand.free_curve import STEP, cell_of
 from sellthrough.sale.limits import LADDER_DEPTH
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.price_grid import PriceGrid
 
-STEP = 0.025  # in log price
 _ROUND_UNITS: list[int] = [lead * 10**power for power in range(15, -1, -1) for lead in (5, 1)]
-
-
-def cell_of(price: int, top: int) -> int:
-    return round(math.log(top / price) / STEP)
 
 
 class Rungs(NamedTuple):

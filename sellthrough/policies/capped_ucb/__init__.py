@@ -20,70 +20,56 @@ from math import cbrt, log
 import msgspec
 
 from sellthrough.demand.evidence import Evidence
-from sellthrough.demand.forecast import buyers_in_all
+from sellthrough.demand.forecast import TRAFFIC
 from sellthrough.demand.observations import OBSERVATIONS
 from sellthrough.policies.capped_ucb.ceiling import highest_open_price
 from sellthrough.policies.capped_ucb.index import IndexQueue
-from sellthrough.policies.capped_ucb.ladder import DELTA, GRID, grid_for, ladder
-from sellthrough.policies.learning import LearningPolicy
-from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.policy import CartStep, Policy, SavedState
-from sellthrough.sale.remembered.offers import OfferState
-from sellthrough.sale.terms import Term, Terms
-from sellthrough.sale.terms import kinds as term_kinds
+from sellthrough.policies.capped_ucb.ladder import GRID, grid_for, ladder
+from sellthrough.policies.learning import ForecastingPolicy, LearningPolicy, has_had_a_buyer
+from sellthrough.sale.ledger import SavedState
+from sellthrough.sale.policy import OfferNews, SaleView, Slot
+from sellthrough.sale.terms import Terms
 
-ALPHA = Term("alpha", term_kinds.real_number(0, 1_000), "CappedUCB's optimism.")
 DELTA_OF_A_PUBLIC_PRICE = 0.1  # to try a rung takes a whole price_interval, so there are few
 
 
-def _ladder_for(ledger: Ledger, default_delta: float, full: bool) -> tuple[int, ...]:
-    delta = DELTA.of(ledger.terms)
-    grid = grid_for(GRID.of(ledger), ledger.terms, delta or default_delta, full and delta is None)
-    GRID.put(ledger, grid)
-    return ladder(ledger.terms, grid, full and delta is None)
+def _ladder_for(terms: Terms, saved: dict[str, SavedState], default_delta: float, full: bool) -> tuple[int, ...]:
+    full = full and terms.delta is None
+    return ladder(terms, GRID.put(saved, grid_for(GRID.open(saved), terms, terms.delta or default_delta, full)), full)
 
 
-class PaperCappedUCB(Policy):
+class PaperCappedUCB(ForecastingPolicy):
     """CappedUCB with the counts, constants and ladder of the proof. Its δ is capped, as it passes 1 for small k."""
 
     name = "capped-ucb-paper"
     revision = 2
-    own_terms = (DELTA, ALPHA)
-    saved_states = (GRID,)
+    slots = (TRAFFIC, GRID)
+    reads_clock = guards_against_haggling = False
 
-    def __init__(self, ledger: Ledger) -> None:
-        super().__init__(ledger)
-        self.on_new_terms_or_forecast()
-
-    @classmethod
-    def oldest_revision_alike(cls, terms: Terms) -> int:
-        """Only the forecast of a sale with an end has changed."""
-        return 1 if terms.ends_at_ms is None else cls.revision
-
-    def on_new_terms_or_forecast(self) -> None:
-        ledger, terms = self.ledger, self.ledger.terms
-        buyers, alpha = ledger.forecast or buyers_in_all(ledger), ALPHA.of(terms)
+    def start(self, sale: SaleView, terms_before: Terms | None) -> None:
+        super().start(sale, terms_before)
+        terms, self._tallies = sale.terms, sale.tallies
+        buyers = self.forecast.traffic.in_all or self.forecast.buyers_in_all()
         log_buyers = log(max(2, buyers))
-        self.ladder = _ladder_for(ledger, min(0.5, max(0.005, cbrt(log_buyers**2 / max(1, terms.stock)))), full=False)
-        self.alpha, self._buyers = log_buyers if alpha is None else alpha, buyers
-        self.on_other_prices()
+        delta = min(0.5, max(0.005, cbrt(log_buyers**2 / max(1, terms.stock))))
+        self.ladder = _ladder_for(terms, self.saved, delta, full=False)
+        self.alpha = log_buyers if terms.alpha is None else terms.alpha
+        self._queue = IndexQueue(self.ladder, self._tallies, self._counts, terms.stock, buyers, self.alpha)
 
-    def on_other_prices(self) -> None:
-        ledger = self.ledger
-        self._queue = IndexQueue(
-            self.ladder, ledger.tallies, self._counts, ledger.terms.stock, self._buyers, self.alpha
-        )
+    def on_visit(self, sale: SaleView) -> None:
+        if self.forecast.note_visit():
+            self.start(sale, None)
 
     def _counts(self, price: int) -> tuple[float, float]:
-        tally = self.ledger.tallies.get(price)
+        tally = self._tallies.get(price)
         return (tally.offers, tally.sales) if tally else (0, 0)
 
-    def choose_price(self) -> int:
+    def choose_price(self, sale: SaleView) -> int:
         return self._queue.best_price()
 
-    def on_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
-        if wanted:
-            self._queue.recount(offer.price)
+    def on_offer(self, sale: SaleView, news: OfferNews) -> None:
+        if news.kind == "taken":
+            self._queue.recount(news.price)
 
 
 class IndexPlan(msgspec.Struct, array_like=True):
@@ -99,7 +85,7 @@ class IndexPlan(msgspec.Struct, array_like=True):
     answered: dict[int, float]  # the share of a price's offers that have had time to be answered, where it is not all
 
 
-INDEX_PLAN = SavedState("index_plan", IndexPlan)
+INDEX_PLAN = Slot("index_plan", IndexPlan)
 
 
 class CappedUCB(LearningPolicy):
@@ -107,21 +93,21 @@ class CappedUCB(LearningPolicy):
 
     name = "capped-ucb"
     revision = 3
-    own_terms = (DELTA, ALPHA)
-    saved_states = (GRID, OBSERVATIONS, INDEX_PLAN)
+    slots = (TRAFFIC, GRID, OBSERVATIONS, INDEX_PLAN)
 
-    def __init__(self, ledger: Ledger) -> None:
-        super().__init__(ledger)
+    def start(self, sale: SaleView, terms_before: Terms | None) -> None:
+        super().start(sale, terms_before)
+        self._tallies = sale.tallies
         self._queue: IndexQueue | None = None
 
-    def plan(self, evidence: Evidence) -> None:
-        terms, stock = self.ledger.terms, max(1, self.ledger.terms.stock / evidence.order_size)
+    def plan(self, sale: SaleView, evidence: Evidence) -> None:
+        terms, stock = sale.terms, max(1, sale.terms.stock / evidence.order_size)
         fine_delta = max(0.015, 0.07 / cbrt(stock))
         # A usual price is outgrown one rung at a time, and each rung must earn its own sales, so its rungs are fewer.
         delta = max(fine_delta, min(0.08, 0.5 / cbrt(stock))) if terms.usual_price else fine_delta
         if terms.price_interval_ms is not None:  # with room for rounding, so that max_step reaches the next rung
             delta = max(delta, min(DELTA_OF_A_PUBLIC_PRICE, 0.95 * (terms.max_step or 1)))
-        rungs = _ladder_for(self.ledger, delta, full=True)
+        rungs = _ladder_for(terms, self.saved, delta, full=True)
         # Each rung tried costs about α/k of the buyers, so more stock or fewer rungs afford more optimism.
         top_step = log(rungs[-1] / rungs[-2]) if len(rungs) > 1 else 0
         coarseness = max(top_step, delta) / fine_delta
@@ -139,18 +125,18 @@ class CappedUCB(LearningPolicy):
         plan = IndexPlan(
             round(max(1, evidence.stock - coming), 2),
             evidence.buyers_left,
-            alpha if (given := ALPHA.of(terms)) is None else given,
+            alpha if terms.alpha is None else terms.alpha,
             delta,
             evidence.lowest_price,
             highest_open_price(terms, evidence),
             evidence.cart_share,
             answered,
         )
-        INDEX_PLAN.put(self.ledger, plan)
+        INDEX_PLAN.put(self.saved, plan)
         self._queue = None
 
     def _counts(self, price: int) -> tuple[float, float]:
-        tally, counts = self.ledger.tallies.get(price), self.observations.prices.get(price)
+        tally, counts = self._tallies.get(price), self.observations.prices.get(price)
         if tally is None or counts is None:
             return tally.offers if tally else 0, 0
         sales = counts.sales + self._plan.cart_share * counts.carts
@@ -158,17 +144,18 @@ class CappedUCB(LearningPolicy):
             0.001, self._plan.answered.get(price, 1)
         )
 
-    def choose_price(self) -> int:
-        self.plan_if_due()
+    def choose_price(self, sale: SaleView) -> int:
+        if sale.buyers_seen >= self.observations.next_plan_at:
+            self.plan_anew(sale)
         if self._queue is None:
-            ledger, plan = self.ledger, INDEX_PLAN.of(self.ledger)
+            plan = INDEX_PLAN.open(self.saved)
             assert plan is not None
-            self._plan, rungs = plan, _ladder_for(ledger, plan.delta, full=True)
-            if limit := self.take_price_limit():
+            self._plan, rungs = plan, _ladder_for(sale.terms, self.saved, plan.delta, full=True)
+            if limit := self.take_price_limit(sale):
                 rungs = rungs[: bisect_right(rungs, limit)] or (limit,)
             first = max(0, bisect_right(rungs, plan.lowest) - 1)
             self.ladder = rungs[first : max(first, bisect_left(rungs, plan.highest)) + 1]
-            tried = [price for price in ledger.tallies if self._counts(price)[0]]
+            tried = [price for price in sale.tallies if self._counts(price)[0]]
             self._queue = IndexQueue(
                 self.ladder,
                 tried,
@@ -176,22 +163,12 @@ class CappedUCB(LearningPolicy):
                 plan.stock,
                 plan.buyers,
                 plan.alpha,
-                ledger.terms.unsold_value or 0,
-                only_down=not self.has_had_a_buyer(),
+                sale.terms.unsold_value or 0,
+                only_down=not has_had_a_buyer(sale),
             )
         return self._queue.best_price()
 
-    def on_other_prices(self) -> None:
-        self._queue = None
-
-    def on_sale(self, offer: OfferState, orders: int, items: int) -> None:
-        super().on_sale(offer, orders, items)
-        self._recount(offer.price)
-
-    def on_cart(self, offer: OfferState, step: CartStep, items: int) -> None:
-        super().on_cart(offer, step, items)
-        self._recount(offer.price)
-
-    def _recount(self, price: int) -> None:
-        if self._queue:
-            self._queue.recount(price)
+    def on_offer(self, sale: SaleView, news: OfferNews) -> None:
+        super().on_offer(sale, news)
+        if self._queue and news.kind not in ("taken", "refused"):
+            self._queue.recount(news.price)

@@ -6,9 +6,8 @@ from functools import lru_cache
 import msgspec
 
 from sellthrough.sale import limits
-from sellthrough.sale.policy import SavedState
-from sellthrough.sale.terms import Term, Terms
-from sellthrough.sale.terms import kinds as term_kinds
+from sellthrough.sale.policy import Slot
+from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.price_grid import PriceGrid
 
 
@@ -20,8 +19,7 @@ class Grid(msgspec.Struct, frozen=True, array_like=True):
     split: int = 1
 
 
-GRID = SavedState("grid", Grid)
-DELTA = Term("delta", term_kinds.real_number(0.005, 0.999), "CappedUCB's ladder step.")
+GRID = Slot("grid", Grid)
 
 
 @lru_cache(maxsize=1_024)
@@ -54,7 +52,7 @@ def ladder(terms: Terms, grid: Grid, full: bool) -> tuple[int, ...]:
 
 def grid_for(grid: Grid | None, terms: Terms, delta: float, full: bool) -> Grid:
     """The grid for a step of `delta`. One already in use is only ever split, which keeps all its rungs."""
-    if grid is None or DELTA.of(terms) not in (None, grid.delta):
+    if grid is None or terms.delta not in (None, grid.delta):
         return Grid(float(terms.usual_price or terms.max_price) if full else terms.max_price * delta, delta)
     split = grid.split
     while math.log1p(grid.delta) / split >= 2 * math.log1p(delta):

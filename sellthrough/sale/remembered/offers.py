@@ -15,7 +15,7 @@ from sellthrough.sale.times import to_datetime
 Outcome = Literal["reserved", "confirmed", "cancelled", "declined", "sold_out", "expired"]
 
 
-class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class OfferState(msgspec.Struct, array_like=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """What is remembered about one arrival: the offer or refusal that it got, and whether the buyer bought.
 
     It is stored by position: add fields at the end only.

@@ -8,7 +8,7 @@ import msgspec
 from sellthrough.sale.events import Purchase, PurchaseAction, PurchaseStatus
 
 
-class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """One purchase event and its answer, kept so that a repeat gets the same."""
 
     arrival_id: str
@@ -38,7 +38,7 @@ class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         return differing + ["restock"] * (event.restock != restock) + list(event.unknown_fields)
 
 
-class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+class OrderState(msgspec.Struct, array_like=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """The checkout of one offer. It has a cart or an order at a time, never both."""
 
     attempts: list[Attempt]

@@ -4,14 +4,17 @@ Nothing here looks at a clock. The *watermark* is the time up to which every pur
 offer lapses, and an arrival is forgotten, only when the watermark passes it.
 """
 
+from collections.abc import Iterator
 from heapq import heappop, heappush, nlargest
-from typing import Protocol
+from typing import Literal
 
-from sellthrough.sale.remembered.offers import ArrivalKey, BuyerKey, OfferState, arrival_key
-from sellthrough.sale.remembered.orders import OrderState
+import msgspec
+
+from sellthrough.sale.remembered.offers import ArrivalKey, BuyerKey, OfferState
 from sellthrough.sale.remembered.packed import Block, PackedOffers
 
 LISTED = 10
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class LatestOrders:
@@ -40,19 +43,15 @@ class LatestOrders:
         self._by_product.pop(product_id, None)
 
 
-class Owner(Protocol):
-    """Who is told as time passes."""
-
-    def lapse_offer(self, offer: OfferState) -> None: ...
-    def lapse_cart(self, offer: OfferState, order: OrderState) -> None: ...
-    def keep_or_drop_order(self, state: OfferState) -> bool: ...
+# A cart has run out; an open offer has; the time is up for an offer with a checkout, a reload or a refund's record.
+Due = Literal["cart", "offer", "order"]
 
 
 class RememberedOffers:
     """The `OfferState` of every recent arrival, kept so that purchases and repeats can be answered.
 
-    Those that are new or changed since the last call of `pack` are objects, and the rest are `PackedOffers`. So what
-    `find` returns may be a copy: whoever changes it must call `note_change`. Packing changes no decision.
+    Those that are new or changed since the last call of `pack` are objects, and the rest are `PackedOffers`. What
+    `find` takes out of those is watched for changes, so no caller can lose one. Packing changes no decision.
     """
 
     def __init__(self, watermark_ms: int) -> None:
@@ -60,6 +59,7 @@ class RememberedOffers:
         self.unpacked: dict[ArrivalKey, OfferState] = {}
         self.latest_orders = LatestOrders()
         self._packed: PackedOffers | None = None  # a `Pricer` or a replay never packs
+        self._lent: dict[ArrivalKey, tuple[OfferState, bytes]] = {}  # copies of packed ones, and how each was
         self._of_buyers: dict[BuyerKey, OfferState] = {}  # of the unpacked, those that are their buyer's latest
         self._filed: dict[int, list[OfferState]] = {}  # the unpacked, by when each lapses or is forgotten
         self._times: list[int] = []
@@ -72,7 +72,12 @@ class RememberedOffers:
         key = product_id, arrival_id
         if key in self.unpacked:
             return self.unpacked[key]
-        return None if self._packed is None else self._packed.find(key, self.watermark_ms)
+        if key in self._lent:
+            return self._lent[key][0]
+        if self._packed is None or (offer := self._packed.find(key, self.watermark_ms)) is None:
+            return None
+        self._lent[key] = offer, _encode(offer)
+        return offer
 
     def add(self, state: OfferState, due_ms: int) -> None:
         """`due_ms` is when it lapses or, if it is not open, is forgotten."""
@@ -87,15 +92,18 @@ class RememberedOffers:
         """Add one that was saved or packed."""
         self.add(state, state.expires_ms if state.is_open(self.watermark_ms) else state.forget_ms)
 
-    def note_change(self, state: OfferState) -> None:
-        if self._packed is not None and (key := arrival_key(state)) not in self.unpacked:
-            self._packed.remove(key)
-            self.add_again(state)
+    def _unpack_changed(self) -> None:
+        for key, (offer, as_lent) in self._lent.items():
+            if self._packed is not None and _encode(offer) != as_lent:
+                self._packed.remove(key)
+                self.add_again(offer)
+        self._lent.clear()
 
     def pack(self, now_ms: int) -> list[Block]:
         """Returns the blocks that hold whatever was added or changed since the last call."""
         if self._packed is None:
             self._packed = PackedOffers()
+        self._unpack_changed()
         blocks = self._packed.add(self.unpacked.values(), self._of_buyers, now_ms, self.watermark_ms)
         self.unpacked, self._of_buyers, self._filed, self._times = {}, {}, {}, []
         return blocks
@@ -126,30 +134,32 @@ class RememberedOffers:
             or (self._packed is not None and self._packed.is_due(watermark_ms))
         )
 
-    def advance(self, watermark_ms: int, owner: Owner) -> None:
+    def advance(self, watermark_ms: int) -> Iterator[tuple[Due, OfferState]]:
+        """Yields what falls due. An "order" is then forgotten, unless the caller has put off its `forget_ms`."""
         while self._carts and self._carts[0][0] < watermark_ms:
             expires_ms, product_id, arrival_id = heappop(self._carts)
             offer = self.find(product_id, arrival_id)
             if offer and offer.order and offer.order.reserved and offer.order.cart_expires_ms == expires_ms:
-                owner.lapse_cart(offer, offer.order)
-                self.note_change(offer)
+                yield "cart", offer
         if self._packed is not None:
+            self._unpack_changed()
             lapsed, taken_out = self._packed.advance(self.watermark_ms, watermark_ms)
-            for offer in lapsed:
-                owner.lapse_offer(offer)
+            yield from (("offer", offer) for offer in lapsed)
             for offer in taken_out:
                 self.add_again(offer)
         while self._times and self._times[0] < watermark_ms:
             for state in self._filed.pop(heappop(self._times)):
                 if state.is_open(self.watermark_ms):
-                    owner.lapse_offer(state)
-                may_be_kept = state.order or state.first_id
-                while may_be_kept and state.forget_ms < watermark_ms and owner.keep_or_drop_order(state):
-                    pass  # each time, the owner has put off `forget_ms`
+                    yield "offer", state
+                asked_at_ms = None
+                while (state.order or state.first_id) and asked_at_ms != state.forget_ms < watermark_ms:
+                    asked_at_ms = state.forget_ms
+                    yield "order", state
                 if state.forget_ms >= watermark_ms:
                     self.add(state, state.forget_ms)
                 else:
                     self._forget(state)
+        self._unpack_changed()
         self.watermark_ms = watermark_ms
 
     def _forget(self, state: OfferState) -> None:

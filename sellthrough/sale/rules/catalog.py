@@ -13,8 +13,8 @@ from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Purchase, Result
 from sellthrough.sale.ledger import ForgottenSale, Ledger
-from sellthrough.sale.migration import as_in_format_1, upgrade_ledger, upgrade_offer
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.policy import POLICIES, Policies
 from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.remembered.orders import Attempt, OrderState
 from sellthrough.sale.remembered.refund_records import (
@@ -34,7 +34,7 @@ from sellthrough.sale.rules.recent_commands import (
 )
 from sellthrough.sale.rules.refund_window import remembered_until_ms
 from sellthrough.sale.rules.sale import Sale
-from sellthrough.sale.stored import StoredLedger
+from sellthrough.sale.stored import as_first_given
 from sellthrough.sale.terms import DEFAULT_REPEAT_WINDOW_MS
 from sellthrough.sale.terms.advice import refuse_misspelled_terms, warnings_about
 from sellthrough.sale.terms.reading import check_end, opening_terms
@@ -43,7 +43,7 @@ from sellthrough.sale.times import rfc3339, to_datetime
 _BEFORE_ALL_MS = -(2**62)
 
 
-def _result(offer: OfferState, attempt: Attempt, ignored: list[str]) -> Result:
+def _result(offer: OfferState, order: OrderState, attempt: Attempt, ignored: list[str]) -> Result:
     quantity, currency = attempt.quantity, offer.currency
     assert currency is not None
     result = Result(
@@ -62,7 +62,7 @@ def _result(offer: OfferState, attempt: Attempt, ignored: list[str]) -> Result:
         restock=attempt.restock,
         ignored=ignored or None,
     )
-    return as_in_format_1(result) if attempt.in_format_1 else result
+    return as_first_given(result, order, attempt)
 
 
 class Catalog:
@@ -71,7 +71,8 @@ class Catalog:
     Give it events with `apply`, and tell it with `advance` how far purchases have been read.
     """
 
-    def __init__(self, watermark_ms: int = _BEFORE_ALL_MS) -> None:
+    def __init__(self, watermark_ms: int = _BEFORE_ALL_MS, policies: Policies = POLICIES) -> None:
+        self._policies = policies
         self.sales: dict[str, Sale] = {}
         self.offers = RememberedOffers(watermark_ms)
         self.changed: set[str] = set()  # products whose ledger changed since the owner last emptied this
@@ -119,9 +120,9 @@ class Catalog:
             )
         order = offer.order = offer.order or OrderState([])
         if attempt := sale.checkout.earlier_attempt(offer, order, event, at_ms) or self._recorded_refund(order, event):
-            return _result(offer, attempt, attempt.fields_ignored_in(event))
+            return _result(offer, order, attempt, attempt.fields_ignored_in(event))
         if sale.checkout.is_exhausted(offer, order, event, at_ms):  # it stays so, so this answer needs no remembering
-            return _result(offer, Attempt.answering(event, "over_limit", 0), list(event.unknown_fields))
+            return _result(offer, order, Attempt.answering(event, "over_limit", 0), list(event.unknown_fields))
 
         now_ms = max(at_ms, self.offers.watermark_ms) if now_ms is None else now_ms
         attempt = sale.checkout.decide(offer, order, event, at_ms, now_ms)
@@ -133,11 +134,8 @@ class Catalog:
         elif attempt.status == "cancelled":
             self._remember_refund(sale, now_ms, offer, named)
         self._keep_attempt(offer, order, event, attempt)
-        self.offers.note_change(offer)
-        if named is not offer:
-            self.offers.note_change(named)
         self.changed.add(product_id)
-        return _result(offer, attempt, attempt.fields_ignored_in(event))
+        return _result(offer, order, attempt, attempt.fields_ignored_in(event))
 
     def _keep_attempt(self, offer: OfferState, order: OrderState, event: Purchase, attempt: Attempt) -> None:
         attempt.asked = event.quantity, event.restock
@@ -178,7 +176,7 @@ class Catalog:
         sale = self.sales.get(product_id)
         earlier = earlier_result(sale.ledger, event) if sale else None
         if sale and earlier and self._is_repeat(sale.ledger, event, earlier):
-            return earlier if earlier.ignored is not None else as_in_format_1(earlier)
+            return as_first_given(earlier)
         reason, takes_terms = None, event.action in ("open", "update")
         try:
             if earlier:
@@ -251,7 +249,7 @@ class Catalog:
                 self.changed.add(product_id)
 
     def _open(self, event: Command, current: Sale | None, at_ms: int, now_ms: int) -> Sale:
-        ledger = StoredLedger(opening_terms(event.terms), sale=1, opened_ms=now_ms)
+        ledger = Ledger.opening(opening_terms(event.terms, self._policies), now_ms)
         check_end(ledger.terms, now_ms)
         if current is not None:
             current.end_if_past(now_ms)
@@ -311,7 +309,15 @@ class Catalog:
         """Every purchase stamped before `watermark_ms` has been applied: lapse offers, and forget the old."""
         if watermark_ms <= self.offers.watermark_ms:
             return
-        self.offers.advance(watermark_ms, self)
+        for due, state in self.offers.advance(watermark_ms):
+            if due == "order":
+                self._keep_or_drop_order(state)
+                continue
+            self.changed.add(state.product_id)
+            if due == "offer":
+                self.sales[state.product_id].ledger.close_offer()
+            else:
+                self.sales[state.product_id].checkout.lapse_cart(state)
         if self._commands_due:
             self._forget_commands(watermark_ms)
         while self._alarms and self._alarms[0][0] < watermark_ms:
@@ -337,39 +343,25 @@ class Catalog:
                 del forgotten[product_id]
                 self.changed_forgotten.add(product_id)
 
-    def lapse_offer(self, offer: OfferState) -> None:
-        self.sales[offer.product_id].release(offer)
-        self.changed.add(offer.product_id)
-
-    def lapse_cart(self, offer: OfferState, order: OrderState) -> None:
-        sale = self.sales[offer.product_id]
-        sale.checkout.drop_cart(offer, order)
-        sale.ledger.carts_expired += 1
-        offer.outcome = "expired"
-        self.changed.add(offer.product_id)
-
-    def keep_or_drop_order(self, state: OfferState) -> bool:
+    def _keep_or_drop_order(self, state: OfferState) -> None:
         """Put off forgetting an arrival whose order still matters, or else take that order off its buyer's count."""
         offer, sale = self._original(state), self.sales.get(state.product_id)
         if not (sale and offer and offer.order and offer.order.bought):
-            return False
+            return
         if self._stays_with_order(state, offer) and (
             later_ms := remembered_until_ms(offer, state.forget_ms, sale.ledger)
         ):
             self._remember(sale, later_ms, state)
-            return True
-        if state is offer:
+        elif state is offer:
             sale.checkout.forget(offer, offer.order)
-        return False
 
     def _stays_with_order(self, state: OfferState, offer: OfferState) -> bool:
         return state.arrival_id in (offer.arrival_id, offer.settled_by) or is_refund_record(state)
 
     def _new_sale(self, product_id: str, ledger: Ledger) -> Sale:
-        return Sale(product_id, ledger, self.offers)
+        return Sale(product_id, ledger, self.offers, self._policies)
 
     def restore_sale(self, product_id: str, ledger: Ledger) -> Sale:
-        upgrade_ledger(ledger)
         sale = self.sales[product_id] = self._new_sale(product_id, ledger)
         self._set_alarm(sale)
         self._watch_commands(product_id, ledger)
@@ -384,7 +376,6 @@ class Catalog:
             state.product_id = sys.intern(state.product_id)
             if state.currency and state.policy:
                 state.currency, state.policy = sys.intern(state.currency), sys.intern(state.policy)
-            upgrade_offer(state)
             if state.order and (sale := self.sales.get(state.product_id)):
                 sale.checkout.adopt(state, state.order)
                 if state.sale == sale.ledger.sale and any(attempt.quantity for attempt in state.order.attempts):

@@ -1,47 +1,36 @@
 """The checkout of one sale: decides on each new attempt to reserve, buy, decline or cancel.
 
-    offer ── reserve ──▶ cart ── buy ──▶ order ── cancel ──▶ refunded, in whole or in part
-      │                   │ ▲              ▲
-      │                   │ └ reserve      │
-      ├──────────── buy ──┼────────────────┘
-      └──▶ declined ◀─────┘ decline, cancel
+`offer_life` has the steps that an offer can take.
 
 - An attempt is all or nothing, and a refused one leaves the cart or the order as it was.
 - A buy in time of what is reserved is always confirmed, whatever has become of the stock and the limits.
 - Once the cart or the order is gone, a new attempt takes stock afresh, while the offer or the cart's time lasts.
 - `offer.settled_by` is the arrival id that has the cart or the order. A buyer's reloads share the offer, but not these,
-  except one that `shares_cart`: it can buy, renew or free the cart as it stands.
+  except one that `shares_cart`: it can renew or buy the cart as it stands.
 - A `decline` that comes after a newer attempt's `reserve` leaves that cart alone.
 """
 
 from collections import Counter
-from typing import Protocol
 
-from sellthrough.policies import Policy
+from msgspec.structs import replace
+
 from sellthrough.sale import limits
 from sellthrough.sale.events import Purchase
-from sellthrough.sale.ledger import Ledger
-from sellthrough.sale.remembered.offers import OfferState, Outcome
+from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.policy import NewsKind, OfferNews
+from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.remembered.orders import Attempt, OrderState
 from sellthrough.sale.remembered.store import RememberedOffers
+from sellthrough.sale.rules.offer_life import TRANSITIONS, Step, take_step
+from sellthrough.sale.rules.pricing import Pricing
 from sellthrough.sale.rules.refund_window import refundable_until_ms
 
 FAILED_CHARGE_MS = 900_000  # an order that is wholly cancelled sooner than this was never paid
 
 
-class OwnSale(Protocol):
-    """What a checkout needs of its sale."""
-
-    policy: Policy
-
-    def rebuild_policy(self) -> None: ...
-    def release(self, offer: OfferState) -> None: ...
-    def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None: ...
-
-
 class Checkout:
-    def __init__(self, ledger: Ledger, offers: RememberedOffers, sale: OwnSale) -> None:
-        self._ledger, self._offers, self._sale = ledger, offers, sale
+    def __init__(self, ledger: Ledger, offers: RememberedOffers, pricing: Pricing) -> None:
+        self._ledger, self._offers, self._pricing = ledger, offers, pricing
         self._items_by_buyer: Counter[str] = Counter()  # in carts and in orders that are remembered
         self._carts_by_buyer: dict[str, set[str]] = {}  # their offers' arrival ids
 
@@ -51,9 +40,12 @@ class Checkout:
         if len(alike) == 2:  # the refusal, and the order that followed it
             refused, confirmed = alike
             return refused if refused.asked == (event.quantity, event.restock) != confirmed.asked else confirmed
-        if alike and (alike[0].status == "confirmed" or not self._buys_cart(offer, order, event, at_ms)):
-            return alike[0]
-        return None
+        if not alike or alike[0].status == "confirmed":
+            return alike[0] if alike else None
+        # Only its own cart: delivered again, it must not buy one that another attempt has yet to pay for.
+        cart_ids = [attempt.attempt_id for attempt in order.attempts if attempt.status == "reserved"]
+        is_own = event.attempt_id in (cart_ids if event.attempt_id is None else cart_ids[-1:])
+        return None if is_own and self._buys_cart(offer, order, event, at_ms) else alike[0]
 
     def _buys_cart(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> bool:
         is_covered = event.action == "buy" and (event.quantity or 1) <= order.reserved
@@ -64,13 +56,15 @@ class Checkout:
         if event.arrival_id == offer.settled_by:
             return True
         reload = self._offers.find(offer.product_id, event.arrival_id)
+        if not (reload and reload.shares_cart and event.action in ("reserve", "buy")):
+            return False
         has_renewed = any(it.status == "reserved" and it.arrival_id == event.arrival_id for it in order.attempts)
-        return bool(reload and reload.shares_cart) and (has_renewed or event.quantity in (None, order.reserved))
+        return has_renewed or order.reserved == (event.quantity or (order.reserved if event.action == "reserve" else 1))
 
     def cart_in_buyers_way(self, product_id: str, buyer_id: str, now_ms: int) -> OfferState | None:
         """The offer of the buyer's latest cart, if a new offer could get them no item while they have that cart."""
         ledger, limit = self._ledger, self._ledger.terms.max_per_buyer
-        if ledger.held < ledger.remaining and (limit is None or self._items_by_buyer[buyer_id] < limit):
+        if ledger.stock.free and (limit is None or self._items_by_buyer[buyer_id] < limit):
             return None
         offers = (self._offers.find(product_id, arrival_id) for arrival_id in self._carts_by_buyer.get(buyer_id, ()))
         with_carts = [offer for offer in offers if offer and offer.order and offer.order.cart_expires_ms >= now_ms]
@@ -78,12 +72,11 @@ class Checkout:
 
     def decide(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
         if (unchanged := self._answer_without_change(offer, order, event)) is not None:
-            unchanged.in_format_1 = order.settled_in_format_1 and event.attempt_id is None and event.action != "reserve"
             return unchanged
         if order.bought:
             attempt = self._refund(offer, order, event, at_ms)
         elif offer.sale != self._ledger.sale:  # that sale's stock is gone
-            attempt = self._end_without_items(offer, order, event, "expired", at_ms)
+            attempt = self._end_without_items(offer, order, event, "run_out", at_ms)
         elif event.action in ("decline", "cancel"):
             attempt = self._decline(offer, order, event, at_ms)
         else:
@@ -156,7 +149,7 @@ class Checkout:
         """Decide on a `reserve` or a `buy`."""
         ledger = self._ledger
         if at_ms > offer.price_lasts_until_ms:
-            return self._end_without_items(offer, order, event, "expired", at_ms)
+            return self._end_without_items(offer, order, event, "run_out", at_ms)
         expires_ms = self._cart_expiry_ms(order, now_ms) if event.action == "reserve" else None
         if expires_ms is not None and expires_ms < now_ms and not order.reserved:  # it is past max_cart_time
             return Attempt.answering(event, "expired")
@@ -166,22 +159,22 @@ class Checkout:
             if quantity > (allowed := self._most_allowed(offer, order.reserved)):
                 return Attempt.answering(event, "over_limit", allowed)
             is_held = ledger.terms.hold and offer.is_open(self._offers.watermark_ms)
-            if quantity > (available := ledger.remaining - ledger.held + order.reserved + is_held):
+            if quantity > (available := ledger.stock.free + order.reserved + is_held):
                 if is_held:  # the buyer keeps the one item
                     return Attempt.answering(event, "sold_out", available)
                 if not order.reserved:
                     self._count_as_sale(offer, order, quantity, at_ms)
-                return self._end_without_items(offer, order, event, "sold_out", at_ms, available)
+                return self._end_without_items(offer, order, event, "find_sold_out", at_ms, available)
 
-        self._settle(offer, order, event, "confirmed" if expires_ms is None else "reserved", at_ms)
-        if offer.teaches and bool(order.reserved) != bool(expires_ms is not None):
-            self._sale.policy.on_cart(offer, "paid" if order.reserved else "opened", quantity)
+        self._settle(offer, order, event, "buy" if expires_ms is None else "reserve", at_ms)
+        if bool(order.reserved) != bool(expires_ms is not None):
+            self._tell("cart_paid" if order.reserved else "cart_opened", offer, quantity)
         self._empty_cart(offer, order)
         self._count_for_buyer(offer, quantity)
         if expires_ms is None:
             self._count_as_sale(offer, order, quantity, at_ms)
             order.bought = quantity
-            ledger.sold += quantity
+            ledger.stock.sell(quantity)
             ledger.charged += quantity * offer.price
             return Attempt(event.arrival_id, "buy", event.attempt_id, "confirmed", quantity)
         if order.first_reserved_ms is None:
@@ -189,7 +182,7 @@ class Checkout:
         order.reserved = order.cart_quantity = quantity
         order.cart_expires_ms = expires_ms
         ledger.carts += 1
-        ledger.reserved += quantity
+        ledger.stock.put_in_cart(quantity)
         self._watch_cart(offer, order)
         return Attempt(event.arrival_id, "reserve", event.attempt_id, "reserved", quantity, expires_ms)
 
@@ -211,34 +204,44 @@ class Checkout:
     def _decline(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
         if event.action == "cancel" and offer.outcome == "cancelled":  # nothing is left to refund
             return Attempt.answering(event, "over_limit", 0)
-        self.drop_cart(offer, order)
+        self._drop_cart(offer, order)
         order.cart_quantity = 0
-        return self._end_without_items(offer, order, event, "declined", at_ms)
+        return self._end_without_items(offer, order, event, "decline", at_ms)
 
     def _end_without_items(
         self,
         offer: OfferState,
         order: OrderState,
         event: Purchase,
-        outcome: Outcome,
+        step: Step,
         at_ms: int,
         available: int | None = None,
     ) -> Attempt:
         """The attempt ends without items. That settles the offer, unless it still has a cart."""
         if not order.reserved:
-            self._settle(offer, order, event, outcome, at_ms)
-        return Attempt.answering(event, outcome, available)
+            self._settle(offer, order, event, step, at_ms)
+        return Attempt.answering(event, TRANSITIONS[None][step], available)
 
-    def _settle(self, offer: OfferState, order: OrderState, event: Purchase, outcome: Outcome, at_ms: int) -> None:
+    def _settle(self, offer: OfferState, order: OrderState, event: Purchase, step: Step, at_ms: int) -> None:
         if offer.sale == self._ledger.sale:
             if offer.is_open(self._offers.watermark_ms):
-                self._sale.release(offer)
-            newly_wanted = outcome in ("reserved", "confirmed", "sold_out") and not order.wanted
-            order.wanted |= newly_wanted
-            if newly_wanted or offer.outcome is None:
-                self._sale.note_answer(offer, newly_wanted, at_ms)
-        if not (order.reserved and outcome == "reserved"):  # a cart that a reload renews stays its first tab's too
-            offer.outcome, offer.settled_by = outcome, event.arrival_id
+                self._ledger.close_offer()
+            is_newly_taken = step in ("reserve", "buy", "find_sold_out") and not order.wanted
+            order.wanted |= is_newly_taken
+            if is_newly_taken or offer.outcome is None:
+                self._count_answer(offer, is_newly_taken, at_ms)
+        if not (order.reserved and step == "reserve"):  # a cart that a reload renews stays its first tab's too
+            offer.settled_by = event.arrival_id
+        take_step(offer, step)
+
+    def _count_answer(self, offer: OfferState, is_taken: bool, at_ms: int) -> None:
+        """A buyer answered an offer for the first time, or takes it after all. A buyer's refusal counts once."""
+        if offer.teaches and (is_taken or not offer.price_kept_until_ms):
+            tallies = self._ledger.tallies
+            kind: NewsKind = "taken" if is_taken else "refused"
+            if is_taken and (tally := tallies[offer.price]).sales < tally.offers:
+                tallies[offer.price] = Tally(tally.offers, tally.sales + 1)
+            self._pricing.runner.tell(OfferNews(kind, offer.price, offer.asked_ms, 0, at_ms, offer.outcome is None))
 
     def _is_refundable(self, offer: OfferState) -> bool:
         """Past its window, an order is remembered only for `max_per_buyer`."""
@@ -252,45 +255,59 @@ class Checkout:
             return Attempt.answering(event, "over_limit", order.bought)
         order.bought -= quantity
         if not order.bought:
-            offer.outcome = "cancelled"
+            take_step(offer, "refund_in_full")
             if event.restock:
                 self._uncount_failed_charge(offer, order, at_ms)
         self._count_for_buyer(offer, -quantity)
         restocked = quantity if event.restock else 0
         if own_sale := ledger.figures_of(offer.sale):
-            own_sale.sold -= restocked
             own_sale.refunded += quantity * offer.price
-        if own_sale is not ledger and restocked:
+        if isinstance(own_sale, Ledger):
+            ledger.stock.restock(restocked)
+        elif restocked:
+            if own_sale:
+                own_sale.sold -= restocked
             self._take_back(restocked)
         return Attempt(event.arrival_id, "cancel", event.attempt_id, "cancelled", quantity, restock=event.restock)
 
     def _take_back(self, items: int) -> None:
         """Put items from an earlier sale on sale in this one."""
-        self._ledger.take_back(items)
-        self._sale.rebuild_policy()
+        ledger, before = self._ledger, self._ledger.terms
+        ledger.returned += items
+        ledger.set_terms(replace(before, stock=before.stock + items))
+        self._pricing.take_new_terms(before)
 
     def _count_as_sale(self, offer: OfferState, order: OrderState, quantity: int, at_ms: int) -> None:
         if offer.teaches:
             is_new, order.counted_as_sale_ms = order.counted_as_sale_ms is None, at_ms
             if is_new:
-                self._sale.policy.on_sale(offer, 1, quantity)
+                self._tell("ordered", offer, quantity)
 
     def _uncount_failed_charge(self, offer: OfferState, order: OrderState, at_ms: int) -> None:
         sold_ms = order.counted_as_sale_ms
         if sold_ms is not None and at_ms - sold_ms <= FAILED_CHARGE_MS and offer.sale == self._ledger.sale:
             order.counted_as_sale_ms = None
-            self._sale.policy.on_sale(offer, -1, 0)
+            self._tell("order_failed", offer, 0)
 
-    def drop_cart(self, offer: OfferState, order: OrderState) -> None:
-        """The cart is declined, or has expired."""
-        if order.reserved and offer.teaches:
-            self._sale.policy.on_cart(offer, "dropped", order.reserved)
+    def _tell(self, kind: NewsKind, offer: OfferState, items: int) -> None:
+        if offer.teaches:
+            self._pricing.runner.tell(OfferNews(kind, offer.price, offer.asked_ms, items))
+
+    def lapse_cart(self, offer: OfferState) -> None:
+        assert offer.order is not None
+        self._drop_cart(offer, offer.order)
+        self._ledger.carts_expired += 1
+        take_step(offer, "run_out")
+
+    def _drop_cart(self, offer: OfferState, order: OrderState) -> None:
+        if order.reserved:
+            self._tell("cart_dropped", offer, order.reserved)
         self._empty_cart(offer, order)
 
     def _empty_cart(self, offer: OfferState, order: OrderState) -> None:
         if order.reserved:
             self._ledger.carts -= 1
-            self._ledger.reserved -= order.reserved
+            self._ledger.stock.take_out_of_cart(order.reserved)
             self._count_for_buyer(offer, -order.reserved)
             order.reserved = 0
             if offer.buyer_id is not None:

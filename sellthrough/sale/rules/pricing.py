@@ -1,43 +1,56 @@
 """Getting each offer's price from the policy, and holding it to the seller's rules."""
 
-from copy import deepcopy
-
-from sellthrough.errors import SellthroughError, shown
-from sellthrough.policies import Policy
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import Policies
 from sellthrough.sale.remembered.offers import OfferState
-from sellthrough.sale.terms.price_rules import allows, lowest_within_max_step, nearest_allowed
+from sellthrough.sale.rules.policy_runner import PolicyRunner
+from sellthrough.sale.terms import Terms
+from sellthrough.sale.terms.price_rules import allows, fixed_price, lowest_within_max_step, nearest_allowed
 
 
 class Pricing:
-    """It is made anew whenever the terms change."""
+    """Its methods give no price where the policy has failed and the sale has no usual price."""
 
-    def __init__(self, product_id: str, ledger: Ledger) -> None:
-        self._product_id, self._ledger, terms = product_id, ledger, ledger.terms
+    def __init__(self, product_id: str, ledger: Ledger, policies: Policies) -> None:
+        self._ledger = ledger
+        self.runner = PolicyRunner(product_id, ledger, policies)
+        self._note_rules()
+
+    def take_new_terms(self, before: Terms) -> None:
+        """A policy that has failed gets another try."""
+        self._ledger.preview_price = self._ledger.policy_error = None
+        self.runner.begin(before)
+        self._note_rules()
+
+    def _note_rules(self) -> None:
+        terms = self._ledger.terms
         rules = terms.price_step, terms.price_ending, terms.price_interval_ms, terms.max_step, terms.unsold_value
         self._has_rules = any(rule is not None for rule in rules)
         self._counted_other_prices = False  # than the policy chose, since it last did
 
-    def next_price(self, policy: Policy, now_ms: int) -> tuple[int, float]:
+    def next_price(self, now_ms: int) -> tuple[int | None, float]:
         """The price of an offer that is counted, and the probability with which it was chosen."""
-        ledger = self._ledger
-        if not self._has_rules:
-            price = ledger.last_price = self._checked(policy)
-            return price, policy.probability
-        if public_price := self._public_price(policy, now_ms):
+        ledger, runner = self._ledger, self.runner
+        if self._has_rules and (public_price := self._public_price(now_ms)):
             self._counted_other_prices = True
             return public_price, 1.0
         if self._counted_other_prices:
-            policy.on_other_prices()
-        wanted = self._checked(policy)
-        price = ledger.last_price = self._within_rules(policy, wanted, ledger.last_price)
-        ledger.priced_ms, self._counted_other_prices = now_ms, price != wanted
-        return price, policy.probability
+            runner.start_again()
+        if (wanted := runner.choose_price()) is None:
+            return None, 1.0
+        if self._has_rules:
+            price, ledger.priced_ms = self._within_rules(wanted, ledger.last_price), now_ms
+        elif ledger.terms.prices and not (ledger.terms.is_fixed or allows(ledger.terms, wanted)):
+            price = self._within_rules(wanted, None)
+        else:
+            price = wanted
+        ledger.last_price, self._counted_other_prices = price, price != wanted
+        return price, runner.policy.probability
 
-    def is_new_public_price_due(self, policy: Policy, now_ms: int) -> bool:
-        return self._ledger.terms.price_interval_ms is not None and not self._public_price(policy, now_ms)
+    def is_new_public_price_due(self, now_ms: int) -> bool:
+        return self._ledger.terms.price_interval_ms is not None and not self._public_price(now_ms)
 
-    def price_without_learning(self, policy: Policy, now_ms: int, earlier: OfferState | None, can_buy: bool) -> int:
+    def price_without_learning(self, now_ms: int, earlier: OfferState | None, can_buy: bool) -> int | None:
         """For a preview, a buyer who asks again, or a visitor who cannot buy: the price last shown.
 
         Only a public price that is due changes, since the next visitor must not be shown another.
@@ -45,47 +58,37 @@ class Pricing:
         ledger, terms = self._ledger, self._ledger.terms
         if earlier and terms.price_interval_ms is None and allows(terms, earlier.price):
             return earlier.price
-        if not (can_buy and self.is_new_public_price_due(policy, now_ms)):
-            return self._standing_price(policy)
+        if not (can_buy and self.is_new_public_price_due(now_ms)):
+            return self._standing_price()
         if ledger.tallies:
-            price, self._counted_other_prices = self.next_price(policy, now_ms)[0], True
-        else:  # the policy's time starts with the first real visitor
-            price = ledger.last_price = self._standing_price(policy)
-            ledger.priced_ms = now_ms
+            price, self._counted_other_prices = self.next_price(now_ms)[0], True
+        elif price := self._standing_price():  # the policy's time starts with the first real visitor
+            ledger.last_price, ledger.priced_ms = price, now_ms
         return price
 
-    def _standing_price(self, policy: Policy) -> int:
+    def _standing_price(self) -> int | None:
         """It leaves the policy as it was."""
-        ledger = self._ledger
-        if not policy.learns:
-            return self._within_rules(policy, self._checked(policy), None)
-        if ledger.last_price and allows(ledger.terms, ledger.last_price):
+        ledger, terms = self._ledger, self._ledger.terms
+        if terms.is_fixed:
+            return fixed_price(terms)
+        if ledger.last_price and allows(terms, ledger.last_price):
             return ledger.last_price
-        if ledger.preview_price is None:
-            ledger.preview_price = self._within_rules(policy, self._checked(type(policy)(deepcopy(ledger))), None)
+        if ledger.preview_price is None and (wanted := self.runner.preview()):
+            ledger.preview_price = self._within_rules(wanted, None)
         return ledger.preview_price
 
-    def _within_rules(self, policy: Policy, wanted: int, last_price: int | None) -> int:
+    def _within_rules(self, wanted: int, last_price: int | None) -> int:
         terms = self._ledger.terms
-        if not policy.learns:  # a price that the seller names stands, even if it is not among their `prices`
-            return wanted if wanted in policy.possible_prices(terms) else nearest_allowed(terms, wanted, None)
+        if terms.is_fixed:  # a price that the seller names stands, even if it is not among their `prices`
+            return wanted
         if terms.max_step is not None and not terms.prices:
             wanted = max(wanted, lowest_within_max_step(terms))
         return nearest_allowed(terms, wanted, last_price)
 
-    def _public_price(self, policy: Policy, now_ms: int) -> int | None:
+    def _public_price(self, now_ms: int) -> int | None:
         """The price that must stay, if there is one."""
         ledger, terms = self._ledger, self._ledger.terms
-        if terms.price_interval_ms is None or ledger.priced_ms is None or not (ledger.last_price and policy.learns):
+        if terms.price_interval_ms is None or ledger.priced_ms is None or not ledger.last_price or terms.is_fixed:
             return None
         stays = now_ms < ledger.priced_ms + terms.price_interval_ms and allows(terms, ledger.last_price)
         return ledger.last_price if stays else None
-
-    def _checked(self, policy: Policy) -> int:
-        price, terms = policy.choose_price(), self._ledger.terms
-        if type(price) is not int or not terms.min_price <= price <= terms.max_price:
-            raise SellthroughError(
-                f"the policy {terms.policy} chose {price!r} for {shown(self._product_id)}; a price must be an int "
-                f"from {terms.min_price} to {terms.max_price}, in minor units"
-            )
-        return price

@@ -22,12 +22,11 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from sellthrough.demand.forecast import forecast, note_arrival
-from sellthrough.errors import InvalidInput, SellthroughError, shown
-from sellthrough.policies import POLICIES
+from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
 from sellthrough.sale.events import Arrival, CommandAction, OfferStatus
-from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.ledger import Ledger, Tally
+from sellthrough.sale.policy import Policies
 from sellthrough.sale.remembered.offers import OfferState
 from sellthrough.sale.remembered.store import RememberedOffers
 from sellthrough.sale.rules.checkout import Checkout
@@ -36,6 +35,8 @@ from sellthrough.sale.rules.refund_window import raise_earlier_windows
 from sellthrough.sale.terms import Terms
 from sellthrough.sale.terms.price_rules import check_price_can_move
 from sellthrough.sale.terms.reading import check_end, updated_terms
+
+_NO_OFFERS = Tally()
 
 
 def _can_still_become_a_sale(earlier: OfferState, price: int) -> bool:
@@ -53,30 +54,19 @@ class Sale:
     It asks its policy for each price. Recognising repeated events is left to the `Catalog`.
     """
 
-    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers) -> None:
-        self.product_id = product_id
-        self.ledger = ledger
-        if ledger.terms.policy not in POLICIES:
-            raise SellthroughError(
-                f"the sale of {shown(product_id)} uses the policy {shown(ledger.terms.policy)}, which is not "
-                "installed here; run a release that has it"
-            )
-        self.policy = POLICIES[ledger.terms.policy](ledger)
+    pricing_type, checkout_type = Pricing, Checkout  # a replay has its own
+
+    def __init__(self, product_id: str, ledger: Ledger, offers: RememberedOffers, policies: Policies) -> None:
+        self.product_id, self.ledger, self._offers, self._policies = product_id, ledger, offers, policies
         self.alarm_ms: int | None = None  # when the catalog is next to look at this sale
-        self._offers = offers
-        self.pricing, self.checkout = self._new_pricing(), self._new_checkout()
+        self.pricing = self.pricing_type(product_id, ledger, policies)
+        self.checkout = self.checkout_type(ledger, offers, self.pricing)
         self._times: tuple[int | None, int, int] = None, 0, 0  # read, expiry, forgetting: a batch's offers share them
-
-    def _new_pricing(self) -> Pricing:
-        return Pricing(self.product_id, self.ledger)
-
-    def _new_checkout(self) -> Checkout:
-        return Checkout(self.ledger, self._offers, self)
 
     def arrive(self, event: Arrival, at_ms: int, now_ms: int) -> OfferState:
         """Decide on an arrival that has not been seen before."""
         ledger = self.ledger
-        terms, policy = ledger.terms, self.policy
+        terms, stock, policy = ledger.terms, ledger.stock, self.pricing.runner.policy
         if now_ms - at_ms > terms.offer_ttl_ms:
             return self._refuse(event, "stale", now_ms)
         if terms.starts_at_ms is not None and now_ms < terms.starts_at_ms and ledger.status != "closed":
@@ -100,29 +90,34 @@ class Sale:
             return self._refuse(event, "closed", now_ms)
         if ledger.status != "open":
             return self._refuse(event, ledger.status, now_ms)
-        remaining = terms.stock - ledger.sold
+        remaining = stock.total - stock.sold
         if remaining <= 0:
             return self._refuse(event, "sold_out", now_ms)
         if with_cart is not None:
             return self._repeat_offer(event, with_cart)
         if earlier is not None and earlier.outcome is None:
             return self._repeat_offer(event, earlier)
-        if terms.hold and ledger.held >= remaining:
+        if terms.hold and not stock.free:
             return self._refuse(event, "all_held", now_ms)
         if ledger.open_offers >= limits.OPEN_OFFERS_PER_SALE:
             return self._refuse(event, "overloaded", now_ms)
 
         kept_until_ms = (earlier.price_kept_until_ms or earlier.expires_ms) if earlier else 0
-        can_buy = ledger.reserved < remaining or self._counts_visitors_who_cannot_buy()
+        can_buy = stock.in_carts < remaining or self._counts_visitors_who_cannot_buy()
         if teaches := teaches and can_buy:
-            price, probability = self.pricing.next_price(policy, now_ms)
-            tally = ledger.tallies.get(price) or ledger.tally_at(price)
-            tally.offers += 1
+            price, probability = self.pricing.next_price(now_ms)
         else:
             if not event.learn and can_buy and ledger.tallies:
                 self._tick_for_public_price(at_ms, now_ms)
             kept = earlier if now_ms <= kept_until_ms else None
-            price, probability = self.pricing.price_without_learning(policy, now_ms, kept, can_buy), 1.0
+            price, probability = self.pricing.price_without_learning(now_ms, kept, can_buy), 1.0
+        if price is None:  # the policy has just failed
+            return self._refuse(event, "paused", now_ms)
+        if teaches:
+            tally = ledger.tallies.get(price, _NO_OFFERS)
+            ledger.tallies[price] = Tally(tally.offers + 1, tally.sales)
+        if terms.hold:
+            stock.hold_for_offer()
         ledger.open_offers += 1
         ledger.offers["offered"] = ledger.offers.get("offered", 0) + 1
         if now_ms != self._times[0]:
@@ -158,7 +153,7 @@ class Sale:
 
     def _tick_for_public_price(self, at_ms: int, now_ms: int) -> None:
         """A preview leaves the sale's clock alone, unless the next public price is to be chosen for it."""
-        if self.policy.learns and self.pricing.is_new_public_price_due(self.policy, now_ms):
+        if not self.ledger.terms.is_fixed and self.pricing.is_new_public_price_due(now_ms):
             self._tick(at_ms, now_ms)
 
     def _tick(self, at_ms: int, now_ms: int) -> None:
@@ -167,9 +162,8 @@ class Sale:
             at_ms = ledger.clock_ms or now_ms
         if at_ms > ledger.clock_ms:
             ledger.clock_ms = at_ms
-        is_forecast = ledger.terms.ends_at_ms is not None and ledger.status != "closed" and self.policy.needs_buyers
-        if is_forecast and note_arrival(ledger):
-            self.policy.on_new_terms_or_forecast()
+        if ledger.terms.ends_at_ms is not None and ledger.status != "closed":
+            self.pricing.runner.tell_of_visit()
 
     def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> OfferState:
         ledger = self.ledger
@@ -192,25 +186,6 @@ class Sale:
         self._offers.add(state, state.forget_ms)
         return state
 
-    def note_answer(self, offer: OfferState, wanted: bool, at_ms: int) -> None:
-        """A buyer answered an offer for the first time, or wants it after all."""
-        if offer.teaches and (wanted or not offer.price_kept_until_ms):  # a buyer's refusal counts once
-            tally = self.ledger.tallies[offer.price]
-            tally.sales += wanted and tally.sales < tally.offers
-            self.policy.on_answer(offer, wanted, at_ms)
-
-    def __getstate__(self) -> dict[str, object]:
-        """A copy builds its own policy from the ledger, as a restarted worker does."""
-        return {name: value for name, value in vars(self).items() if name != "policy"}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self.policy = POLICIES[self.ledger.terms.policy](self.ledger)
-
-    def release(self, offer: OfferState) -> None:
-        """The offer stops being open: it was answered, or it lapsed."""
-        self.ledger.open_offers -= 1
-
     def adopt(self, offer: OfferState) -> None:
         """Take back a known buyer's offer from saved state."""
         is_own = offer.first_id is None and offer.sale == self.ledger.sale
@@ -231,9 +206,11 @@ class Sale:
         elif ledger.status == "closed":
             self._update_closed(action, given, now_ms)
         elif action == "update":
-            self._update(updated_terms(before, given), now_ms)
+            self._update(updated_terms(before, given, self._policies), now_ms)
         else:
             ledger.status = "paused" if action == "pause" else "open"
+            if action == "resume" and ledger.policy_error:
+                self.pricing.take_new_terms(before)
         if ledger.closed_ms in (None, now_ms):
             ledger.keep_until_ms = max(ledger.keep_until_ms, now_ms + before.offer_matters_for_ms)
         ledger.keep_until_ms += ledger.terms.cancel_window_ms - before.cancel_window_ms
@@ -250,13 +227,13 @@ class Sale:
     def _update_closed(self, action: CommandAction, given: Mapping[str, object], now_ms: int) -> None:
         ledger = self.ledger
         if action == "update" and given.keys() == {"cancel_window"}:
-            ledger.terms = updated_terms(ledger.terms, given)
+            ledger.terms = updated_terms(ledger.terms, given, self._policies)
         elif not ledger.can_be_postponed:
             raise InvalidInput(f"cannot {action}: the sale is closed")
         elif action != "update" or given.get("ends_at") is None:
             raise InvalidInput(f"cannot {action}: the sale is closed, as its ends_at has passed; give it a later one")
         else:
-            terms = updated_terms(ledger.terms, given)
+            terms = updated_terms(ledger.terms, given, self._policies)
             check_end(terms, now_ms)
             self._update(terms, now_ms)
             ledger.status, ledger.closed_ms = ledger.status_before_end, None
@@ -270,16 +247,8 @@ class Sale:
             )
         if terms.ends_at_ms != ledger.terms.ends_at_ms:
             check_end(terms, now_ms)
-        if POLICIES[terms.policy].learns and ledger.last_price:
+        if ledger.last_price and not terms.is_fixed:
             check_price_can_move(terms, ledger.last_price)
-        self.policy.before_update(terms)
-        ledger.terms, self._times = terms, (None, 0, 0)
-        self.rebuild_policy()
-
-    def rebuild_policy(self) -> None:
-        """After a change of terms."""
-        ledger = self.ledger
-        forecast(ledger)
-        self.pricing, ledger.preview_price = self._new_pricing(), None
-        self.policy = POLICIES[ledger.terms.policy](ledger)
-        self.policy.on_new_terms_or_forecast()
+        before, self._times = ledger.terms, (None, 0, 0)
+        ledger.set_terms(terms)
+        self.pricing.take_new_terms(before)

@@ -1,4 +1,4 @@
-"""The terms of a sale, once they have been read and checked. `term_rules` does that."""
+"""The terms of a sale, once they have been read and checked. `reading` does that."""
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import msgspec
 from sellthrough.sale.money import minor_per_major
 from sellthrough.sale.terms.kinds import DURATION, MOMENT, Kind
 from sellthrough.sale.terms.price_grid import PriceGrid
+from sellthrough.sale.terms.prior import PriorCounts
 
 T = TypeVar("T")
 DEFAULT_POLICY = "capped-ucb"
@@ -19,8 +20,8 @@ DEFAULT_REPEAT_WINDOW_MS = 600_000
 DEFAULT_CANCEL_WINDOW_MS = 30 * 86_400_000
 
 
-class Terms(msgspec.Struct, frozen=True):
-    """The terms that every sale has. Money is in minor units, and times are in milliseconds."""
+class Terms(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """Money is in minor units, and times are in milliseconds. A default is not stored, so none may ever change."""
 
     stock: int
     buyers: int | None
@@ -36,7 +37,7 @@ class Terms(msgspec.Struct, frozen=True):
     cancel_window_ms: int = DEFAULT_CANCEL_WINDOW_MS
     ends_at_ms: int | None = None
     starts_at_ms: int | None = None
-    cancel_window_from_end: bool | None = None  # true unless the seller gave a window at `open`
+    cancel_window_from_end: bool = True  # true unless the seller gave a window at `open`
     cart_ttl_ms: int | None = None
     max_cart_time_ms: int | None = None
     max_quantity: int = DEFAULT_MAX_QUANTITY
@@ -48,6 +49,15 @@ class Terms(msgspec.Struct, frozen=True):
     max_step: float | None = None
     price_ending: int | None = None
     unsold_value: int | None = None
+    prior: PriorCounts | None = None
+    delta: float | None = None
+    alpha: float | None = None
+    price: int | None = None
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the seller sets the price, so that `price_interval` and `max_step` do not apply."""
+        return self.policy == "fixed"
 
     @property
     def floor(self) -> int:
@@ -102,7 +112,7 @@ class Term(Generic[T]):
     kind: Kind[T]
     help: str
     fixed_at_open: bool = False
-    exclusive: bool = False  # for a policy's own term: refuse it under any other policy
+    only_with: str | None = None  # a policy; under any other the term is refused
 
     @cached_property
     def attribute(self) -> str:

@@ -5,12 +5,11 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.policies import POLICIES
 from sellthrough.sale.limits import LADDER_DEPTH
 from sellthrough.sale.money import decimals, minor_per_major, to_decimal
 from sellthrough.sale.terms import DEFAULT_MAX_QUANTITY, Terms
-from sellthrough.sale.terms.price_rules import lowest_within_max_step
-from sellthrough.sale.terms.reading import TERM_NAMES, written_terms
+from sellthrough.sale.terms.price_rules import fixed_price, lowest_within_max_step, possible_prices
+from sellthrough.sale.terms.reading import TERM_NAMES
 from sellthrough.sale.times import duration_text
 
 _UNITS = {"s", "sec", "secs", "seconds", "ms", "millis", "minutes", "hours", "days", "cents"}
@@ -80,7 +79,7 @@ def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list
     warnings = _about_opening_terms(terms) if updated is None else []
     lowest, expected = lowest_within_max_step(terms), max(terms.price_grid.lowest, terms.max_price / LADDER_DEPTH)
     sets_floor = updated is None or {"max_step", "price_step", "price_ending", "min_price"}.intersection(updated)
-    if terms.max_step and sets_floor and lowest > expected and not POLICIES[terms.policy].possible_prices(terms):
+    if terms.max_step and sets_floor and lowest > expected and not possible_prices(terms):
         warnings.append(
             f"prices will not fall below {to_decimal(lowest, terms.currency)}, since the allowed prices there are more "
             f"than max_step {terms.max_step:g} apart; raise max_step to let them"
@@ -97,7 +96,7 @@ def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list
 def _about_price_ending(terms: Terms, is_opening: bool) -> str | None:
     """An ending of 99 where 0.99 was meant leaves few prices, or none near the usual one."""
     grid, ending, usual = terms.price_grid, terms.price_ending, terms.usual_price
-    if not ending or ending < minor_per_major(terms.currency) or terms.prices or written_terms(terms).get("price"):
+    if not ending or ending < minor_per_major(terms.currency) or terms.prices or (terms.is_fixed and terms.price):
         return None
     count = (grid.highest - grid.lowest) // grid.step + 1
     if count > 4 and not (usual and abs(grid.nearest(usual) - usual) > usual / 10):
@@ -131,13 +130,14 @@ def _about_limits(terms: Terms, is_opening: bool) -> str | None:
 
 def _about_fixed_price(terms: Terms, is_opening: bool) -> str | None:
     """Where the seller did not name the price that all will pay."""
-    policy = POLICIES[terms.policy]
-    if is_opening or policy.learns or written_terms(terms).get("price") or not (own := policy.possible_prices(terms)):
+    if is_opening or not terms.is_fixed or terms.price:
         return None
     origin = "the usual price" if terms.usual_price else "the highest allowed"
-    if terms.usual_price and own[0] != terms.usual_price:
+    if terms.usual_price and fixed_price(terms) != terms.usual_price:
         origin = "the allowed price nearest to the usual one"
-    return f"every offer will be {to_decimal(own[0], terms.currency)}, {origin}; give price to charge another"
+    return (
+        f"every offer will be {to_decimal(fixed_price(terms), terms.currency)}, {origin}; give price to charge another"
+    )
 
 
 # Each with the terms whose update can bring its warning about.
@@ -151,7 +151,7 @@ _CHECKS = (
 
 def _about_opening_terms(terms: Terms) -> list[str]:
     warnings = []
-    step, own_prices = _customary_step(terms.currency), POLICIES[terms.policy].possible_prices(terms)
+    step, own_prices = _customary_step(terms.currency), possible_prices(terms)
     if terms.floor <= 1 and not own_prices:
         lowest = to_decimal(terms.price_grid.nearest(terms.max_price / LADDER_DEPTH), terms.currency)
         warnings.append(

@@ -7,6 +7,8 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from sellthrough.sale.policy import Policy
+
 Number = int | float | Decimal | str | np.integer[Any] | np.floating[Any]
 Duration = timedelta | np.timedelta64 | Number  # seconds, or text such as "5m"
 Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
@@ -24,7 +26,7 @@ class TermKeywords(TypedDict, total=False):
     currency: str | None
     offer_ttl: Duration | None
     hold: bool | np.bool_ | None
-    policy: str | None
+    policy: str | type[Policy] | None
     seed: Number | None
     repeat_window: Duration | None
     cancel_window: Duration | None

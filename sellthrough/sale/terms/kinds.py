@@ -108,6 +108,12 @@ CURRENCY: Kind[str] = Kind(
     metavar="CODE",
     schema={"type": "string", "description": "An ISO 4217 code."},
 )
+POLICY: Kind[str] = Kind(  # which names there are is checked when the policy is loaded
+    str,
+    lambda name, value, _: fields.identifier(name, value).strip().lower(),
+    metavar="NAME",
+    schema={"type": "string", "description": "The name of a policy that the workers have."},
+)
 FLAG: Kind[bool] = Kind(bool, lambda name, value, _: fields.flag(name, value), schema={"type": "boolean"})
 DURATION: Kind[int] = Kind(
     int,

@@ -34,6 +34,16 @@ def nearest_allowed(terms: Terms, wanted: int, last_price: int | None) -> int:
     return price if last_price is None or low <= wanted <= high else _round_price_short_of(price, last_price, grid)
 
 
+def fixed_price(terms: Terms) -> int:
+    """What the policy `fixed` charges: `price`, or without it the usual price, or else the highest allowed."""
+    return terms.price or nearest_allowed(terms, terms.usual_price or terms.max_price, None)
+
+
+def possible_prices(terms: Terms) -> tuple[int, ...]:
+    """The only prices that can be offered, or nothing if the policy may choose any."""
+    return (fixed_price(terms),) if terms.is_fixed else terms.prices_in_bounds
+
+
 def lowest_within_max_step(terms: Terms) -> int:
     """From any lower price, `max_step` would not allow even the smallest move up."""
     grid = terms.price_grid

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import fields, limits
-from sellthrough.sale.terms import Term
 from sellthrough.sale.terms.kinds import Kind, read_price, write_price
 
 PriorCounts = tuple[tuple[int, int, int], ...]  # price, offers, sales
@@ -30,10 +29,4 @@ def _write(counts: PriorCounts, currency: str) -> object:
 
 
 _SCHEMA = {"type": "array", "items": {"type": "object", "required": ["price", "offers", "sales"]}}
-PRIOR: Term[PriorCounts] = Term(
-    "prior",
-    Kind(PriorCounts, _read, _write, metavar=None, schema=_SCHEMA),
-    "An earlier sale's prices, as its status lists them.",
-    fixed_at_open=True,
-    exclusive=True,
-)
+PRIOR: Kind[PriorCounts] = Kind(PriorCounts, _read, _write, metavar=None, schema=_SCHEMA)

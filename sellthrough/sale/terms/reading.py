@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from sellthrough.errors import InvalidInput
-from sellthrough.policies import POLICIES
+from sellthrough.errors import InvalidInput, brief
 from sellthrough.sale import fields, limits
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.stored import POLICY_TERMS, StoredTerms
-from sellthrough.sale.terms import DEFAULT_POLICY, Term, Terms, kinds
+from sellthrough.sale.policy import BUILT_IN, POLICIES, Policies
+from sellthrough.sale.terms import DEFAULT_POLICY, Term, Terms, kinds, price_rules
+from sellthrough.sale.terms.prior import PRIOR
 from sellthrough.sale.times import rfc3339
 
 _SALE_TERMS: tuple[Term[Any], ...] = (
@@ -25,7 +25,7 @@ _SALE_TERMS: tuple[Term[Any], ...] = (
     Term("currency", kinds.CURRENCY, "ISO 4217 code. [default: USD]", fixed_at_open=True),
     Term("offer_ttl", kinds.DURATION, "How long an offer lasts. [default: 300]"),
     Term("hold", kinds.FLAG, "Reserve an item for each open offer.", fixed_at_open=True),
-    Term("policy", kinds.one_of(*POLICIES), f"{', '.join(POLICIES)}. [default: {DEFAULT_POLICY}]"),
+    Term("policy", kinds.POLICY, f"{', '.join(BUILT_IN)}, or one that you installed. [default: {DEFAULT_POLICY}]"),
     Term("seed", kinds.whole_number(0, 2**63 - 1), "Seed for a policy's random choices."),
     Term("repeat_window", kinds.DURATION, "How long repeats are recognised. [default: 600]", fixed_at_open=True),
     Term("cancel_window", kinds.DURATION, "How long an order can be cancelled. [default: 30 days from the sale's end]"),
@@ -45,14 +45,18 @@ _SALE_TERMS: tuple[Term[Any], ...] = (
     Term("max_step", kinds.real_number(0.001, 1), "The largest share by which one change may move the price."),
     Term("price_ending", kinds.PRICE_OR_ZERO, "Every price ends so, such as 0.99."),
     Term("unsold_value", kinds.PRICE_OR_ZERO, "What an item left at the end is worth. Nothing is sold for less."),
+    Term("prior", PRIOR, "An earlier sale's prices, as its status lists them.", True, only_with="adaptive"),
+    Term("delta", kinds.real_number(0.005, 0.999), "CappedUCB's ladder step."),
+    Term("alpha", kinds.real_number(0, 1_000), "CappedUCB's optimism."),
+    Term("price", kinds.PRICE, "The price, for the policy fixed.", only_with="fixed"),
 )
-TERMS = {term.name: term for term in (*_SALE_TERMS, *POLICY_TERMS)}
+TERMS = {term.name: term for term in _SALE_TERMS}
 TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
 
 
 def applies_to(policy: str, name: str) -> bool:
     """Whether a sale under this policy may be given the term."""
-    return name not in TERMS or not TERMS[name].exclusive or TERMS[name] in POLICIES[policy].own_terms
+    return name not in TERMS or TERMS[name].only_with in (None, policy)
 
 
 def _read(given: Mapping[str, object], currency: str, current_policy: str) -> dict[str, Any]:
@@ -62,8 +66,7 @@ def _read(given: Mapping[str, object], currency: str, current_policy: str) -> di
     policy = values.get("policy", current_policy)
     for term in named:
         if not applies_to(policy, term.name):
-            owners = " or ".join(name for name in POLICIES if applies_to(name, term.name))
-            raise InvalidInput(f"{term.name} needs the policy {owners}, not {policy}")
+            raise InvalidInput(f"{term.name} needs the policy {term.only_with}, not {policy}")
     return values
 
 
@@ -109,8 +112,8 @@ def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
                 )
 
 
-def _check(terms: Terms, given: Collection[str]) -> None:
-    policy = POLICIES[terms.policy]
+def _check(terms: Terms, given: Collection[str], policies: Policies) -> None:
+    policy = policies.named(terms.policy)
     if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
         raise InvalidInput("buyers is missing; give it, or ends_at, or both")
     low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
@@ -119,9 +122,15 @@ def _check(terms: Terms, given: Collection[str]) -> None:
     if "usual_price" in given and terms.usual_price and not terms.min_price <= terms.usual_price <= terms.max_price:
         usual = to_decimal(terms.usual_price, terms.currency)
         raise InvalidInput(f"usual_price {usual} is outside min_price {low} and max_price {high}")
-    policy.check_terms(terms)
+    if terms.is_fixed and terms.price and not terms.min_price <= terms.price <= terms.max_price:
+        price = to_decimal(terms.price, terms.currency)
+        raise InvalidInput(f"price {price} is outside min_price {low} and max_price {high}")
+    try:
+        policy.check_terms(terms)
+    except Exception as error:  # whatever someone else's code raises, it must not stop a worker
+        raise InvalidInput(f"the policy {terms.policy} refuses these terms: {brief(error)}") from None
     _check_times(terms)
-    _check_price_rules(terms, policy.possible_prices(terms))
+    _check_price_rules(terms, price_rules.possible_prices(terms))
     if terms.prices:
         outside = [price for price in terms.prices if not terms.min_price <= price <= terms.max_price]
         # Narrowed bounds may leave part of an earlier ladder out; a ladder given now must fit whole.
@@ -130,7 +139,7 @@ def _check(terms: Terms, given: Collection[str]) -> None:
             raise InvalidInput(f"prices: {price} is outside min_price {low} and max_price {high}")
 
 
-def opening_terms(given: Mapping[str, object]) -> Terms:
+def opening_terms(given: Mapping[str, object], policies: Policies = POLICIES) -> Terms:
     currency = "USD" if given.get("currency") is None else kinds.read_currency(given["currency"])
     values = _read(given, currency, DEFAULT_POLICY)
     if given.get("add_stock") is not None:
@@ -143,19 +152,20 @@ def opening_terms(given: Mapping[str, object]) -> Terms:
         values.setdefault("min_price", min(-(-values["usual_price"] // 2), own_price, values["max_price"]))
     if "prices" in values and "usual_price" in values and given.get("max_price") is None:
         values["max_price"] = max(values["max_price"], values["usual_price"])
-    values = POLICIES[values.get("policy", DEFAULT_POLICY)].default_terms(values) | values
+    if "price" in values:
+        values.setdefault("max_price", values["price"])
     for name in ("stock", "max_price"):
         if name not in values:
             raise InvalidInput(f"{name} is missing")
     if values["stock"] == 0:
         raise InvalidInput("stock must be at least 1 to open a sale")
     values["cancel_window_from_end"] = "cancel_window_ms" not in values
-    terms = StoredTerms(buyers=values.pop("buyers", None), **values)
-    _check(terms, values)
+    terms = Terms(buyers=values.pop("buyers", None), **values)
+    _check(terms, values, policies)
     return terms
 
 
-def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
+def updated_terms(before: Terms, given: Mapping[str, object], policies: Policies = POLICIES) -> Terms:
     values = _read(given, before.currency, before.policy)
     for term in TERMS.values():
         if term.fixed_at_open and values.get(term.attribute, term.of(before)) != term.of(before):
@@ -172,10 +182,10 @@ def updated_terms(before: Terms, given: Mapping[str, object]) -> Terms:
     if not values:
         raise InvalidInput("update names no term to change")
     if values.get("policy", before.policy) != before.policy:  # what was given for an earlier spell of it is void
-        own_terms = POLICIES[values["policy"]].own_terms
-        values = {term.attribute: None for term in own_terms if term.exclusive and not term.fixed_at_open} | values
+        own_terms = (term for term in TERMS.values() if term.only_with == values["policy"] and not term.fixed_at_open)
+        values = {term.attribute: None for term in own_terms} | values
     terms = msgspec.structs.replace(before, **values)
-    _check(terms, values)
+    _check(terms, values, policies)
     return terms
 
 
