@@ -111,7 +111,7 @@ class PricingApp(faust.App):
         if self.in_worker:  # under `faust worker`, which would exit without naming it
             log.critical("%s", reason, exc_info=None if has_known_cause(reason) else reason)
         for node in self.beacon.walk():
-            node.data._crash(reason)
+            node.data._crash(reason)  # noqa: SLF001 (mode's own `crash` would log a traceback)
 
     async def on_first_start(self) -> None:
         """Faust would create folders here for local tables; these live in Redis."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 import msgspec
-from aiokafka import TopicPartition
 
 from sellthrough.client.cluster import INPUTS, OUTPUTS, Cluster
 from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.kafka import TopicPartition
 from sellthrough.monitoring import scrape
 from sellthrough.monitoring.audit import Auditor, Totals
 from sellthrough.sale.events.decoding import PayloadReader, document_of, schema_id_of

@@ -4,13 +4,10 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import InvalidTimestampError, KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
-
 from sellthrough.client.cluster import Cluster
-from sellthrough.client.refusals import KafkaRefused
+from sellthrough.kafka.errors import KafkaRefused, RequestFailed, TimestampRefused, TooLarge, raise_if_refused
+from sellthrough.kafka.producer import Batch, Producer
 from sellthrough.sale.times import wall_ms
-from sellthrough.streams.shortcuts import fill_batch, records_in
 
 BATCH_BYTES = 950_000  # under a broker's default limit of 1 MiB
 LEAST_BATCH_BYTES = 2**16
@@ -23,24 +20,17 @@ class RecordTooLarge(Exception):
     """A topic takes less than was thought. The limit is lowered, so what is made again will fit."""
 
 
-class Publisher:
+class Publisher(Producer):
     """Every method returns only once Kafka has acknowledged, and raises otherwise.
 
     The producer is not idempotent. A retry can repeat a record, which readers must allow for in any case,
-    while aiokafka's idempotent producer can be left stuck on a sequence error after a broker restart.
+    while an idempotent producer can be left stuck on a sequence error after a broker restart.
     """
 
     def __init__(self, cluster: Cluster, now_ms: Callable[[], int] = wall_ms) -> None:
+        super().__init__(cluster, BATCH_BYTES)
         self._cluster, self._now_ms = cluster, now_ms
         self._batch_bytes: dict[str, int] = {}  # by topic
-
-    async def __aenter__(self) -> "Publisher":
-        self._producer = AIOKafkaProducer(**self._cluster.options(), acks="all", max_batch_size=BATCH_BYTES)
-        await self._cluster.connect(self._producer)
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=2)
 
     def keep_within(self, max_message_bytes: Mapping[str, int]) -> None:
         """Take the topics' limits. Where one is not known, it is learned from Kafka's refusals."""
@@ -56,8 +46,7 @@ class Publisher:
         if size > self._batch_bytes.get(name, BATCH_BYTES) and (half := len(values) // 2):
             first_half = self.pack(name, keys[:half], values[:half], at_ms)
             return first_half + self.pack(name, keys[half:], values[half:], at_ms)
-        fill_batch(batch := self._producer.create_batch(), keys, values, at_ms)
-        return [batch]
+        return [self.batch_of(keys, values, at_ms)]
 
     async def send(self, name: str, partition: int, batches: list[Any]) -> None:
         """Each batch waits for the one before, so a failure leaves no gap."""
@@ -66,44 +55,36 @@ class Publisher:
 
     async def send_one(self, name: str, partition: int, value: bytes, header: tuple[str, bytes]) -> int:
         """Send one record and return its offset."""
-        batch = self._producer.create_batch()
+        batch = self.new_batch()
         batch.append(timestamp=self._now_ms(), key=None, value=value, headers=[header])
         return await self._send(batch, name, partition)
 
-    async def _send(self, batch: Any, name: str, partition: int, is_stamped_now: bool = False) -> int:
+    async def _send(self, batch: Batch, name: str, partition: int, is_stamped_now: bool = False) -> int:
         topic = self._cluster.topic(name)
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S):
-                while partition not in await self._producer.partitions_for(topic):  # just added, and not yet heard of
-                    await self._producer.client.force_metadata_update()
+                while partition >= await self.partition_count(topic):  # just added, and not yet heard of
+                    await self.refresh_metadata()
                     await asyncio.sleep(0.05)
-                acknowledged = await self._producer.send_batch(batch, topic, partition=partition)
-                return int((await acknowledged).offset)
-        except (MessageSizeTooLargeError, RecordListTooLargeError):
+                return await self.append(batch, topic, partition)
+        except TooLarge:
             raise self._too_large(name, batch) from None
-        except InvalidTimestampError:
+        except TimestampRefused:
             if is_stamped_now:
                 raise KafkaRefused(
                     f"{topic} refuses records stamped with this machine's time; set its clock and the brokers', or "
                     "raise the topic's message.timestamp.before.max.ms and message.timestamp.after.max.ms"
                 ) from None
-            return await self._send(self._stamped_now(batch), name, partition, is_stamped_now=True)
-        except KafkaError as error:
-            self._cluster.raise_if_refused(error)
+            # The topic limits the age of records. The times that decide anything are inside the values.
+            return await self._send(self.restamped(batch, self._now_ms()), name, partition, is_stamped_now=True)
+        except RequestFailed as error:
+            raise_if_refused(error)
             raise
 
-    def _too_large(self, name: str, batch: Any) -> Exception:
+    def _too_large(self, name: str, batch: Batch) -> Exception:
         topic, size = self._cluster.topic(name), batch.size()
         can_be_cut = batch.record_count() > 1 or name in ("journal", "dead-letters")
         if size <= LEAST_BATCH_BYTES or not can_be_cut:
             return KafkaRefused(f"{topic} refuses a record of {size:,} bytes; raise its max.message.bytes to 1048588")
         self._batch_bytes[name] = min(self._batch_bytes.get(name, BATCH_BYTES), max(LEAST_BATCH_BYTES, size // 2))
         return RecordTooLarge(f"{topic} refused {size:,} bytes at once, so it will be sent less")
-
-    def _stamped_now(self, batch: Any) -> Any:
-        """For a topic that limits the age of records. The times that decide anything are inside the values."""
-        fresh = self._producer.create_batch()
-        for record in records_in(batch):
-            fresh.append(timestamp=self._now_ms(), key=record.key, value=record.value, headers=record.headers)
-        assert fresh.record_count() == batch.record_count()
-        return fresh

@@ -1,14 +1,11 @@
 """Reading known stretches of topics, outside any consumer group."""
 
-import asyncio
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
-from typing import Any
 
-from aiokafka import ConsumerRecord, TopicPartition
-
-from sellthrough.client.brokers import stop_consumer
-from sellthrough.client.cluster import Cluster, KafkaUnavailable
-from sellthrough.streams.shortcuts import ForgivingConsumer
+from sellthrough.client.cluster import Cluster
+from sellthrough.kafka import StoredRecord, TopicPartition
+from sellthrough.kafka.consumer import CommittedConsumer
+from sellthrough.kafka.errors import KafkaUnavailable
 
 STALL_TIMEOUT_S = 30
 
@@ -21,63 +18,32 @@ def windows_from_the_end(span: range) -> Iterator[range]:
         stop, width = stop - width, width * 4
 
 
-class Reader:
+class Reader(CommittedConsumer):
     """A consumer outside any group. Offsets may be asked for at any time; only one `read` may run at once."""
 
+    cluster: Cluster
+
     def __init__(self, cluster: Cluster) -> None:
-        self.cluster = cluster
-
-    async def __aenter__(self) -> "Reader":
-        self._consumer = ForgivingConsumer(
-            **self.cluster.options(), isolation_level="read_committed", auto_offset_reset="none", fetch_max_wait_ms=20
-        )
-        await self.cluster.connect(self._consumer)
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await asyncio.wait([asyncio.create_task(stop_consumer(self._consumer))], timeout=2)
+        super().__init__(cluster, wait_ms=20)
 
     def tp(self, name: str, partition: int) -> TopicPartition:
         return TopicPartition(self.cluster.topic(name), partition)
 
-    async def _with_leaders(self, tps: Iterable[TopicPartition]) -> list[TopicPartition]:
-        """Left to itself, aiokafka would look the topics up one by one, and back off after each."""
-        listed, network = list(tps), self._consumer._client
-        await asyncio.gather(*map(network.add_topic, {tp.topic for tp in listed}))
-        return listed
-
     async def partition_counts(self, names: Iterable[str]) -> dict[str, int]:
-        """From metadata that is a few seconds old at most, without a request. A topic that is gone has none."""
-        tps = await self._with_leaders(self.tp(name, 0) for name in names)
-        metadata = self._consumer._client.cluster
-        return {tp.topic: len(metadata.partitions_for_topic(tp.topic) or ()) for tp in tps}
-
-    async def starts(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-        return dict(await self._consumer.beginning_offsets(await self._with_leaders(tps)))
-
-    async def ends(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-        """Where each partition ends, or where its oldest open transaction starts."""
-        return dict(await self._consumer.end_offsets(await self._with_leaders(tps)))
+        return await self.count_partitions(set(map(self.cluster.topic, names)))
 
     async def spans(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, range]:
         starts = await self.starts(tps)
         return {tp: range(starts[tp], end) for tp, end in (await self.ends(starts)).items()}
 
-    async def offset_at(self, tp: TopicPartition, at_ms: int) -> int | None:
-        """The first record stamped `at_ms` or later."""
-        first = (await self._consumer.offsets_for_times({tp: at_ms}))[tp]
-        return int(first.offset) if first else None
-
-    async def records_at(self, offsets: Mapping[TopicPartition, int]) -> dict[TopicPartition, ConsumerRecord[Any, Any]]:
+    async def records_at(self, offsets: Mapping[TopicPartition, int]) -> dict[TopicPartition, StoredRecord]:
         """One record from each partition. Offsets that hold a transaction's marker or an aborted record give none."""
         spans = {tp: range(offset, offset + 1) for tp, offset in offsets.items()}
         return {
             TopicPartition(record.topic, record.partition): record async for (record,) in self.read(spans, at_once=1)
         }
 
-    async def last_records(
-        self, spans: Mapping[TopicPartition, range]
-    ) -> dict[TopicPartition, ConsumerRecord[Any, Any]]:
+    async def last_records(self, spans: Mapping[TopicPartition, range]) -> dict[TopicPartition, StoredRecord]:
         """The last record of each span that has one."""
         last = await self.records_at({tp: span[-1] for tp, span in spans.items() if span})
         for tp, span in spans.items():
@@ -90,28 +56,25 @@ class Reader:
 
     async def read(
         self, spans: Mapping[TopicPartition, range], at_once: int | None = None
-    ) -> AsyncIterator[list[ConsumerRecord[Any, Any]]]:
+    ) -> AsyncIterator[list[StoredRecord]]:
         """Yield lists of records, each from one partition.
 
         The end is found by position, not by the last record: a log can end in a transaction marker.
         """
-        consumer = self._consumer
         left = {tp: span for tp, span in spans.items() if span}
         if not left:
             return
-        consumer.assign(list(left))
-        for tp, span in left.items():
-            consumer.seek(tp, span.start)
+        self.assign({tp: span.start for tp, span in left.items()})
         quiet = 0.0
         while left:
-            fetched = await consumer.getmany(timeout_ms=100, max_records=at_once)
+            fetched = await self.fetch(timeout_ms=100, most=at_once)
             quiet = 0 if fetched else quiet + 0.1
             if quiet > STALL_TIMEOUT_S:
                 raise KafkaUnavailable(f"Kafka stopped answering while {next(iter(left)).topic} was being read")
             for tp, span in list(left.items()):
                 records = fetched.get(tp, [])
-                if await consumer.position(tp) >= span.stop:
-                    consumer.pause(tp)
+                if (await self.progress(tp))[0] >= span.stop:
+                    self.pause(tp)
                     del left[tp]
                     records = [record for record in records if record.offset < span.stop]
                 if records:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-
 from sellthrough.client.cluster import Cluster
-from sellthrough.streams.topics import NAMES, admin_client, partitions_by_topic, prefixes_among
+from sellthrough.kafka.admin import Admin
+from sellthrough.streams.topics import NAMES, prefixes_among
 
 
 @dataclass(frozen=True)
@@ -31,15 +30,9 @@ class TopicSettings:
 
 
 async def describe_topics(cluster: Cluster) -> TopicSettings:
-    async with admin_client(cluster) as admin:
-        partitions = await partitions_by_topic(admin)
+    async with Admin(cluster) as admin:
+        partitions = await admin.partitions_by_topic()
         names = {cluster.topic(name): name for name in NAMES if cluster.topic(name) in partitions}
-        responses = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic) for topic in names])
-        live_brokers = len(admin._client.cluster.brokers())
-    configs = {
-        topic: {key: value for key, value, *_ in entries}
-        for response in responses
-        for _, _, _, topic, entries in response.resources
-    }
+        configs, live_brokers = await admin.topic_configs(names), len(admin.brokers())
     topics = {name: Topic(partitions[topic], configs.get(topic, {})) for topic, name in names.items()}
     return TopicSettings(topics, live_brokers, prefixes_among(partitions))

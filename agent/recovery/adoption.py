@@ -3,14 +3,14 @@
 import secrets
 from dataclasses import dataclass, field, replace
 
-from aiokafka import TopicPartition
-
 from sellthrough.agent.partition.commit import outputs_of, publish
 from sellthrough.agent.recovery.continuation import missing_from_state, sign_of_another_history
 from sellthrough.agent.recovery.data_loss import DataLost
 from sellthrough.agent.recovery.takeover import seq_after_a_gap
 from sellthrough.agent.settings import Servers
 from sellthrough.errors import SellthroughError
+from sellthrough.kafka import TopicPartition
+from sellthrough.kafka.admin import Admin
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state.claim import Claim, Fenced, Head, read_head
 from sellthrough.state.database import Database
@@ -18,14 +18,13 @@ from sellthrough.state.formats import PROGRESS, STORED_NAMES, Progress, dump_jso
 from sellthrough.streams.entries import Entry, Tables, dump_entry, load_entry
 from sellthrough.streams.inbox import SOURCES
 from sellthrough.streams.journal import JournalWriter, Overtaken
+from sellthrough.streams.journal_copy import CopiedState, read_copy
 from sellthrough.streams.last_answers import last_answers, missing_from_journal
 from sellthrough.streams.marks import find_mark, likely_first_unread, mark_of
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.rights import describe_group
-from sellthrough.streams.tools.journal_copy import CopiedState, read_copy
 from sellthrough.streams.topic_settings import describe_topics
-from sellthrough.streams.topics import admin_client, partition_count
+from sellthrough.streams.topics import partition_count
 
 
 @dataclass
@@ -151,8 +150,8 @@ async def adopt(servers: Servers, accept_loss: bool, dry_run: bool, from_prefix:
     """Nothing is written until every partition has been read. `from_prefix` is that of the original's keys in Redis."""
     cluster = servers.cluster
     count = await partition_count(cluster)
-    async with admin_client(cluster) as admin:
-        if not dry_run and (hosts := (await describe_group(admin, cluster)).member_hosts):
+    async with Admin(cluster) as admin:
+        if not dry_run and (hosts := (await admin.describe_group()).member_hosts):
             raise SellthroughError(
                 f"the group {cluster.group} has workers, on {', '.join(sorted(set(hosts)))}; stop them, and wait "
                 "until the session of any that died has timed out"

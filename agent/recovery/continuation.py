@@ -8,8 +8,8 @@ from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.remembered.offers import OfferState, load_offers
 from sellthrough.sale.remembered.refund_records import record_id
 from sellthrough.state.formats import PROGRESS, load_ledger, load_progress, split_key
+from sellthrough.streams.journal_copy import CopiedState
 from sellthrough.streams.last_answers import Answers
-from sellthrough.streams.tools.journal_copy import CopiedState
 
 # An adoption or an accepted loss makes the count of commits jump, by this much for each second since the last jump.
 COMMITS_IN_A_GAP = 10**6

@@ -1,20 +1,19 @@
 """What the worker's services have in common: which errors pass, which end the worker, and how."""
 
-from aiokafka.errors import KafkaError
 from mode import Service
 from redis.exceptions import RedisError
 
-from sellthrough.client.cluster import KafkaUnavailable
 from sellthrough.errors import SellthroughError
+from sellthrough.kafka.errors import KafkaUnavailable, RequestFailed
 from sellthrough.state.refusals import RedisUnavailable
 from sellthrough.streams.registry.api import RegistryUnavailable
 
 # TimeoutError is an OSError.
-OUTAGES = (KafkaError, KafkaUnavailable, RedisError, RedisUnavailable, RegistryUnavailable, OSError)
+OUTAGES = (KafkaUnavailable, RedisError, RedisUnavailable, RegistryUnavailable, OSError)
 
 
 def describe(error: BaseException) -> str:
-    name = type(error).__name__
+    name = error.name if isinstance(error, RequestFailed) else type(error).__name__
     return str(error) if name in str(error) else f"{name}: {error}" if str(error) else name
 
 

@@ -4,14 +4,14 @@ import asyncio
 import gc
 from contextlib import AsyncExitStack
 
-from aiokafka import TopicPartition
-
 from sellthrough.agent.partition.runner import Context, Partition
 from sellthrough.agent.services.connections import ConnectingService
+from sellthrough.kafka import TopicPartition
+from sellthrough.kafka.membership import Membership
 from sellthrough.monitoring.checks.clocks import state_is_ahead
 from sellthrough.monitoring.stats import StuckCause
 from sellthrough.streams.fetcher import Fetcher
-from sellthrough.streams.membership import Membership
+from sellthrough.streams.inbox import SOURCES
 from sellthrough.streams.registry.api import RegistryUnavailable
 
 REPORT_OFFSETS_EVERY_S = 2
@@ -34,12 +34,12 @@ class GroupMember(ConnectingService):
             self.context.stats.stuck["schema_registry"] = str(error)
             raise
         self.context.watchdog.report("joining the consumer group")
-        self.fetcher = Fetcher(settings.servers.cluster, self._out_of_range)
-        await self.fetcher.start(connections.partition_count)
-        stack.push_async_callback(self.fetcher.stop)
-        self._membership = Membership(settings.servers.cluster, connections.homes, settings.session_timeout_s, self)
-        await self._membership.join()
-        stack.push_async_callback(self._membership.leave)
+        cluster = settings.servers.cluster
+        self.fetcher = await stack.enter_async_context(Fetcher(cluster, self._out_of_range))
+        self.fetcher.hold(connections.partition_count)
+        topics = [cluster.topic(name) for name in SOURCES]
+        self._membership = Membership(cluster, topics, connections.homes, settings.session_timeout_s, self)
+        await stack.enter_async_context(self._membership)
         self._has_joined = True
         for work in (self.fetcher.run, self._membership.run, self._keep_reporting_offsets):
             self.add_future(work())
@@ -48,7 +48,7 @@ class GroupMember(ConnectingService):
         if self._has_joined:
             await self._hand_over(list(self.owned.values()))
             await self._report_offsets()
-            await self._membership.leave()  # at once, since the partitions wait for this
+            await self._membership.disconnect()  # at once, since the partitions wait for this
         self.owned.clear()
 
     def why_not_serving(self) -> dict[StuckCause, str]:

@@ -21,6 +21,7 @@ from sellthrough.agent.partition.runner import Partition
 from sellthrough.agent.services.base import OUTAGES, WorkerService, describe
 from sellthrough.agent.services.group_member import GroupMember
 from sellthrough.agent.services.stalls import REDIS_FULL, InputEnds, Stalls
+from sellthrough.kafka.errors import raise_if_refused
 from sellthrough.monitoring.stats import StuckCause
 from sellthrough.state.workers import WorkerReport, is_full, share_progress, sign_off
 from sellthrough.streams.inbox import SOURCES
@@ -77,7 +78,7 @@ class ProgressMonitor(WorkerService):
                     server = "kafka"
                     await self._ask_kafka(all_forwarded_to_ms, stuck)
             except OUTAGES as error:
-                self._context.settings.servers.cluster.raise_if_refused(error)
+                raise_if_refused(error)
                 stuck[server] = f"{server.title()} does not answer ({describe(error)})"
             for partition in self._member.owned.values():
                 if partition.schema_wait.trouble:

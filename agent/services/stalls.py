@@ -4,9 +4,8 @@ import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from aiokafka import TopicPartition
-
 from sellthrough.agent.settings import WorkerSettings
+from sellthrough.kafka import TopicPartition
 from sellthrough.monitoring.stats import StuckCause
 from sellthrough.state.workers import WorkerReport
 

@@ -6,8 +6,9 @@ import time
 
 from sellthrough.agent.partition.runner import Context
 from sellthrough.agent.services.base import OUTAGES, WorkerService
-from sellthrough.client.refusals import KafkaRefused
-from sellthrough.streams.topics import NAMES, add_missing_partitions, admin_client
+from sellthrough.kafka.admin import Admin
+from sellthrough.kafka.errors import KafkaRefused
+from sellthrough.streams.topics import NAMES, add_missing_partitions
 
 log = logging.getLogger("sellthrough")
 
@@ -40,7 +41,7 @@ class TopicMonitor(WorkerService):
     async def _stop_if_deleted(self, missing: list[str]) -> None:
         """The metadata in hand may be from a broker that was stopping, so Kafka is asked afresh."""
         if missing:
-            async with admin_client(self._context.settings.servers.cluster) as admin:
+            async with Admin(self._context.settings.servers.cluster) as admin:
                 missing = sorted(set(missing).difference(await admin.list_topics()))
         self._times_missing = self._times_missing + 1 if missing else 0
         if self._times_missing >= DELETED_AFTER_LOOKS:

@@ -1,11 +1,11 @@
 """Checks of the ACLs that a worker needs."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 from sellthrough.client.cluster import INPUTS, OWN, Cluster
+from sellthrough.kafka.admin import Admin
 from sellthrough.monitoring.checks.findings import Finding
-from sellthrough.streams.rights import describe_group, topic_rights
 from sellthrough.streams.topics import NAMES
 
 # An operation, the topics that need it, and what happens without it.
@@ -26,9 +26,9 @@ def _grant(operation: str, resource: str, prefix: str) -> str:
     )
 
 
-async def check_access(admin: Any, cluster: Cluster) -> list[Finding]:
-    findings = list(_check_topics(cluster, await topic_rights(admin, cluster)))
-    rights = (await describe_group(admin, cluster)).rights
+async def check_access(admin: Admin, cluster: Cluster) -> list[Finding]:
+    findings = list(_check_topics(cluster, await admin.topic_rights(list(map(cluster.topic, NAMES)))))
+    rights = (await admin.describe_group()).rights
     if rights is not None and "Read" not in rights:
         problem = f"this user may not Read the group {cluster.group}, so a worker cannot join it"
         findings.append(Finding("error", "access", problem, _grant("Read", "group", cluster.prefix)))
@@ -37,6 +37,7 @@ async def check_access(admin: Any, cluster: Cluster) -> list[Finding]:
 
 def _check_topics(cluster: Cluster, rights: dict[str, set[str] | None]) -> Iterator[Finding]:
     for severity, operation, names, effect in _NEEDS:
-        if lacking := [name for name in names if (own := rights[name]) is not None and operation not in own]:
-            problem = f"this user may not {operation} {', '.join(map(cluster.topic, lacking))}, so {effect}"
+        topics = map(cluster.topic, names)
+        if lacking := [topic for topic in topics if (own := rights[topic]) is not None and operation not in own]:
+            problem = f"this user may not {operation} {', '.join(lacking)}, so {effect}"
             yield Finding(severity, "access", problem, _grant(operation, "topic", cluster.prefix))

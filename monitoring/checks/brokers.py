@@ -1,40 +1,36 @@
 """Checks of the brokers: that each can be reached at the address it gives, and takes the worker's session timeout."""
 
 import asyncio
-from typing import Any
 
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-
+from sellthrough.kafka.admin import Admin
 from sellthrough.monitoring.checks.findings import Finding
 
 CONNECT_TIMEOUT_S = 3
 
 
-async def _is_reachable(admin: Any, node_id: int) -> bool:
+async def _is_reachable(admin: Admin, node_id: int) -> bool:
     try:
-        return bool(await asyncio.wait_for(admin._client.ready(node_id), CONNECT_TIMEOUT_S))
+        return await asyncio.wait_for(admin.reaches(node_id), CONNECT_TIMEOUT_S)
     except TimeoutError:
         return False
 
 
-async def _session_range_s(admin: Any, node_id: int) -> tuple[float, float] | None:
+async def _session_range_s(admin: Admin, node_id: int) -> tuple[float, float] | None:
     """None where this user may not read a broker's settings."""
     keys = "group.min.session.timeout.ms", "group.max.session.timeout.ms"
-    asked = ConfigResource(ConfigResourceType.BROKER, str(node_id), dict.fromkeys(keys))
-    (response,) = await admin.describe_configs([asked])
-    values = {key: value for *_, entries in response.resources for key, value, *_ in entries}
+    values = await admin.broker_config(node_id, keys)
     return (int(values[keys[0]]) / 1_000, int(values[keys[1]]) / 1_000) if all(map(values.get, keys)) else None
 
 
-async def check_brokers(admin: Any, session_timeout_s: float) -> list[Finding]:
-    brokers, findings = sorted(admin._client.cluster.brokers()), []
-    reachable = await asyncio.gather(*(_is_reachable(admin, broker.nodeId) for broker in brokers))
+async def check_brokers(admin: Admin, session_timeout_s: float) -> list[Finding]:
+    brokers, findings = admin.brokers(), []
+    reachable = await asyncio.gather(*(_is_reachable(admin, broker) for broker in brokers))
     for broker, is_reachable in zip(brokers, reachable, strict=True):
         if not is_reachable:
-            problem = f"broker {broker.nodeId} does not answer at {broker.host}:{broker.port}"
+            problem = f"broker {broker} does not answer at {brokers[broker]}"
             remedy = "start it, or make its advertised.listeners an address that this machine can reach"
             findings.append(Finding("warning", "brokers", problem, remedy))
-    allowed = await _session_range_s(admin, brokers[reachable.index(True)].nodeId) if any(reachable) else None
+    allowed = await _session_range_s(admin, list(brokers)[reachable.index(True)]) if any(reachable) else None
     if allowed and not allowed[0] <= session_timeout_s <= allowed[1]:
         problem = f"the brokers refuse a session timeout of {session_timeout_s:g} s"
         findings.append(

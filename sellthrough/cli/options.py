@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
-from aiokafka.errors import KafkaError
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.typed import typed_seconds, typed_term
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
-from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.kafka.security import Security
 from sellthrough.sale import fields
 from sellthrough.sale.terms import Term
 from sellthrough.sale.terms.kinds import FLAG, read_currency
@@ -30,7 +29,7 @@ def failures() -> tuple[type[Exception], ...]:
     """Those that are told in one line, without a traceback."""
     from redis.exceptions import RedisError  # slow to load, so only once something has failed
 
-    return SellthroughError, KafkaError, RedisError, OSError
+    return SellthroughError, RedisError, OSError
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:

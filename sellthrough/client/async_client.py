@@ -11,9 +11,9 @@ from msgspec.structs import replace
 
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.connection import Connection
-from sellthrough.client.security import Security
 from sellthrough.client.transport import NoAnswer, Transport, unanswered
 from sellthrough.errors import InvalidInput, shown
+from sellthrough.kafka.security import Security
 from sellthrough.sale import fields
 from sellthrough.sale.events import Arrival, CommandAction, Event, Offer, Result
 from sellthrough.sale.events.decoding import arrival_from, command_from, purchase_from

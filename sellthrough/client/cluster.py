@@ -3,16 +3,11 @@
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
-from aiokafka.errors import KafkaError
-from aiokafka.partitioner import murmur2
-
-from sellthrough.client.brokers import use_failover
-from sellthrough.client.refusals import refusal_of
-from sellthrough.client.security import Security
-from sellthrough.client.tokens import TokenUnavailable
-from sellthrough.errors import InvalidInput, SellthroughError, shown
+from sellthrough.errors import InvalidInput, shown
+from sellthrough.kafka.errors import KafkaUnavailable as KafkaUnavailable
+from sellthrough.kafka.producer import default_partition
+from sellthrough.kafka.security import Security
 
 DEFAULT_SERVERS = "127.0.0.1:9092"
 DEFAULT_PREFIX = "pricing"
@@ -22,14 +17,9 @@ OWN = ("journal", "forwarded")
 LOOKUPS = ("lookups", "lookup-answers")  # they decide nothing, so a sale can run without them
 
 
-class KafkaUnavailable(SellthroughError):
-    """Kafka did not answer. Trying again later may work."""
-
-
 @lru_cache(maxsize=65_536)
 def home_partition(product_id: str, partitions: int) -> int:
-    """The partition that Java's default partitioner gives to this key."""
-    return int(murmur2(product_id.encode()) & 0x7FFFFFFF) % partitions
+    return default_partition(product_id.encode(), partitions)
 
 
 @dataclass(frozen=True)
@@ -55,37 +45,3 @@ class Cluster:
     def group(self) -> str:
         """The workers' consumer group."""
         return f"{self.prefix}.workers"
-
-    def raise_if_refused(self, error: BaseException) -> None:
-        """Returns if trying again may help."""
-        if refusal := refusal_of(error, self.group):
-            raise refusal from None
-
-    def options(self) -> dict[str, Any]:
-        """Keyword arguments for any aiokafka client."""
-        servers = [server.strip() for server in self.servers.split(",")]
-        return {
-            "bootstrap_servers": servers,
-            "client_id": "sellthrough",
-            "request_timeout_ms": 15_000,
-            **self.security.options,
-        }
-
-    async def connect(self, client: Any) -> None:
-        """Start an aiokafka client, or close it and say why not."""
-        use_failover(client, self.options())
-        try:
-            await client.start()
-        except BaseException as error:
-            await (client.stop() if hasattr(client, "stop") else client.close())
-            self.raise_if_refused(error)
-            if isinstance(error.__cause__, TokenUnavailable):
-                raise KafkaUnavailable(str(error.__cause__)) from None
-            if isinstance(error, KafkaError | OSError):
-                if refusal := await self.security.refusal(self.options()["bootstrap_servers"]):
-                    raise SellthroughError(refusal) from None
-                raise KafkaUnavailable(
-                    f"cannot reach Kafka at {self.servers}; check --kafka and its TLS and SASL settings, "
-                    "or start one with `sellthrough up`"
-                ) from error
-            raise

@@ -8,16 +8,15 @@ from contextlib import AsyncExitStack, suppress
 from typing import Any, Self, cast
 
 import msgspec
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
 
-from sellthrough.client.cluster import LOOKUPS, Cluster, KafkaUnavailable, home_partition
+from sellthrough.client.cluster import LOOKUPS, Cluster, home_partition
 from sellthrough.client.listener import TopicMissing, listening
 from sellthrough.client.lookups import Lookup, LookupAnswer, read_lookup_answer
-from sellthrough.client.refusals import refusal_of
 from sellthrough.client.sender import Question, Sender
 from sellthrough.client.transport import NOT_CONNECTED, NoAnswer, check_loop, encode, unanswered
 from sellthrough.errors import SellthroughError
+from sellthrough.kafka.errors import KafkaUnavailable, RequestFailed
+from sellthrough.kafka.producer import Producer
 from sellthrough.sale.events import Arrival, Command, Event, Offer, Result
 from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
@@ -129,19 +128,13 @@ class Connection:
         async with AsyncExitStack() as stack:
             answers = listening(cluster, tuple(_READERS), self._calls.on_answers, self._on_failure)
             self._partitions = await stack.enter_async_context(answers)
-            self._producer = AIOKafkaProducer(**cluster.options(), acks="all", max_batch_size=256 * 1024)
-            await cluster.connect(self._producer)
-            stack.push_async_callback(self._stop_producer)
+            self._producer = await stack.enter_async_context(Producer(cluster, batch_bytes=256 * 1024))
             self._sender = Sender(self._producer)
+            stack.push_async_callback(self._sender.stop)
             self._stack = stack.pop_all()
 
-    async def _stop_producer(self) -> None:
-        await self._sender.stop()
-        await asyncio.wait([asyncio.create_task(self._producer.stop())], timeout=2)  # it would wait for Kafka
-
-    def _on_failure(self, error: KafkaError) -> None:
-        kind = SellthroughError if refusal_of(error, self._cluster.group) else NoAnswer
-        self._calls.fail_all(kind, f"cannot read the answers: {error}")
+    def _on_failure(self, error: RequestFailed) -> None:
+        self._calls.fail_all(SellthroughError if error.refusal else NoAnswer, f"cannot read the answers: {error}")
 
     async def __aexit__(self, *_: object) -> None:
         check_loop(self._loop)
@@ -166,7 +159,7 @@ class Connection:
     async def reaches_kafka(self, timeout: float) -> bool:
         """Whether any broker answers."""
         with suppress(TimeoutError):
-            return bool(await asyncio.wait_for(self._producer.client.force_metadata_update(), timeout))
+            return await asyncio.wait_for(self._producer.refresh_metadata(), timeout)
         return False
 
     def _send(self, event: Event) -> tuple[_Key, Question]:

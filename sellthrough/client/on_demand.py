@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Sequence
 from typing import Self
 
-from sellthrough.client.cluster import KafkaUnavailable
 from sellthrough.client.listener import TopicMissing
 from sellthrough.client.transport import NoAnswer, Transport
+from sellthrough.kafka.errors import KafkaUnavailable
 from sellthrough.sale.events import Arrival, Event, Offer, Result
 from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary

@@ -4,9 +4,8 @@ import asyncio
 from dataclasses import dataclass
 from typing import Any
 
-from aiokafka.errors import KafkaError, KafkaTimeoutError
-
-from sellthrough.client.refusals import KafkaRefused
+from sellthrough.kafka.errors import KafkaRefused, RequestFailed
+from sellthrough.kafka.producer import Batch, Producer
 
 RETRY_AFTER_S = 0.2
 
@@ -23,7 +22,7 @@ class Question:
 
 
 class Sender:
-    def __init__(self, producer: Any) -> None:
+    def __init__(self, producer: Producer) -> None:
         self._producer = producer
         self._queues: dict[tuple[str, int], list[Question]] = {}  # each has a task for as long as it is here
         self._tasks: set[asyncio.Task[None]] = set()
@@ -48,8 +47,8 @@ class Sender:
                 batch, questions = self._take_batch(queue)
                 try:
                     await self._send_batch(batch, questions, topic, partition)
-                except KafkaError as error:
-                    if error.retriable or isinstance(error, KafkaTimeoutError):
+                except RequestFailed as error:
+                    if error.may_pass:
                         queue[:0] = questions
                         await asyncio.sleep(RETRY_AFTER_S)
                         continue
@@ -59,8 +58,8 @@ class Sender:
         finally:
             del self._queues[topic, partition]
 
-    def _take_batch(self, queue: list[Question]) -> tuple[Any, list[Question]]:
-        batch, count = self._producer.create_batch(), 0
+    def _take_batch(self, queue: list[Question]) -> tuple[Batch, list[Question]]:
+        batch, count = self._producer.new_batch(), 0
         queue[:] = [question for question in queue if not question.answer.done()]
         for question in queue:
             if batch.append(timestamp=question.at_ms, key=question.key, value=question.value) is None:
@@ -70,11 +69,10 @@ class Sender:
         del queue[:count]
         return batch, taken
 
-    async def _send_batch(self, batch: Any, questions: list[Question], topic: str, partition: int) -> None:
+    async def _send_batch(self, batch: Batch, questions: list[Question], topic: str, partition: int) -> None:
         if not questions:
             return
         # A topic that is yet to get its added partitions takes the record on another, and workers forward it.
-        partition %= len(await self._producer.partitions_for(topic))
-        await (await self._producer.send_batch(batch, topic, partition=partition))
+        await self._producer.append(batch, topic, partition % await self._producer.partition_count(topic))
         for question in questions:
             question.is_sent = True

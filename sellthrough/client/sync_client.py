@@ -29,7 +29,7 @@ class _ClientThread:
     """
 
     def __init__(self, client: Client) -> None:
-        client._connection = OnDemand(client._connection)
+        client._connection = OnDemand(client._connection)  # noqa: SLF001 (no part of Client's public surface)
         self._client = client
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None

@@ -5,10 +5,11 @@ import logging
 from contextlib import AsyncExitStack
 from typing import NoReturn
 
-from sellthrough.client.cluster import Cluster, KafkaUnavailable
+from sellthrough.client.cluster import Cluster
 from sellthrough.client.connection import Connection
 from sellthrough.client.listener import TopicMissing
 from sellthrough.gateway.problems import Rejection
+from sellthrough.kafka.errors import KafkaUnavailable
 
 log = logging.getLogger("sellthrough")
 

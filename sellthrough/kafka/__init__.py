@@ -2,4 +2,6 @@
 
 from aiokafka import TopicPartition
 
-__all__ = ["TopicPartition"]
+from sellthrough.kafka.batches import RawBatch, Record, StoredRecord
+
+__all__ = ["RawBatch", "Record", "StoredRecord", "TopicPartition"]

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NoReturn
 
 from sellthrough.errors import InvalidInput, shown
+from sellthrough.kafka import Record
 from sellthrough.sale.events.decoding import PayloadReader, json_object, schema_id_of
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.api import NotRegistered, Reference, RegistryApi, RegistryUnavailable, Schema
 from sellthrough.streams.registry.values import UnusableSchema
-from sellthrough.streams.shortcuts import Record
 
 SCHEMAS_KEPT = 1_000
 MOST_REFERENCES = 200

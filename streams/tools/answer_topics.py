@@ -2,10 +2,9 @@
 
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-
-from sellthrough.client.brokers import stop_consumer
 from sellthrough.client.cluster import Cluster
+from sellthrough.kafka import TopicPartition
+from sellthrough.kafka.consumer import Consumer
 from sellthrough.state.formats import PROGRESS, load_progress
 from sellthrough.streams.journal import entry_at, read_end
 from sellthrough.streams.reader import Reader
@@ -41,12 +40,6 @@ async def home_count_in_journal(reader: Reader) -> int | None:
 
 async def partitions_with_waiting_commands(cluster: Cluster, next_offsets: Mapping[int, int]) -> set[int]:
     """Of the partitions in `next_offsets`, which gives the first command that each has not applied."""
-    consumer = AIOKafkaConsumer(**cluster.options())
-    await cluster.connect(consumer)
-    try:
-        ends = await consumer.end_offsets(
-            [TopicPartition(cluster.topic("commands"), number) for number in next_offsets]
-        )
-    finally:
-        await stop_consumer(consumer)
+    async with Consumer(cluster) as consumer:
+        ends = await consumer.ends(TopicPartition(cluster.topic("commands"), number) for number in next_offsets)
     return {tp.partition for tp, end in ends.items() if end > next_offsets[tp.partition]}

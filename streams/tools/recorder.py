@@ -8,13 +8,13 @@ from heapq import heappop, heappush
 from itertools import groupby
 
 import msgspec
-from aiokafka import TopicPartition
 
 from sellthrough.analysis.files.recording import FORMAT, VERSION, Header, Line, State, Traffic
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay.selection import Selection
 from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.errors import InvalidInput
+from sellthrough.kafka import TopicPartition
 from sellthrough.sale.events.decoding import DECODERS, schema_id_of
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.remembered.offers import load_offers

@@ -8,13 +8,13 @@ import sys
 import time
 
 import pytest
-from aiokafka.conn import create_conn
 from aiokafka.errors import SaslAuthenticationFailed
 
 from sellthrough import Client, SyncClient
-from sellthrough.client import tokens
-from sellthrough.client.security import Security
 from sellthrough.errors import SellthroughError
+from sellthrough.kafka import tokens
+from sellthrough.kafka.sasl import open_connection
+from sellthrough.kafka.security import Security
 from sellthrough.monitoring import scrape
 from tests.client.issuer import Issuer
 from tests.client.login_servers import LoginServers
@@ -72,7 +72,7 @@ def security_of(keywords):
 
 
 async def log_in(security, port, host="127.0.0.1"):
-    await (await create_conn(host, port, **security.options)).close()
+    await (await open_connection(host, port, **security.options)).close()
 
 
 async def refusal_of(keywords):
@@ -102,8 +102,9 @@ def test_a_sale_runs_and_shows_no_secret(secured, tmp_path, monkeypatch):
     said += [scrape.get(worker.http, path) for path in ("/metrics", "/products", "/readyz")]
     assert "s3cret" not in "".join([*said, worker.said(), (tmp_path / "r").read_text()])
     warned = [it["message"] for it in map(json.loads, worker.said().splitlines()) if it["level"] != "info"]
-    assert [message.split()[4] for message in warned] == ["Delete", "DescribeConfigs", "orders"]  # for lack of rights
-    assert f"{secured.cluster.topic('lookups')}  (cleanup.policy=delete, retention.ms=3600000" in warned[2]
+    by_subject = {message.split()[4]: message for message in warned}  # each for lack of rights
+    assert len(warned) == 4 and by_subject.keys() == {"Delete", "DescribeConfigs", "clock:", "orders"}
+    assert f"{secured.cluster.topic('lookups')}  (cleanup.policy=delete, retention.ms=3600000" in by_subject["orders"]
     with SyncClient() as client, pytest.raises(SellthroughError, match="lookups need the topics"):
         client.status("hat")
 

@@ -11,10 +11,10 @@ import typer
 from sellthrough import Client
 from sellthrough.agent.settings import settings_from_environment
 from sellthrough.cli.options import flags_of, servers
-from sellthrough.client import tokens
-from sellthrough.client.security import Security
-from sellthrough.client.tokens import TokenRefused, TokenUnavailable
 from sellthrough.errors import InvalidInput
+from sellthrough.kafka import tokens
+from sellthrough.kafka.security import Security
+from sellthrough.kafka.tokens import TokenRefused, TokenUnavailable
 from tests.client.issuer import Issuer, new_key
 from tests.support.rig import until
 from tests.support.secured import PASSWORD

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from sellthrough.streams.entries import VERSION, Entry, JournalHeader, dump_entry
 from sellthrough.streams.journal import JournalEnd
-from sellthrough.streams.tools.journal_copy import CopiedJournal
+from sellthrough.streams.journal_copy import CopiedJournal
 
 
 def written(happenings):

@@ -11,6 +11,7 @@ from sellthrough.cli import options
 from sellthrough.cli.commands.serve import SessionTimeout, SnapshotBytes
 from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.errors import InvalidInput, printable
+from sellthrough.kafka.admin import Admin
 from sellthrough.monitoring.checks import check_database, check_kafka
 from sellthrough.monitoring.checks.clocks import check_watermarks
 from sellthrough.monitoring.checks.findings import Finding, Subject
@@ -19,9 +20,7 @@ from sellthrough.monitoring.checks.topics import check_partition_counts, check_t
 from sellthrough.monitoring.checks.workers import check_workers
 from sellthrough.state.workers import WorkerReport, workers_once_settled
 from sellthrough.streams.registry.address import RegistryAddress
-from sellthrough.streams.rights import describe_group
 from sellthrough.streams.topic_settings import describe_topics
-from sellthrough.streams.topics import admin_client
 
 
 @dataclass
@@ -73,8 +72,8 @@ class Examination:
             count = max(len(topic.partitions) for topic in settings.topics.values())
             self.findings += check_partition_counts(count, self._homes or count, self.servers.partitions)
         self.findings += await check_kafka(cluster, settings, self.session_timeout_s)
-        async with admin_client(cluster) as admin:
-            self._member_hosts = (await describe_group(admin, cluster)).member_hosts
+        async with Admin(cluster) as admin:
+            self._member_hosts = (await admin.describe_group()).member_hosts
 
 
 @flags_of(options.registry)

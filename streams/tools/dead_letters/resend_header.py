@@ -1,9 +1,8 @@
 """The header on an input record that says which dead letter it stands in for."""
 
-from typing import Any
-
 import msgspec
-from aiokafka import ConsumerRecord
+
+from sellthrough.kafka import StoredRecord
 
 NAME = "sellthrough-resent"
 
@@ -16,7 +15,7 @@ class ResendHeader(msgspec.Struct, frozen=True):
         return NAME, msgspec.json.encode(self)
 
 
-def resend_header_of(record: ConsumerRecord[Any, Any]) -> ResendHeader | None:
+def resend_header_of(record: StoredRecord) -> ResendHeader | None:
     value = dict(record.headers).get(NAME)
     try:
         return msgspec.json.decode(value, type=ResendHeader) if value else None

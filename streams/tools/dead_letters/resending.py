@@ -10,11 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.errors import KafkaError
-
 from sellthrough.client.cluster import INPUTS, Cluster
 from sellthrough.errors import InvalidInput, SellthroughError
+from sellthrough.kafka import TopicPartition
+from sellthrough.kafka.errors import RequestFailed, raise_if_refused
+from sellthrough.kafka.producer import Outgoing, Producer
 from sellthrough.sale.events import Command, Event, Purchase
 from sellthrough.sale.events.decoding import DECODERS, schema_id_of
 from sellthrough.sale.times import wall_ms
@@ -136,26 +136,22 @@ async def plan_resends(
 
 async def send(cluster: Cluster, resends: Sequence[Resend], advance: Callable[[float], None]) -> None:
     """The producer is idempotent, so that its own retries cannot double a command that has no id."""
-    producer = AIOKafkaProducer(**cluster.options(), enable_idempotence=True)
-    await cluster.connect(producer)
-    try:
-        for start in range(0, len(resends), SENT_AT_ONCE):
-            some = resends[start : start + SENT_AT_ONCE]
-            async with asyncio.timeout(SEND_TIMEOUT_S):
-                await asyncio.gather(*[await _queue(producer, resend) for resend in some])
-            advance(len(some) / len(resends))
-    except (KafkaError, TimeoutError) as error:
-        cluster.raise_if_refused(error)
-        raise SellthroughError(
-            f"Kafka did not take every letter ({str(error) or 'it did not answer'}); "
-            "run the same command again, which leaves out those that were sent"
-        ) from None
-    finally:
-        await asyncio.wait([asyncio.create_task(producer.stop())], timeout=2)
+    async with Producer(cluster, idempotent=True) as producer:
+        try:
+            for start in range(0, len(resends), SENT_AT_ONCE):
+                some = resends[start : start + SENT_AT_ONCE]
+                await asyncio.wait_for(producer.send_each(map(_record_of, some)), SEND_TIMEOUT_S)
+                advance(len(some) / len(resends))
+        except (RequestFailed, TimeoutError) as error:
+            raise_if_refused(error)
+            raise SellthroughError(
+                f"Kafka did not take every letter ({str(error) or 'it did not answer'}); "
+                "run the same command again, which leaves out those that were sent"
+            ) from None
 
 
-async def _queue(producer: Any, resend: Resend) -> Any:
+def _record_of(resend: Resend) -> Outgoing:
     original, place = resend.original, resend.original.letter.place
     headers = [*original.headers, ResendHeader(str(place), wall_ms()).encoded()]
     key = resend.event.product_id.encode()
-    return await producer.send(place.topic, resend.value, key, place.partition, original.sent_ms, headers)
+    return Outgoing(place.topic, resend.value, key, place.partition, original.sent_ms, headers)

@@ -1,13 +1,12 @@
 """Two repairs to aiokafka's SASL login, which has no setting for either."""
 
 import logging
-from functools import cache
 from typing import Any
 
 from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 from aiokafka.errors import SaslAuthenticationFailed
 
-from sellthrough.client.tokens import Tokens
+from sellthrough.kafka.tokens import Tokens
 
 
 class _TokenLogin:
@@ -30,16 +29,16 @@ class _TokenLogin:
         return await self._first_step.step(challenge)
 
 
-@cache
-def notice_rejected_tokens() -> None:
-    """Make a connection fail if its token is rejected. Those with another program's token provider stay as they are."""
-    usual = AIOKafkaConnection.authenticator_oauth
+class _Connection(AIOKafkaConnection):  # type: ignore[misc]
+    def authenticator_oauth(self) -> _TokenLogin:
+        return _TokenLogin(self._sasl_oauth_token_provider)
 
-    def authenticator(connection: Any) -> Any:
-        tokens = connection._sasl_oauth_token_provider
-        return _TokenLogin(tokens) if isinstance(tokens, Tokens) else usual(connection)
 
-    AIOKafkaConnection.authenticator_oauth = authenticator
+async def open_connection(host: str, port: int, **options: Any) -> Any:
+    """A connection to one broker, logged in. It fails if its token is rejected."""
+    connection = _Connection(host, port, **options)
+    await connection.connect()
+    return connection
 
 
 def _holds_no_login(record: logging.LogRecord) -> bool:

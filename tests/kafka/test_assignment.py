@@ -3,7 +3,7 @@ from types import SimpleNamespace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sellthrough.streams.assignment import CooperativeAssignor, share_out
+from sellthrough.kafka.assignment import CooperativeAssignor, share_out
 
 TOPICS = ["arrivals", "purchases"]
 

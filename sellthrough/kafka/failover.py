@@ -6,45 +6,37 @@ request for as long as it is frozen. This leans on aiokafka's internals, and cha
 
 import asyncio
 import random
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
-from aiokafka.conn import create_conn
 from aiokafka.errors import KafkaConnectionError, KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
 
+from sellthrough.kafka.sasl import open_connection
+
 ASK_THE_NEXT_AFTER_S = 0.5
 METADATA_AGE_MS = 2_000  # also how long a request can go on waiting for a broker that the cluster has given up
-_CONNECTION_OPTIONS = ("client_id", "request_timeout_ms", "security_protocol", "ssl_context")
 
 Address = tuple[str, int]
 
 
-def use_failover(kafka_client: Any, options: Mapping[str, Any]) -> None:
-    """For a consumer, producer or admin client that has not started. None of them takes a network client as given."""
+def use_failover(kafka_client: Any, connection_options: dict[str, Any]) -> Any:
+    """Returns the network client of a consumer, producer or admin client that has not started. None takes one."""
     network = kafka_client.client if hasattr(kafka_client, "client") else kafka_client._client
     network.__class__ = FailoverClient
-    network.prepare(
-        {name: value for name, value in options.items() if name.startswith(("sasl_", *_CONNECTION_OPTIONS))}
-    )
-
-
-async def stop_consumer(consumer: Any) -> None:
-    """After a failed fetch, aiokafka's `stop` lets a cancellation of its own escape, and leaves connections open."""
-    try:
-        await consumer.stop()
-    except asyncio.CancelledError:
-        await consumer._client.close()
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise
+    network.prepare(connection_options)
+    return network
 
 
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     """Takes metadata from whichever broker answers first, and gives up on a broker when the cluster does."""
 
     def prepare(self, connection_options: dict[str, Any]) -> None:
-        self._connection_options = connection_options | {"max_idle_ms": self._connections_max_idle_ms}
+        self._connection_options = connection_options | {
+            "max_idle_ms": self._connections_max_idle_ms,
+            "request_timeout_ms": self._request_timeout_ms,
+        }
         self._metadata_max_age_ms = METADATA_AGE_MS
         self._metadata_connections: dict[Address, Any] = {}  # of their own, so that no fetch or send is ahead
         self._slow: set[Address] = set()
@@ -114,7 +106,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         connection = self._metadata_connections.pop(address, None)
         try:
             if connection is None or not connection.connected():
-                connection = await create_conn(*address, **self._connection_options)
+                connection = await open_connection(*address, **self._connection_options)
             metadata = await connection.send(request)
             if not metadata.brokers:
                 return None
@@ -154,7 +146,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     async def _connect(self, key: tuple[int, int]) -> None:
         try:
             if broker := self.cluster.broker_metadata(key[0]):
-                self._conns[key] = await create_conn(
+                self._conns[key] = await open_connection(
                     broker.host, broker.port, on_close=self._on_connection_closed, **self._connection_options
                 )
                 return

@@ -3,17 +3,16 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Protocol
+from typing import Any, Protocol
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError
 
-from sellthrough.client.brokers import stop_consumer
-from sellthrough.client.cluster import Cluster
-from sellthrough.streams.assignment import CooperativeAssignor
-from sellthrough.streams.inbox import SOURCES
+from sellthrough.kafka.assignment import CooperativeAssignor
+from sellthrough.kafka.client import ClusterSettings, KafkaClient
+from sellthrough.kafka.errors import failure_of, raise_if_refused
 
 log = logging.getLogger("sellthrough")
 
@@ -25,17 +24,25 @@ class Owner(Protocol):
         """Hand over every other partition, and start these."""
 
 
-class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, cluster: Cluster, homes: int, session_timeout_s: float, owner: Owner) -> None:
-        self._cluster, self._owner = cluster, owner
+class Membership(KafkaClient, ConsumerRebalanceListener):  # type: ignore[misc]
+    """It joins at the start of `async with`."""
+
+    stop_within_s = 3
+
+    def __init__(
+        self, cluster: ClusterSettings, topics: Sequence[str], homes: int, session_timeout_s: float, owner: Owner
+    ) -> None:
+        self._topics, self._owner = topics, owner
         self._assignor = CooperativeAssignor(homes)
         self._has_share = self._has_left = False
         self._reporting: asyncio.Task[bool] | None = None
         self._rebalancing_since: float | None = None
         self._rebalance_timeout_s = session_timeout_s + 4
         self.settled = asyncio.Event()  # while no rebalance is under way
-        self._consumer = AIOKafkaConsumer(
-            **cluster.options() | {"request_timeout_ms": round(1000 * max(15, self._rebalance_timeout_s + 3))},
+        super().__init__(
+            cluster,
+            self._subscribed,
+            request_timeout_ms=round(1000 * max(15, self._rebalance_timeout_s + 3)),
             group_id=cluster.group,
             partition_assignment_strategy=[self._assignor],
             enable_auto_commit=False,
@@ -43,14 +50,15 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             heartbeat_interval_ms=HEARTBEAT_MS,
             rebalance_timeout_ms=round(1000 * self._rebalance_timeout_s),
         )
-        self._consumer.subscribe([cluster.topic(name) for name in SOURCES], listener=self)
 
-    async def join(self) -> None:
-        await self._cluster.connect(self._consumer)
+    def _subscribed(self, **settings: Any) -> Any:
+        consumer = AIOKafkaConsumer(**settings)
+        consumer.subscribe(self._topics, listener=self)
+        return consumer
 
-    async def leave(self) -> None:
+    async def _stop(self) -> None:
         self._has_left = True
-        await asyncio.wait([asyncio.create_task(stop_consumer(self._consumer))], timeout=3)
+        await super()._stop()
 
     @property
     def is_joining(self) -> bool:
@@ -62,32 +70,32 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         """aiokafka reports the group's errors to whoever polls, and leaves the group if nobody does."""
         while not self._has_left:
             try:
-                await self._consumer.getmany(timeout_ms=500)
+                await self._client.getmany(timeout_ms=500)
             except KafkaError as error:
-                self._cluster.raise_if_refused(error)
-                if self._consumer._coordinator._coordination_task.done():
-                    raise
+                raise_if_refused(failure := failure_of(error, self.cluster.group))
+                if self._client._coordinator._coordination_task.done():
+                    raise failure from error
                 log.warning("the consumer group: %s", error)
                 await asyncio.sleep(0.5)
 
     async def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
         self.settled.clear()
         self._rebalancing_since = time.monotonic()
-        if self._consumer._coordinator.generation < 0:  # the group has gone on without this member
+        if self._client._coordinator.generation < 0:  # the group has gone on without this member
             self._has_share, self._assignor.running = False, set()
             await self._owner.run_only(set())
 
     async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         for tp in assigned:
-            self._consumer.seek(tp, 0)  # or aiokafka would look its offset up
-            self._consumer.pause(tp)
+            self._client.seek(tp, 0)  # or aiokafka would look its offset up
+            self._client.pause(tp)
         before, share = self._assignor.running, {tp.partition for tp in assigned}
         self._assignor.running = share
         await self._owner.run_only(share)
         self._rebalancing_since = None
         self.settled.set()
         if before - share:
-            self._consumer._coordinator.request_rejoin()
+            self._client._coordinator.request_rejoin()
         if share != before or not (self._has_share or self._assignor.promised):
             log.info("pricing partitions %s", sorted(share) or "none: standing by")
         self._has_share = self._has_share or not self._assignor.promised
@@ -102,6 +110,6 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _commit(self, offsets: Mapping[TopicPartition, int]) -> bool:
         with suppress(KafkaError):
-            await self._consumer.commit(offsets)
+            await self._client.commit(offsets)
             return True
         return False

@@ -7,8 +7,7 @@ same commit, or by another with its number, which replaces it.
 
 from dataclasses import dataclass
 
-from aiokafka import TopicPartition
-
+from sellthrough.kafka import TopicPartition
 from sellthrough.streams.entries import JournalHeader, Tables, apply_changes, load_entry
 from sellthrough.streams.journal import header_of
 from sellthrough.streams.reader import Reader
