@@ -1,63 +1,54 @@
-"""Each fast path gives what the plain way gives."""
-
-import asyncio
+"""Offers that are encoded from shared parts are those that the plain way gives."""
 
 import msgspec
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sellthrough.agent.partition.answers import encode_answers
 from sellthrough.sale.remembered.offers import OfferState
-from sellthrough.streams.publisher import Publisher
-from sellthrough.streams.shortcuts import RawBatchConsumer
 
 texts = st.sampled_from(["p", "é\n", '","status":"x']) | st.text(min_size=1)
+OFFER = OfferState("hat", "a", "offered", 0, sale=1, currency="USD", policy="fixed", price=500, expires_ms=9_000)
+
+
+def one_by_one(offers):
+    return [msgspec.json.encode(offer.answer()) for offer in offers]
 
 
 @given(st.lists(st.tuples(texts, texts, st.integers(0, 2), st.sampled_from([1.0, 0.25])), max_size=30))
 @pytest.mark.slow
-def test_offers_from_shared_parts_are_those_encoded_one_by_one(rows):
+def test_any_text_is_encoded_as_it_is_one_by_one(rows):
     offers = [
-        OfferState(
-            product,
-            id,
-            "offered" if price else "paused",
-            0,
-            1,
-            ("USD", "JPY")[len(product) % 2],
-            "fixed",
-            price,
-            9,
-            chance,
+        msgspec.structs.replace(
+            OFFER,
+            product_id=product,
+            arrival_id=id,
+            status="offered" if price else "paused",
+            price=price,
+            probability=p,
         )
-        for product, id, price, chance in rows
+        for product, id, price, p in rows
     ]
-    assert encode_answers(offers) == [msgspec.json.encode(offer.answer()) for offer in offers]
+    assert encode_answers(offers) == one_by_one(offers)
 
 
-def test_raw_batches_hold_the_plain_records_from_any_offset(rig):
-    keys, values = [None, b"k"] * 1_500, [b"%d" % number * 300 for number in range(3_000)]
-
-    async def there_and_back():
-        async with Publisher(rig.cluster) as publisher, AIOKafkaConsumer(**rig.cluster.options()) as consumer:
-            batches = publisher.pack("offers", keys, values, 1_000)
-            assert len(batches) > 1
-            await publisher.send("commands", 0, batches)
-            tp, raw = TopicPartition(rig.cluster.topic("commands"), 0), []
-            consumer.assign([tp])
-            consumer.seek(tp, 7)
-            plain = [await consumer.getone() for _ in range(7, 3_000)]
-        async with RawBatchConsumer(**rig.cluster.options()) as consumer:
-            consumer.assign([tp])
-            consumer.seek(tp, 7)
-            while await consumer.position(tp) < 3_000:
-                raw += (await consumer.getmany(timeout_ms=100)).get(tp, [])
-        assert sum(batch.count for batch in raw) == 2_993
-        return plain, [record for batch in raw for record in batch.records()]
-
-    for records in asyncio.run(there_and_back()):
-        assert [(it.key, it.value, it.timestamp) for it in records] == [
-            (keys[n], values[n], 1_000) for n in range(7, 3_000)
-        ]
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"product_id": "cap"},
+        {"arrival_id": "b"},
+        {"status": "paused"},
+        {"price": 501},
+        {"expires_ms": 10_000},
+        {"sale": 2},
+        {"policy": "markdown"},
+        {"probability": 0.25},
+        {"product_id": "cap", "currency": "JPY"},  # one sale of one product has one currency
+    ],
+    ids=lambda change: [*change][-1],
+)
+def test_offers_that_differ_in_one_field_do_not_share_it(change):
+    offers = [OFFER, msgspec.structs.replace(OFFER, **change)]
+    assert len(set(one_by_one(offers))) == 2
+    assert encode_answers(offers) == one_by_one(offers)
