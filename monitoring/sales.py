@@ -133,4 +133,4 @@ def details(ledger: Ledger, now_ms: int) -> Iterator[Sample]:
     for price, tally in nlargest(PRICES_SHOWN, ledger.tallies.items(), key=lambda item: (item[1].offers, item[0])):
         label = (str(to_decimal(price, currency)),)
         yield "price_offers", label, tally.offers
-        yield "price_sales", label, tally.sales
+        yield "price_sales", label, tally.taken

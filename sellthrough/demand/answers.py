@@ -1,7 +1,6 @@
 """What a sale's visitors have done so far, in the same terms under every policy.
 
-An *order* here is an offer that a visitor took up, whether it was then paid, left in a cart or turned away as sold
-out. How many items an order brings in the end is counted apart, and taken not to depend on the price.
+How many items a taken offer brings in the end is counted apart, and assumed not to depend on the price.
 """
 
 import math
@@ -19,7 +18,7 @@ _NO_STOCK = ("sold_out", "all_held", "overloaded")
 
 class AtPrice(NamedTuple):
     offers: float  # those that have had time to be answered
-    orders: int
+    taken: int
     pending: float  # the other offers
 
 
@@ -27,7 +26,7 @@ class AtPrice(NamedTuple):
 class Answers:
     prices: dict[int, AtPrice]  # ascending
     visitors_without_offer: int  # they came when there was no stock for them
-    orders_served: int  # those that found stock
+    served: int  # of the offers taken, those that found stock
     items_in_carts_to_be_paid: float
     order_size: float  # of a paid order
     kept_share: float  # of the price of the items sold: what was not refunded without taking them back
@@ -40,21 +39,21 @@ class Answers:
         return sum(at.offers for at in self.prices.values())
 
     @property
-    def orders(self) -> int:
-        return sum(at.orders for at in self.prices.values())
+    def taken(self) -> int:
+        return sum(at.taken for at in self.prices.values())
 
     @property
     def pending(self) -> float:
         return sum(at.pending for at in self.prices.values())
 
-    def items_per_order(self, items_sold: int) -> float:
-        """With the orders that were never paid."""
-        return (items_sold + self.items_in_carts_to_be_paid + 1) / (self.orders_served + 1)
+    def items_per_taker(self, items_sold: int) -> float:
+        """With the takers who never paid."""
+        return (items_sold + self.items_in_carts_to_be_paid + 1) / (self.served + 1)
 
     @property
     def mean_price(self) -> float:
-        """Of the orders, or without any, of the offers."""
-        weights = {price: at.orders if self.orders else at.offers + at.pending for price, at in self.prices.items()}
+        """Of the offers taken, or without any, of all."""
+        weights = {price: at.taken if self.taken else at.offers + at.pending for price, at in self.prices.items()}
         return sum(price * weight for price, weight in weights.items()) / sum(weights.values())
 
 
@@ -69,19 +68,19 @@ def read_answers(ledger: Ledger) -> Answers:
 
     prices = {}
     for price, tally in sorted(ledger.tallies.items()):
-        offers = max(tally.sales, tally.offers - (observations.at(price).discounted if observations else 0))
-        awaited = min(still_open * pending.get(price, 0), offers - tally.sales)
+        offers = max(tally.taken, tally.offers - (observations.at(price).discounted if observations else 0))
+        awaited = min(still_open * pending.get(price, 0), offers - tally.taken)
         if offers:
-            prices[price] = AtPrice(offers - awaited, tally.sales, awaited)
+            prices[price] = AtPrice(offers - awaited, tally.taken, awaited)
 
-    orders, paid = sum(at.orders for at in prices.values()), ledger.results.get("confirmed", 0)
-    list_price = ledger.sold * sum(price * at.orders for price, at in prices.items()) / max(1, orders)
+    taken, paid = sum(at.taken for at in prices.values()), ledger.results.get("confirmed", 0)
+    list_price = ledger.sold * sum(price * at.taken for price, at in prices.items()) / max(1, taken)
     least_kept = ledger.revenue / ledger.charged if ledger.charged else 1
     return Answers(
         _pooled(prices),
         max(0, min(without_offer, sum(ledger.offers.get(status, 0) for status in _NO_STOCK))),
         # One buyer can be turned away several times, or be served on a later attempt.
-        min(orders, max(orders - ledger.results.get("sold_out", 0), paid + ledger.carts + ledger.carts_expired)),
+        min(taken, max(taken - ledger.results.get("sold_out", 0), paid + ledger.carts + ledger.carts_expired)),
         evidence.cart_share * ledger.reserved,
         evidence.order_size if observations else max(1, ledger.sold / max(1, paid)),
         min(1, max(least_kept, ledger.revenue / list_price if list_price else 1)),
@@ -93,7 +92,7 @@ def read_answers(ledger: Ledger) -> Answers:
 
 def _half_of_open(ledger: Ledger) -> dict[int, float]:
     """For a policy that does not time answers: half the open offers are taken to be too young to count."""
-    silent = {price: tally.offers - tally.sales for price, tally in ledger.tallies.items()}
+    silent = {price: tally.offers - tally.taken for price, tally in ledger.tallies.items()}
     share = ledger.open_offers / 2 / max(1, sum(silent.values()))
     return {price: share * offers for price, offers in silent.items()}
 
@@ -109,7 +108,7 @@ def _pooled(prices: dict[int, AtPrice]) -> dict[int, AtPrice]:
     return {
         max(band, key=lambda price: prices[price].offers): AtPrice(
             sum(prices[price].offers for price in band),
-            sum(prices[price].orders for price in band),
+            sum(prices[price].taken for price in band),
             sum(prices[price].pending for price in band),
         )
         for band in bands.values()

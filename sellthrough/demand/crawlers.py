@@ -38,16 +38,16 @@ def discount_bursts(forecast: Forecast, observations: Observations, shares_answe
     while first - 1 in fast:  # only the latest burst: separate waves do not add up to one
         first -= 1
     burst = cohorts[first : fast[-1] + 1]
-    visits, wanted = sum(cohort.size for cohort in burst), sum(cohort.wanted for cohort in burst)
+    visits, taken = sum(cohort.size for cohort in burst), sum(cohort.taken for cohort in burst)
     # Answers to the offers of one millisecond are all noted in its last cohort.
-    wanted += sum(cohort.wanted for cohort in cohorts[fast[-1] + 1 :] if cohort.from_ms == burst[-1].from_ms)
+    taken += sum(cohort.taken for cohort in cohorts[fast[-1] + 1 :] if cohort.from_ms == burst[-1].from_ms)
     # A crawler stops at once, and a crowd thins out. The burst's last cohort may straddle its end.
     before_end, after_end = _pace(burst[-2:][:1]), _pace([cohorts[fast[-1] + 1]])
     if visits < FEWEST_VISITS or before_end < _pace(burst) / 2 or after_end > before_end / FASTER:
         return False
     needed_rate = min(1, terms.stock / (forecast.traffic.in_all or terms.buyers or visits))
     usual_buyers = needed_rate * usual_pace * sum(cohort.until_ms - cohort.from_ms for cohort in burst)
-    if wanted > 2 + 2 * usual_buyers or wanted + 2 > needed_rate * visits / 2:
+    if taken > 2 + 2 * usual_buyers or taken + 2 > needed_rate * visits / 2:
         return False
     observations.discount(burst)
     forecast.discount(burst[0].from_ms, burst[-1].until_ms, visits)

@@ -20,7 +20,7 @@ _TO_POINTS = np.array([np.ones(_POINTS), (np.arange(_POINTS) + 0.5) / _POINTS]) 
 _MEAN_OF_POINTS = np.full(_POINTS, 1 / _POINTS)
 # How far below the log of offer_ttl the usual delay lies: sellers allow several times what buyers need.
 _TO_PAY, _TO_FILL_A_CART = 2, 3.5
-_RATE_DOUBT = 0.7  # the spread of the log of the sale rate, around the one that would just sell out
+_RATE_DOUBT = 0.7  # the spread of the log of the order rate, around the one that would just sell out
 _CERTAIN_AFTER = 300  # answers; more of them only show that no log-normal fits exactly
 
 

@@ -23,7 +23,7 @@ STEP_DOWN = 0.72  # the lowest price on offer, as a share of the lowest that buy
 
 class PriceEvidence(NamedTuple):
     offers: float  # those that have had time to be answered; a young one counts in part
-    sales: float  # with the open carts that will be paid
+    orders: float  # with the open carts that will be paid
     pending: float  # the rest of the offers
 
 
@@ -33,7 +33,7 @@ class Evidence:
     stock: float  # in orders of the usual size, less the open carts that will be paid
     order_size: float
     cart_share: float  # of the open carts, those that will be paid
-    sales_in_carts: float
+    orders_in_carts: float
     visitors: int  # so far
     buyers_left: float
     scenarios: list[float]  # of the buyers left, equally likely
@@ -80,9 +80,12 @@ def gather_evidence(forecast: Forecast, observations: Observations, answered: li
 
     prices = {}
     for price, counts in observations.prices.items():
-        offers, sales = max(counts.offers - counts.discounted, counts.sales), counts.sales + cart_share * counts.carts
+        offers, orders = (
+            max(counts.offers - counts.discounted, counts.orders),
+            counts.orders + cart_share * counts.carts,
+        )
         pending = max(0, min(too_young[price], offers - counts.answered))
-        prices[price] = PriceEvidence(offers - pending, sales, pending)
+        prices[price] = PriceEvidence(offers - pending, orders, pending)
     buyers_left = forecast.scenarios()
     scenarios = [count * (buyers_left[0] / count) ** CAUTION for count in buyers_left]
     stock, left = (sale.stock_remaining - cart_share * sale.reserved) / order_size, median(scenarios)
@@ -110,8 +113,8 @@ def _close_cohort(sale: SaleView, observations: Observations) -> None:
             offers[price], counts.offers = tally.offers - counts.offers, tally.offers
     from_ms = now_ms if observations.planned_ms is None else observations.planned_ms
     if offers:
-        cohorts.append(Cohort(from_ms, now_ms, offers, observations.wanted_since_plan, observations.sales_since_plan))
-    observations.planned_ms, observations.wanted_since_plan, observations.sales_since_plan = now_ms, 0, {}
+        cohorts.append(Cohort(from_ms, now_ms, offers, observations.taken_since_plan, observations.orders_since_plan))
+    observations.planned_ms, observations.taken_since_plan, observations.orders_since_plan = now_ms, 0, {}
     if len(cohorts) > MOST_COHORTS:
         may_show_outage = cohorts[0].sold_nothing or cohorts[-2].sold_nothing
         if not may_show_outage and now_ms - cohorts[0].until_ms >= sale.terms.offer_ttl_ms:
@@ -123,11 +126,11 @@ def _close_cohort(sale: SaleView, observations: Observations) -> None:
             ]
             place = spreads.index(min(spreads))
             older, newer = cohorts[place], cohorts.pop(place + 1)
-            older.until_ms, older.wanted = newer.until_ms, older.wanted + newer.wanted
+            older.until_ms, older.taken = newer.until_ms, older.taken + newer.taken
             for price, count in newer.offers.items():
                 older.offers[price] = older.offers.get(price, 0) + count
-                if older.sales is not None and newer.sales and price in newer.sales:
-                    older.sales[price] = older.sales.get(price, 0) + newer.sales[price]
+                if older.orders is not None and newer.orders and price in newer.orders:
+                    older.orders[price] = older.orders.get(price, 0) + newer.orders[price]
 
 
 def opening_price(terms: Terms) -> float:

@@ -31,7 +31,7 @@ SOME_AT_TOP, MEAN_AT_TOP, NONE_AT_TOP = 0.79, 1.1, (0.097, 0.44)
 MOST_INFORMATION = 110  # from one price; more would be finer than the levels
 
 
-Seen = tuple[tuple[int, float, float], ...]  # cell, offers, sales
+Seen = tuple[tuple[int, float, float], ...]  # cell, offers, orders
 
 
 def cell_of(price: int, top: int) -> int:
@@ -73,9 +73,9 @@ def _model(levels: int) -> _Model:
 
 def _likelihoods(rates: Floats, seen: Seen) -> dict[int, Floats]:
     counts: dict[int, tuple[float, float]] = {}
-    for cell, offers, sales in seen:
+    for cell, offers, orders in seen:
         sold, unsold = counts.get(cell, (0, 0))
-        counts[cell] = sold + sales, unsold + max(0, offers - sales)
+        counts[cell] = sold + orders, unsold + max(0, offers - orders)
     both = np.array(list(counts.values()), dtype=float).reshape(-1, 2)
     both *= np.minimum(1, MOST_INFORMATION * both.sum(1) / (both.prod(1) + 1e-9))[:, None]
     logs = both @ np.log([rates, 1 - rates])
@@ -121,12 +121,12 @@ def _levels(scarcity: float) -> int:
 
 
 def infer(roundness: tuple[int, ...], seen: Seen, scarcity: float) -> tuple[list[float], list[float]]:
-    """The mean and standard deviation of each cell's sale rate."""
+    """The mean and standard deviation of each cell's order rate."""
     return _forward_backward(roundness, tuple(row for row in seen if row[1] or row[2]), _levels(scarcity))
 
 
 def draw_curves(cells: int, seen: Seen, scarcity: float, count: int, rng: np.random.Generator) -> Floats:
-    """Whole curves, each as likely as the evidence makes it: a row of sale rates for each."""
+    """Whole curves, each as likely as the evidence makes it: a row of order rates for each."""
     rates, _, switch, moves = model = _model(_levels(scarcity))
     beliefs = _forward(model, (1,) * cells, _likelihoods(rates, seen))[:, :, 0]
     curves, reach = np.empty((count, cells)), np.ones((count, 1, 1))

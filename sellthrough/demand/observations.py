@@ -11,7 +11,7 @@ class PriceCounts(msgspec.Struct, array_like=True, gc=False):
     offers: int = 0  # in the price's tally at the last plan
     discounted: int = 0  # of those, the offers that went to a crawler, or were made while nobody could pay
     answered: int = 0
-    sales: int = 0  # paid or turned away as sold out, less failed charges
+    orders: int = 0
     carts: int = 0  # open now
 
 
@@ -21,12 +21,12 @@ class Cohort(msgspec.Struct, array_like=True):
     from_ms: int
     until_ms: int
     offers: dict[int, int]  # by price
-    wanted: int = 0
-    sales: dict[int, float] | None = None  # by price, less failed charges; None if an earlier release made the cohort
+    taken: int = 0
+    orders: dict[int, float] | None = None  # by price; None if an earlier release made the cohort
 
     @property
     def sold_nothing(self) -> bool:
-        return self.sales == {}
+        return self.orders == {}
 
     @property
     def size(self) -> int:
@@ -52,20 +52,20 @@ class Observations(msgspec.Struct, omit_defaults=True):
     carts: CartCounts
     cohorts: list[Cohort] = msgspec.field(default_factory=list)  # the recent ones, oldest first
     planned_ms: int | None = None
-    wanted_since_plan: int = 0  # of the offers made since
+    taken_since_plan: int = msgspec.field(default=0, name="wanted_since_plan")  # of the offers made since
     answer_times: dict[int, int] = msgspec.field(default_factory=dict)  # counts, by bin
     orders: int = 0
     items: int = 0  # in those orders
     next_plan_at: int = 0  # a count of arrivals
-    sales_until_next_plan: int = 0
-    sales_since_plan: dict[int, float] = msgspec.field(default_factory=dict)  # of the offers made since, by price
+    taken_until_next_plan: int = msgspec.field(default=0, name="sales_until_next_plan")
+    orders_since_plan: dict[int, float] = msgspec.field(default_factory=dict, name="sales_since_plan")  # by price
     starts_afresh: bool = False  # the next price may be above the last, though nothing has sold
 
     @classmethod
     def from_tallies(cls, sale: SaleView) -> "Observations":
         """For a sale that has so far run under another policy, or an earlier release."""
         prices = {
-            price: PriceCounts(tally.offers, answered=tally.sales, sales=tally.sales)
+            price: PriceCounts(tally.offers, answered=tally.taken, orders=tally.taken)
             for price, tally in sale.tallies.items()
         }
         return cls(prices, CartCounts(), starts_afresh=bool(prices))
@@ -99,6 +99,6 @@ def note_answer_time(observations: Observations, asked_ms: int, answered_ms: int
     place = min(BINS - 1, int(math.log1p(max(0, answered_ms - asked_ms)) / BIN_WIDTH))
     observations.answer_times[place] = observations.answer_times.get(place, 0) + 1
     if observations.planned_ms is None or asked_ms >= observations.planned_ms:
-        observations.wanted_since_plan += 1
+        observations.taken_since_plan += 1
     elif cohort := next((cohort for cohort in reversed(observations.cohorts) if cohort.from_ms <= asked_ms), None):
-        cohort.wanted += 1
+        cohort.taken += 1

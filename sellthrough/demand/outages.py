@@ -1,6 +1,6 @@
-"""Recognising a stretch in which nobody could pay: it has no sales, where other visitors paid as much or more.
+"""Recognising a stretch in which nobody could pay: it has no orders, where other visitors paid as much or more.
 
-Only paid orders count, so it is all the same whether buyers were silent, declined, dropped carts or had charges fail.
+Only orders count, so it is all the same whether buyers were silent, declined, dropped carts or had charges fail.
 """
 
 from itertools import groupby, takewhile
@@ -14,24 +14,24 @@ FEWEST_OFFERS = 40
 FEWEST_UNPAID = 20  # so many carts and orders in a row, none of them paid, are no accident either
 
 
-def note_sale(observations: Observations, offer: OfferNews, orders: int) -> None:
+def note_order(observations: Observations, offer: OfferNews, orders: int) -> None:
     """Cohorts can share a millisecond. The order is then split among those that may have made its offer."""
     asked_ms, price = offer.asked_ms, offer.price
     if asked_ms is None:
         return
-    counts = [observations.sales_since_plan] if asked_ms >= (observations.planned_ms or 0) else []
+    counts = [observations.orders_since_plan] if asked_ms >= (observations.planned_ms or 0) else []
     for cohort in reversed(observations.cohorts):
         if cohort.until_ms < asked_ms:
             break
-        if cohort.from_ms <= asked_ms and price in cohort.offers and cohort.sales is not None:
-            counts.append(cohort.sales)
-    for sales in counts:
-        if (count := sales.pop(price, 0) + orders / len(counts)) > 1e-6:
-            sales[price] = count
+        if cohort.from_ms <= asked_ms and price in cohort.offers and cohort.orders is not None:
+            counts.append(cohort.orders)
+    for by_price in counts:
+        if (count := by_price.pop(price, 0) + orders / len(counts)) > 1e-6:
+            by_price[price] = count
 
 
 def _is_surprising(stretch: list[Cohort], others: list[Cohort]) -> bool:
-    """Whether, at some price, the others' sales at or above it are too many for the stretch to have none at or below.
+    """Whether, at some price, the others' orders at or above it are too many for the stretch to have none at or below.
 
     An offer at half that price counts twice, as it should have sold more readily.
     """
@@ -39,23 +39,23 @@ def _is_surprising(stretch: list[Cohort], others: list[Cohort]) -> bool:
         return False
     unsold = sorted((price, count / price) for cohort in stretch for price, count in cohort.offers.items())
     rows = [
-        (price, -cohort.sales.get(price, 0), count)
+        (price, -cohort.orders.get(price, 0), count)
         for cohort in others
-        if cohort.sales is not None
+        if cohort.orders is not None
         for price, count in cohort.offers.items()
     ]
-    offers, sales, weight = 0, 0.0, sum(weight for _, weight in unsold)
-    for price, minus_sales, count in sorted(rows, reverse=True):  # at one price, those without sales come first
+    offers, orders, weight = 0, 0.0, sum(weight for _, weight in unsold)
+    for price, minus_orders, count in sorted(rows, reverse=True):  # at one price, those without orders come first
         while unsold and unsold[-1][0] > price:
             weight -= unsold.pop()[1]
-        offers, sales = offers + count, sales - minus_sales
-        if unsold and sales * log1p(price * weight / offers) > SURPRISE:
+        offers, orders = offers + count, orders - minus_orders
+        if unsold and orders * log1p(price * weight / offers) > SURPRISE:
             return True
     return False
 
 
 def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
-    """Take out the offers of an outage that is over. Only later sales show that: before them, demand may have fallen.
+    """Take out the offers of an outage that is over. Only later orders show that: before them, demand may have fallen.
 
     The carts of offers made before `carts_over_ms` have had time to be paid.
     """
@@ -65,8 +65,8 @@ def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
         end += len(stretch)
         if not (sold_nothing and (later := cohorts[end:])):
             continue
-        unpaid = sum(cohort.wanted for cohort in stretch if cohort.until_ms < carts_over_ms)
-        has_ended = any(cohort.sales for cohort in later[:-1])  # the newest cohort's charges may yet fail
+        unpaid = sum(cohort.taken for cohort in stretch if cohort.until_ms < carts_over_ms)
+        has_ended = any(cohort.orders for cohort in later[:-1])  # the newest cohort's charges may yet fail
         if (
             (unpaid >= FEWEST_UNPAID and has_ended)
             or _is_surprising(stretch, later)
@@ -79,24 +79,24 @@ def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
 
 
 def _discount_end_of_outage(observations: Observations, cohort: Cohort, later: list[Cohort]) -> None:
-    """The outage ended within this cohort. It keeps as many offers as its sales would have taken afterwards."""
-    later_sales = sum(sum(after.sales.values()) for after in later if after.sales)
-    if cohort.sales and later_sales:
-        offers_per_sale = sum(after.size for after in later) / later_sales
+    """The outage ended within this cohort. It keeps as many offers as its orders would have taken afterwards."""
+    later_orders = sum(sum(after.orders.values()) for after in later if after.orders)
+    if cohort.orders and later_orders:
+        offers_per_order = sum(after.size for after in later) / later_orders
         for price, offers in cohort.offers.items():
-            cohort.offers[price] = min(offers, 1 + int(offers_per_sale * cohort.sales.get(price, 0)))
+            cohort.offers[price] = min(offers, 1 + int(offers_per_order * cohort.orders.get(price, 0)))
             observations.at(price).discounted += offers - cohort.offers[price]
 
 
 def lowest_price_in_outage(observations: Observations, buyers_left: float, step_down: float) -> float:
-    """Where sales have stopped dead, the price falls by one step, and then only as fast as the visitors run out.
+    """Where orders have stopped dead, the price falls by one step, and then only as fast as the visitors run out.
 
     A price that fell freely would give the stock away as soon as buyers could pay again.
     """
     cohorts = observations.cohorts
     stretch = list(takewhile(lambda cohort: cohort.sold_nothing, reversed(cohorts)))
     earlier = cohorts[: len(cohorts) - len(stretch)]
-    if not (earlier and earlier[-1].sales and _is_surprising(stretch, earlier)):
+    if not (earlier and earlier[-1].orders and _is_surprising(stretch, earlier)):
         return 0
     share_left = buyers_left / (buyers_left + sum(cohort.size for cohort in stretch))
-    return min(step_down * share_left * min(earlier[-1].sales), *stretch[0].offers)
+    return min(step_down * share_left * min(earlier[-1].orders), *stretch[0].offers)

@@ -2,7 +2,7 @@
 
 A curve is a *reach*, the share of visitors who want the item at all, times the share of those whose value is above the
 price. Values have one of several shapes, around some median, and buyers may think in round sums. Beforehand, a curve
-is as likely as the usual price is close to the best price for it. Because the curves are smooth, few sales tell much.
+is as likely as the usual price is close to the best price for it. Because the curves are smooth, few orders tell much.
 """
 
 import math
@@ -27,7 +27,7 @@ FAIR_PRICE_DOUBT = 0.25  # the spread of the log of a usual price over the best 
 WILD_PRICE_DOUBT, WILD_PRICE_WEIGHT = 0.8, 0.1  # the same where it is a mere guess, and that case's weight
 _ROUND_THINKERS = 0.6  # the share of buyers, where there are any
 _ROUNDING_CHANCES = np.array([0.5, 0.25, 0.25])  # of no round sums, and of each of two units
-_MOST_SALES = 500  # more would be finer than the grids, and than any smooth curve is true
+_MOST_ORDERS = 500  # more would be finer than the grids, and than any smooth curve is true
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly
 _SERIES = np.arange(1, 6)  # the terms of log(1 - x) that are kept, which lets reach be factored out
 
@@ -116,7 +116,7 @@ class Curves(NamedTuple):
     reach: Floats
     scenario: Indexes  # of the crowd that goes with each
 
-    def sale_rates(self, prices: Sequence[int]) -> Floats:
+    def order_rates(self, prices: Sequence[int]) -> Floats:
         """Curve, price: the share of visitors who would order."""
         needed, shape = _log_values_needed(prices, self.usual_price), self.shape[:, None]
         medians = _LOG_MEDIANS[self.median, None]
@@ -156,15 +156,15 @@ def _likelihoods(counts: Mapping[int, tuple[float, float]], usual_price: int) ->
     layout = len(_REACHES), len(_ROUNDING_CHANCES), len(_shapes().above), len(_LOG_MEDIANS)
     fits = np.zeros(layout)
     if counts:
-        offers, sales = np.array([counts[price] for price in sorted(counts)]).T
-        trust = min(1, _MOST_SALES / max(1, sales.sum()))
-        sales, refusals = trust * sales, trust * np.maximum(0, offers - sales)
+        offers, orders = np.array([counts[price] for price in sorted(counts)]).T
+        trust = min(1, _MOST_ORDERS / max(1, orders.sum()))
+        orders, refusals = trust * orders, trust * np.maximum(0, offers - orders)
         shares = np.array([_shares_above(price, usual_price).ravel() for price in sorted(counts)])
         sums, power = [], shares
         for _ in _SERIES:
             sums.append(refusals @ power)
             power = power * shares
-        fits = sales[sales > 0] @ np.log(shares[sales > 0]) + sales.sum() * np.log(_REACHES)[:, None]
+        fits = orders[orders > 0] @ np.log(shares[orders > 0]) + orders.sum() * np.log(_REACHES)[:, None]
         fits -= (_REACHES[:, None] ** _SERIES / _SERIES) @ np.array(sums)
     likelihoods: Floats = np.exp(np.maximum(-200, fits - fits.max())).reshape(layout) * _ROUNDING_CHANCES[:, None, None]
     return likelihoods
@@ -176,7 +176,7 @@ def likely_curves(
     orders_per_visitor: Sequence[float],
     how_many: int = 240,
 ) -> Curves:
-    """`counts` are offers and sales by price. `orders_per_visitor` is the whole stock over each scenario's whole crowd.
+    """`counts` are offers and orders by price. `orders_per_visitor` is all the stock over each scenario's whole crowd.
 
     The usual price also says something of the crowd, so curves and scenarios are drawn together.
     """

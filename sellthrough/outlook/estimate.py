@@ -14,9 +14,9 @@ from sellthrough.sale.money import to_decimal
 from sellthrough.sale.times import rfc3339
 
 PLAYS = 1_000
-FEWEST_ORDERS = 5
+FEWEST_TAKEN = 5
 FURTHEST_FROM_TRIED = 1.25  # how many times higher or lower than every price offered the usual price may be
-MOST_IN_CARTS = 1 / 3  # of the orders
+MOST_IN_CARTS = 1 / 3  # of the offers taken
 DEMAND_ROWS = 7
 LOW_MIDDLE_HIGH = (0.05, 0.5, 0.95)
 _FIGURES = ("demand", "sell_out", "final_revenue", "gain", "gain_so_far")
@@ -57,7 +57,7 @@ def outlook(ledger: Ledger, on_system_clock: bool = True) -> Outlook:
     rng = np.random.default_rng(0)
     crowd, demand = crowd_and_demand(ledger, answers, rng, on_system_clock)
     figures["demand"] = _demand_rows(answers, demand, usual_price, currency)
-    if ledger.carts > max(FEWEST_ORDERS, MOST_IN_CARTS * answers.orders_served):
+    if ledger.carts > max(FEWEST_TAKEN, MOST_IN_CARTS * answers.served):
         cannot_tell("too many orders are still in carts, which may or may not be paid", *_FIGURES)
         return figures
 
@@ -85,13 +85,13 @@ def crowd_and_demand(
     """One of each for every play."""
     crowd = likely_crowd(ledger, answers.forecast, arrivals_so_far(ledger, answers, on_system_clock), rng, PLAYS)
     visitors = answers.forecast.visitors + (float(np.median(crowd.to_come)) if crowd else 0)
-    orders_to_sell_out = max(1, ledger.terms.stock) / answers.items_per_order(ledger.sold)
+    orders_to_sell_out = max(1, ledger.terms.stock) / answers.items_per_taker(ledger.sold)
     return crowd, Demand(answers, ledger.terms.usual_price, orders_to_sell_out / max(1, visitors), rng, PLAYS)
 
 
 def why_too_early(answers: Answers) -> str | None:
-    if answers.orders_served < FEWEST_ORDERS:
-        return f"it takes {FEWEST_ORDERS} orders, and the sale has had {answers.orders_served}"
+    if answers.served < FEWEST_TAKEN:
+        return f"it takes {FEWEST_TAKEN} orders, and the sale has had {answers.served}"
     if answers.pending > 3 * answers.offers:
         return "most visitors have not had time to answer"
     return None
@@ -128,7 +128,7 @@ def _demand_rows(answers: Answers, demand: Demand, usual_price: int | None, curr
     if usual_price is not None and _is_near_prices_tried(answers, usual_price):
         shown.add(usual_price)
     rows: list[DemandAtPrice] = []
-    for price, rates in zip(sorted(shown), demand.order_rates(sorted(shown)).T, strict=True):
+    for price, rates in zip(sorted(shown), demand.take_rates(sorted(shown)).T, strict=True):
         low, middle, high = (float(f"{rate:.3g}") for rate in _interval(rates))
         rows.append({"price": _money(price, currency), "estimate": middle, "low": low, "high": high})
     return rows

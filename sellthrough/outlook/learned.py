@@ -15,7 +15,7 @@ _BEYOND_TRIED = 1.15  # how many times higher and lower than the prices offered 
 
 @dataclass(frozen=True)
 class Curve:
-    """At rising prices, the share of visitors who would order, with a 90% interval."""
+    """At rising prices, the share of visitors who would take the offer, with a 90% interval."""
 
     prices: Floats
     low: Floats
@@ -42,5 +42,5 @@ def learned_demand(ledger: Ledger) -> Learned:
     tried = [*answers.prices, ledger.last_price or min(answers.prices)]
     span = np.geomspace(max(1, min(tried) / _BEYOND_TRIED), max(tried) * _BEYOND_TRIED, _PRICES_ON_CURVE)
     prices = np.unique(span.round())
-    low, middle, high = np.quantile(demand.order_rates(prices.astype(int).tolist()), LOW_MIDDLE_HIGH, axis=0)
+    low, middle, high = np.quantile(demand.take_rates(prices.astype(int).tolist()), LOW_MIDDLE_HIGH, axis=0)
     return Learned(answers, Curve(prices, low, middle, high), float(np.median(crowd.to_come)) if crowd else None)

@@ -6,7 +6,7 @@ and says so where that demand does not bear it out.
 
 import numpy as np
 
-from sellthrough.outlook.estimate import FEWEST_ORDERS
+from sellthrough.outlook.estimate import FEWEST_TAKEN
 from sellthrough.outlook.learned import Curve, Learned
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.money import amount_text
@@ -29,10 +29,10 @@ def why_this_price(ledger: Ledger, learned: Learned) -> str:
         )
     opening = f"The price is {_money(ledger, price)}"
     if learned.curve is None or learned.visitors_to_come is None:
-        orders = learned.answers.orders_served
+        taken = learned.answers.served
         so_far = (
-            f"{orders or 'none'} of the {ledger.seen:,} visitors so far {'has' if orders < 2 else 'have'} ordered"
-            if orders < FEWEST_ORDERS
+            f"{taken or 'none'} of the {ledger.seen:,} visitors so far {'has' if taken < 2 else 'have'} ordered"
+            if taken < FEWEST_TAKEN
             else "most visitors have not had time to answer"
         )
         so_far = so_far if ledger.seen > 1 else "the sale has only just begun"
@@ -50,7 +50,7 @@ def _weighed(ledger: Ledger, price: int, learned: Learned, curve: Curve, visitor
     for_visitors_to_come = max(1, left - answers.items_in_carts_to_be_paid)
 
     def items_wanted(at: int) -> float:
-        return visitors * curve.share_at(at) * answers.items_per_order(ledger.sold)
+        return visitors * curve.share_at(at) * answers.items_per_taker(ledger.sold)
 
     def earnings(at: int) -> float:
         return (at - (terms.unsold_value or 0)) * min(for_visitors_to_come, items_wanted(at))

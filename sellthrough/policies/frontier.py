@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def frontier(prices: Sequence[float], rates: Sequence[float]) -> list[int]:
-    """Of falling prices, the places of those on the rising part of the concave hull of revenue against sale rate."""
+    """Of falling prices, the places of those on the rising part of the concave hull of revenue against order rate."""
     hull: list[tuple[int, float, float]] = []
     for place, (price, rate) in enumerate(zip(prices, rates, strict=True)):
         revenue = price * rate

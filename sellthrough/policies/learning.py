@@ -40,8 +40,8 @@ class LearningPolicy(ForecastingPolicy):
         evidence = gather_evidence(self.forecast, observations, catch_up(self.forecast, observations))
         self.plan(sale, evidence)
         observations.next_plan_at = sale.buyers_seen + evidence.visitors_until_next_plan
-        sales = min(0.1 * evidence.stock, 2 + 0.3 * observations.orders) if has_had_a_buyer(sale) else 1
-        observations.sales_until_next_plan = max(1, int(sales))
+        taken = min(0.1 * evidence.stock, 2 + 0.3 * observations.orders) if has_had_a_buyer(sale) else 1
+        observations.taken_until_next_plan = max(1, int(taken))
 
     def take_price_limit(self, sale: SaleView) -> int | None:
         """The most that the next offer may ask: until the first buyer, the last price. It uses up a fresh start."""
@@ -62,13 +62,13 @@ class LearningPolicy(ForecastingPolicy):
             if kind == "taken":
                 if news.asked_ms is not None:
                     note_answer_time(observations, news.asked_ms, news.answered_ms)
-                observations.sales_until_next_plan -= 1
-                if observations.sales_until_next_plan <= 0:
+                observations.taken_until_next_plan -= 1
+                if observations.taken_until_next_plan <= 0:
                     observations.next_plan_at = 0
         elif kind in ("ordered", "order_failed"):
             orders = 1 if kind == "ordered" else -1
-            counts.sales = max(0, counts.sales + orders)
-            outages.note_sale(observations, news, orders)
+            counts.orders = max(0, counts.orders + orders)
+            outages.note_order(observations, news, orders)
             observations.orders += kind == "ordered"
             observations.items += news.items
         else:
@@ -76,5 +76,5 @@ class LearningPolicy(ForecastingPolicy):
 
 
 def has_had_a_buyer(sale: SaleView) -> bool:
-    """Whether anyone has ordered or filled a cart."""
-    return any(tally.sales for tally in sale.tallies.values())
+    """Whether anyone has taken an offer."""
+    return any(tally.taken for tally in sale.tallies.values())

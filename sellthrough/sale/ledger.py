@@ -16,7 +16,7 @@ class Tally(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """How many offers were made at one price, and how many were taken. Those that teach nothing are left out."""
 
     offers: int = 0  # counted when made: buyers pay early, and those who will not pay never say so
-    sales: int = 0  # includes purchases refused as sold out, which still show demand
+    taken: int = 0  # reserved, bought or found sold out, which still shows demand
 
 
 class EarlierSale(msgspec.Struct, forbid_unknown_fields=True):

@@ -112,7 +112,7 @@ def summary(product_id: str, ledger: Ledger) -> Summary:
         "offers": dict(ledger.offers),
         "results": dict(ledger.results),
         "prices": [
-            {"price": money(price), "offers": tally.offers, "sales": tally.sales}
+            {"price": money(price), "offers": tally.offers, "sales": tally.taken}
             for price, tally in sorted(ledger.tallies.items())
         ],
         "carts": ledger.carts,

@@ -12,7 +12,7 @@ SHARES = {40: 0.3, 50: 0.2, 60: 0.1}  # so 40 earns most from a visitor
 def sale(price, left, counted=SHARES, /, **terms):
     """Each price has had 2,000 offers, and 1,000 visitors are to come."""
     tallies = {100 * tried: Tally(2_000, round(2_000 * share)) for tried, share in counted.items()}
-    sold, seen = sum(tally.sales for tally in tallies.values()), 2_000 * len(tallies)
+    sold, seen = sum(tally.taken for tally in tallies.values()), 2_000 * len(tallies)
     terms = opening_terms({"stock": sold + left, "buyers": seen + 1_000, "usual_price": 50} | terms)
     ledger = ledger_of(terms, 1, 0, sold=sold, seen=seen, tallies=tallies, results={"confirmed": sold})
     ledger.last_price = price and 100 * price

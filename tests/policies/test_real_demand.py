@@ -18,7 +18,7 @@ CROWDS = [visitors(evenly(800, 6 * HOUR), seed=seed) for seed in range(3)]
 
 
 def orders_learned(stored):
-    return [counts.sales for counts in OBSERVATIONS.copy_from(stored.catalog.sales["p"].ledger.saved).prices.values()]
+    return [counts.orders for counts in OBSERVATIONS.copy_from(stored.catalog.sales["p"].ledger.saved).prices.values()]
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def test_a_sale_under_way_prices_on_from_what_it_had_learned(name):
     prices = [arrive(catalog, f"new{minute}", 1_900_060_000_000 + 60_000 * minute).price for minute in range(9)]
     assert 35 < median(prices) < 50
     tallies = catalog.sales["p"].ledger.tallies
-    assert {str(price): tally.sales for price, tally in tallies.items() if tally.sales} == {
+    assert {str(price): tally.taken for price, tally in tallies.items() if tally.taken} == {
         price: sales for price, (_, sales, _) in before["tallies"].items() if sales
     }
     assert sum(tally.offers for tally in tallies.values()) == 1_009

@@ -49,7 +49,7 @@ def _untried_share(ledger: Ledger, tried: Sequence[int]) -> float:
 
     untried = [price for price in ledger.tallies if not is_tried(price)]
     offers = {price: tally.offers for price, tally in ledger.tallies.items()}
-    revenue = {price: price * tally.sales for price, tally in ledger.tallies.items()}
+    revenue = {price: price * tally.taken for price, tally in ledger.tallies.items()}
     return max(share(offers), share(revenue))
 
 

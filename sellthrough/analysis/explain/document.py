@@ -31,7 +31,7 @@ def _nearby_prices(ledger: Ledger, offer: Offer) -> list[Document]:
     prices = sorted(price for price, tally in tallies.items() if tally.offers or price == offered)
     place = prices.index(offered)
     return [
-        {"price": str(to_decimal(price, currency)), "offers": tallies[price].offers, "sales": tallies[price].sales}
+        {"price": str(to_decimal(price, currency)), "offers": tallies[price].offers, "sales": tallies[price].taken}
         for price in prices[max(0, place - NEIGHBOURS) : place + NEIGHBOURS + 1]
     ]
 

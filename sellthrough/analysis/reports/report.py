@@ -71,7 +71,7 @@ def sale_charts(
         prices.append(Series(name, colour, offered, [1.2] * len(offered)))
         stocks.append(Series(name, colour, [(second / time_s, left) for second, _, left in outcome.path]))
         tallies = outcome.ledger.tallies
-        points = [(price / unit, tally.sales / tally.offers) for price, tally in tallies.items()]
+        points = [(price / unit, tally.taken / tally.offers) for price, tally in tallies.items()]
         learned.append(Series(name, colour, points, radii_for([tally.offers for tally in tallies.values()])))
     return [
         Plot("Prices offered, in one run", f"{time_name}s", currency, prices),

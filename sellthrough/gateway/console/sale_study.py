@@ -74,9 +74,9 @@ def demand_plot(ledger: Ledger, learned: Learned) -> Plot:
     """A price with few offers has no dot, since one order in two offers would flatten the rest of the chart."""
     curve, unit = learned.curve, minor_per_major(ledger.terms.currency)
     assert curve is not None
-    offers_per_order = learned.answers.offers / learned.answers.orders
-    counts = {price: at for price, at in learned.answers.prices.items() if at.offers >= offers_per_order}
-    seen = [(price / unit, at.orders / at.offers) for price, at in counts.items()]
+    offers_per_taker = learned.answers.offers / learned.answers.taken
+    counts = {price: at for price, at in learned.answers.prices.items() if at.offers >= offers_per_taker}
+    seen = [(price / unit, at.taken / at.offers) for price, at in counts.items()]
     middle = list(zip((curve.prices / unit).tolist(), curve.middle.tolist(), strict=True))
     band = list(zip(curve.low.tolist(), curve.high.tolist(), strict=True))
     series = [

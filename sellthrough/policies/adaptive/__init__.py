@@ -61,7 +61,7 @@ class Adaptive(LearningPolicy):
         from sellthrough.policies.adaptive import planning  # with numpy, which only plans need
 
         memory, terms = self._memory, sale.terms
-        sold_earlier = [price for price, _, sales in terms.prior or () if sales]
+        sold_earlier = [price for price, _, orders in terms.prior or () if orders]
         evidence.lowest_price = min([evidence.lowest_price, *sold_earlier])
         if terms.usual_price is None:
             memory.absorb(evidence)

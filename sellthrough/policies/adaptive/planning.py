@@ -16,16 +16,16 @@ from sellthrough.sale.terms import Terms
 OPTIMISM = 0.69  # standard deviations, with 50 items and all buyers to come
 LOOK_AHEAD = 36  # cells below the lowest price tried, about a factor of 2.5
 PROBING = 0.7  # how far to either side of the best price to offer, in spreads of what the best price may be
-SALES_BEFORE_RAISING = 3  # until then, the usual price is the most to ask
-SALES_BEFORE_PROBING = 5
-OWN_SALES_WEIGHT = 200  # the sales at one price from which its own rate counts as much as the smooth curve's
+ORDERS_BEFORE_RAISING = 3  # until then, the usual price is the most to ask
+ORDERS_BEFORE_PROBING = 5
+OWN_ORDERS_WEIGHT = 200  # the orders at one price from which its own rate counts as much as the smooth curve's
 
 
 class Plan(NamedTuple):
     high: int
     low: int
     low_chance: float
-    rates: Counts  # the sale rate and its spread, for each price whose answers are awaited
+    rates: Counts  # the order rate and its spread, for each price whose answers are awaited
 
 
 def _lowest_within_reach(allowed: Sequence[int], evidence: Evidence) -> int:
@@ -45,17 +45,17 @@ def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visi
     # Where most answers are still to come, the few that have come mean only as much as their delay is known.
     weights = {price: (1 + at.offers) / (1 + at.offers + at.pending) for price, at in evidence.prices.items()}
     counts = {
-        price: (weights.get(price, 1) * offers, weights.get(price, 1) * sales)
-        for price, (offers, sales) in counts.items()
+        price: (weights.get(price, 1) * offers, weights.get(price, 1) * orders)
+        for price, (offers, orders) in counts.items()
     }
-    orders = max(1, terms.stock) / evidence.order_size
+    stock_in_orders = max(1, terms.stock) / evidence.order_size
     curves = likely_curves(
-        counts, terms.usual_price, [orders / (evidence.visitors + left) for left in evidence.scenarios]
+        counts, terms.usual_price, [stock_in_orders / (evidence.visitors + left) for left in evidence.scenarios]
     )
     awaited = [price for price, at_price in evidence.prices.items() if at_price.pending]
-    rates, awaited_rates = np.hsplit(curves.sale_rates([*prices, *awaited]), [len(prices)])
-    offers, sales = np.array([counts.get(price, (0, 0)) for price in prices]).T
-    own = (sales + OWN_SALES_WEIGHT) / (offers * rates.mean(0) + OWN_SALES_WEIGHT)
+    rates, awaited_rates = np.hsplit(curves.order_rates([*prices, *awaited]), [len(prices)])
+    offers, orders = np.array([counts.get(price, (0, 0)) for price in prices]).T
+    own = (orders + OWN_ORDERS_WEIGHT) / (offers * rates.mean(0) + OWN_ORDERS_WEIGHT)
     stock = (evidence.stock - awaited_rates @ [evidence.prices[price].pending for price in awaited])[:, None]
 
     def gains(buyers: np.ndarray | float) -> np.ndarray:
@@ -66,11 +66,11 @@ def plan_on_smooth_curves(terms: Terms, evidence: Evidence, counts: Counts, visi
         return gain
 
     mean_gains = gains(np.array(evidence.scenarios)[curves.scenario, None]).mean(0)
-    weighed_sales = sum(sales for _, sales in counts.values())  # with an earlier sale's
-    if max(weighed_sales, sum(at.sales for at in evidence.prices.values())) < SALES_BEFORE_RAISING:
+    weighed_orders = sum(orders for _, orders in counts.values())  # with an earlier sale's
+    if max(weighed_orders, sum(at.orders for at in evidence.prices.values())) < ORDERS_BEFORE_RAISING:
         mean_gains[np.array(prices) > max(usual, prices[-1])] = -np.inf
     high = low = int(mean_gains.argmax())
-    if weighed_sales >= SALES_BEFORE_PROBING:
+    if weighed_orders >= ORDERS_BEFORE_PROBING:
         # One price shows nothing of the curve's slope. Where that leaves the best price in doubt, offer two.
         logs = np.log(prices)
         doubt = logs[gains(evidence.buyers_left).argmax(1)].std()

@@ -62,7 +62,7 @@ class PaperCappedUCB(ForecastingPolicy):
 
     def _counts(self, price: int) -> tuple[float, float]:
         tally = self._tallies.get(price)
-        return (tally.offers, tally.sales) if tally else (0, 0)
+        return (tally.offers, tally.taken) if tally else (0, 0)
 
     def choose_price(self, sale: SaleView) -> int:
         return self._queue.best_price()
@@ -103,7 +103,7 @@ class CappedUCB(LearningPolicy):
     def plan(self, sale: SaleView, evidence: Evidence) -> None:
         terms, stock = sale.terms, max(1, sale.terms.stock / evidence.order_size)
         fine_delta = max(0.015, 0.07 / cbrt(stock))
-        # A usual price is outgrown one rung at a time, and each rung must earn its own sales, so its rungs are fewer.
+        # A usual price is outgrown one rung at a time, and each rung must earn its own orders, so its rungs are fewer.
         delta = max(fine_delta, min(0.08, 0.5 / cbrt(stock))) if terms.usual_price else fine_delta
         if terms.price_interval_ms is not None:  # with room for rounding, so that max_step reaches the next rung
             delta = max(delta, min(DELTA_OF_A_PUBLIC_PRICE, 0.95 * (terms.max_step or 1)))
@@ -118,7 +118,7 @@ class CappedUCB(LearningPolicy):
             if at.pending
         }
         coming = sum(
-            at.sales / answered[price] - at.sales
+            at.orders / answered[price] - at.orders
             for price, at in sorted(evidence.prices.items())
             if at.pending and answered[price]
         )
@@ -139,8 +139,8 @@ class CappedUCB(LearningPolicy):
         tally, counts = self._tallies.get(price), self.observations.prices.get(price)
         if tally is None or counts is None:
             return tally.offers if tally else 0, 0
-        sales = counts.sales + self._plan.cart_share * counts.carts
-        return max(tally.offers - counts.discounted, counts.sales), sales / max(
+        orders = counts.orders + self._plan.cart_share * counts.carts
+        return max(tally.offers - counts.discounted, counts.orders), orders / max(
             0.001, self._plan.answered.get(price, 1)
         )
 

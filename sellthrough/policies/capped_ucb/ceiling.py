@@ -6,10 +6,10 @@ from math import sqrt
 from sellthrough.demand.evidence import Evidence, opening_price
 from sellthrough.sale.terms import Terms
 
-STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once sales show that it is needed
-SALES_TO_STEP_UP = 3
-MISSED_SALES_TO_CLOSE = 8
-MISSED_SALES_TO_SKIP_RUNGS = 3
+STEP_UP = 1.15  # from a usual price, the ladder opens upwards by this much once orders show that it is needed
+ORDERS_TO_STEP_UP = 3
+MISSED_ORDERS_TO_CLOSE = 8
+MISSED_ORDERS_TO_SKIP_RUNGS = 3
 PRICE_PER_PACE = 0.2  # a public price that sells at x times the needed pace may move by a factor of x to this power
 
 
@@ -22,17 +22,17 @@ def highest_open_price(terms: Terms, evidence: Evidence) -> float:
 
 
 def _for_a_price_per_visitor(terms: Terms, evidence: Evidence, needed_rate: float) -> float:
-    """A refusal also speaks for higher prices, and a sale for trying a little more."""
-    falling, sales = sorted(evidence.prices.items(), reverse=True), 0.0
+    """A refusal also speaks for higher prices, and an order for trying a little more."""
+    falling, orders = sorted(evidence.prices.items(), reverse=True), 0.0
     highest: float = terms.usual_price_on_grid or terms.max_price
     for price, at_price in falling if terms.usual_price else ():
-        if (sales := sales + at_price.sales) >= SALES_TO_STEP_UP:
+        if (orders := orders + at_price.orders) >= ORDERS_TO_STEP_UP:
             highest = max(highest, STEP_UP * price)
             break
-    missed_sales = 0.0
-    for price, at_price in reversed(list(takewhile(lambda row: not row[1].sales, falling))):
-        missed_sales += (at_price.offers + at_price.pending) * needed_rate
-        if missed_sales >= MISSED_SALES_TO_CLOSE:
+    missed_orders = 0.0
+    for price, at_price in reversed(list(takewhile(lambda row: not row[1].orders, falling))):
+        missed_orders += (at_price.offers + at_price.pending) * needed_rate
+        if missed_orders >= MISSED_ORDERS_TO_CLOSE:
             return min(highest, price)
     return highest
 
@@ -42,19 +42,19 @@ def _for_a_public_price(terms: Terms, evidence: Evidence, needed_rate: float) ->
 
     def earnings(price: int) -> tuple[float, int]:
         at_price = evidence.prices[price]
-        return (price - (terms.unsold_value or 0)) * min(needed_rate, at_price.sales / (at_price.offers + 1)), price
+        return (price - (terms.unsold_value or 0)) * min(needed_rate, at_price.orders / (at_price.offers + 1)), price
 
-    if prices_that_sold := [price for price, at_price in evidence.prices.items() if at_price.sales]:
+    if prices_that_sold := [price for price, at_price in evidence.prices.items() if at_price.orders]:
         best_price = max(prices_that_sold, key=earnings)
         at_best = evidence.prices[best_price]
-        if at_best.sales < SALES_TO_STEP_UP:
+        if at_best.orders < ORDERS_TO_STEP_UP:
             return best_price
-        pace = (at_best.sales - 1) / (at_best.offers + 1) / needed_rate
+        pace = (at_best.orders - 1) / (at_best.offers + 1) / needed_rate
         return max(best_price + 1, best_price * float(pace**PRICE_PER_PACE))
     highest = opening_price(terms)
     if not terms.usual_price and terms.traffic != "launch":  # too high a start loses time, but too low a one, stock
         highest = sqrt(highest * terms.max_price)
     for price, at_price in evidence.prices.items():
-        if (missed_sales := at_price.offers * needed_rate) >= MISSED_SALES_TO_SKIP_RUNGS:
-            highest = min(highest, price / missed_sales**PRICE_PER_PACE)
+        if (missed_orders := at_price.offers * needed_rate) >= MISSED_ORDERS_TO_SKIP_RUNGS:
+            highest = min(highest, price / missed_orders**PRICE_PER_PACE)
     return highest

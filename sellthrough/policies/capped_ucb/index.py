@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from heapq import heapify, heappop, heappush
 from math import sqrt
 
-CountsOfPrice = Callable[[int], tuple[float, float]]  # of a price: its offers, and its sales
+CountsOfPrice = Callable[[int], tuple[float, float]]  # of a price: its offers, and its orders
 
 
 class IndexQueue:
@@ -27,7 +27,7 @@ class IndexQueue:
         worth: int = 0,
         only_down: bool = False,
     ) -> None:
-        """`worth` is that of an unsold item, which a sale earns only beyond. With `only_down`, prices never rise."""
+        """`worth` is that of an unsold item, which an order earns only beyond. With `only_down`, prices never rise."""
         self._only_down = only_down
         self._counts, self._stock, self._buyers, self._alpha, self._worth = counts, stock, buyers, alpha, worth
         self._leader = self._sure = self._stride = self._next_untried = 0
@@ -41,9 +41,9 @@ class IndexQueue:
         self._admit_untried()
 
     def _entry(self, price: int, more_offers: int = 0) -> tuple[float, int]:
-        offers, sales = self._counts(price)
+        offers, orders = self._counts(price)
         offers += more_offers
-        share = sales / offers if offers else 1.0
+        share = orders / offers if offers else 1.0
         spread = self._alpha / (offers + 1)
         items = self._buyers * (share + spread + sqrt(spread * share))
         return (self._worth - price) * (items if items < self._stock else self._stock), -price
@@ -72,7 +72,7 @@ class IndexQueue:
             else:
                 self._sure, self._stride = self._stride, min(2 * self._stride + 1, 255)
                 return leader
-        while self._entries.get(-heap[0][1]) is not heap[0]:  # outdated by a sale
+        while self._entries.get(-heap[0][1]) is not heap[0]:  # outdated by an order
             heappop(heap)
         self._leader = price = -heappop(heap)[1]
         del self._entries[price]
@@ -84,7 +84,7 @@ class IndexQueue:
         return price
 
     def recount(self, price: int) -> None:
-        """The price's sales have changed."""
+        """The price's orders have changed."""
         self._sure = 0
         if price in self._entries:
             self._push(price)

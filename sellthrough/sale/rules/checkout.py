@@ -239,8 +239,8 @@ class Checkout:
         if offer.teaches and (is_taken or not offer.price_kept_until_ms):
             tallies = self._ledger.tallies
             kind: NewsKind = "taken" if is_taken else "refused"
-            if is_taken and (tally := tallies[offer.price]).sales < tally.offers:
-                tallies[offer.price] = Tally(tally.offers, tally.sales + 1)
+            if is_taken and (tally := tallies[offer.price]).taken < tally.offers:
+                tallies[offer.price] = Tally(tally.offers, tally.taken + 1)
             self._pricing.runner.tell(OfferNews(kind, offer.price, offer.asked_ms, 0, at_ms, offer.outcome is None))
 
     def _is_refundable(self, offer: OfferState) -> bool:

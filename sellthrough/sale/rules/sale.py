@@ -115,7 +115,7 @@ class Sale:
             return self._refuse(event, "paused", now_ms)
         if teaches:
             tally = ledger.tallies.get(price, _NO_OFFERS)
-            ledger.tallies[price] = Tally(tally.offers + 1, tally.sales)
+            ledger.tallies[price] = Tally(tally.offers + 1, tally.taken)
         if terms.hold:
             stock.hold_for_offer()
         ledger.open_offers += 1

@@ -28,5 +28,5 @@ def decide(document):
     if action != "open" and (offer := catalog.offers.find(product, event.arrival_id)):
         tally = ledger.tallies[offer.price]
         rows[f"offer:{offer.arrival_id}"] = f"{offer.price} {offer.expires_ms} {offer.outcome}"
-        rows[f"tally:{offer.price}"] = f"{tally.offers} {tally.sales}"
+        rows[f"tally:{offer.price}"] = f"{tally.offers} {tally.taken}"
     return "results" if action else "offers", answer, rows or {"terms": str(document)}
