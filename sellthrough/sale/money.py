@@ -24,14 +24,17 @@ def decimals(currency: str) -> int:
     return _decimals_by_code()[currency]
 
 
+@cache
 def minor_per_major(currency: str) -> int:
     """100 for dollars, 1 for yen."""
     return int(10 ** decimals(currency))
 
 
-def to_minor(amount: Decimal, currency: str) -> Fraction:
+def to_minor(amount: Decimal, currency: str) -> int | Fraction:
     """The amount in minor units, unrounded: the caller knows which way is safe."""
-    return Fraction(amount) * minor_per_major(currency)
+    numerator, denominator = amount.as_integer_ratio()
+    minor = numerator * minor_per_major(currency)
+    return Fraction(minor, denominator) if minor % denominator else minor // denominator  # a Fraction is slow to make
 
 
 @lru_cache(maxsize=16_384)

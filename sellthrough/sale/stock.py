@@ -51,5 +51,6 @@ class Stock(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, gc=F
         self._check()
 
     def _check(self) -> None:
-        if min(self.sold, self.in_carts, self.in_offers, self.free) < 0:  # not `assert`, which python -O drops
+        sold, in_carts, in_offers = self.sold, self.in_carts, self.in_offers  # no `assert`, which python -O drops
+        if sold < 0 or in_carts < 0 or in_offers < 0 or sold + in_carts + in_offers > self.total:
             raise AssertionError(f"the stock does not add up: {self}")

@@ -30,7 +30,7 @@ class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, forbid_unknow
         return (self.action, self.attempt_id, self.arrival_id) == (event.action, event.attempt_id, event.arrival_id)
 
     def fields_ignored_in(self, event: Purchase) -> list[str]:
-        """Of the event that this answers, or of a repeat: the unknown fields, and those that differ from the first."""
+        """Of a repeat: those that differ from the first event's, and the unknown ones."""
         if self.asked is None:
             return []
         quantity, restock = self.asked

@@ -57,7 +57,7 @@ class PackedOffers:
         self._blocks: dict[int, Block] = {}  # by number
         self._next_number = 0
         self._due: list[tuple[int, int]] = []  # for each block: when an offer in it lapses or is forgotten, its number
-        self._by_arrival, self._by_buyer = HashIndex(), HashIndex()  # of places
+        self.by_arrival, self.by_buyer = HashIndex(), HashIndex()  # of places
         self._dropped = 0  # offers whose blocks are gone, and that the indexes still list
 
     def __len__(self) -> int:
@@ -77,39 +77,40 @@ class PackedOffers:
             keys += map(arrival_key, alike)
             places += range(number * BLOCK_OFFERS, number * BLOCK_OFFERS + len(alike))
         if keys:
-            self._by_arrival.add(map(hash, keys), places)
+            self.by_arrival.add(map(hash, keys), places)
         if of_buyers:
             place_of = dict(zip(keys, places, strict=True))
-            self._by_buyer.add(map(hash, of_buyers), [place_of[arrival_key(offer)] for offer in of_buyers.values()])
+            self.by_buyer.add(map(hash, of_buyers), [place_of[arrival_key(offer)] for offer in of_buyers.values()])
         return blocks
 
-    def find(self, key: ArrivalKey, watermark_ms: int) -> OfferState | None:
-        for place in self._by_arrival.numbers(hash(key)):
+    def find(self, key: ArrivalKey, places: list[int], watermark_ms: int) -> OfferState | None:
+        """`places` are what `by_arrival` has under the key's hash. For most keys there are none to look at."""
+        for place in places:
             offer = self._offer_at(place)
             if offer and arrival_key(offer) == key and offer.forget_ms >= watermark_ms:
                 return offer
         return None
 
     def remove(self, key: ArrivalKey) -> None:
-        for place in self._by_arrival.numbers(hash(key)):
+        for place in self.by_arrival.numbers(hash(key)):
             if (offer := self._offer_at(place)) and arrival_key(offer) == key:
                 self._mark_outdated(key, place)
 
     def _mark_outdated(self, key: ArrivalKey, place: int) -> None:
-        self._by_arrival.remove(hash(key), place)
+        self.by_arrival.remove(hash(key), place)
         self._blocks[place // BLOCK_OFFERS].outdated |= 1 << place % BLOCK_OFFERS
 
     def find_buyer(self, key: BuyerKey) -> OfferState | None:
         """The offer as it was when it was packed under this buyer. It may have changed, and moved, since."""
-        for place in self._by_buyer.numbers(hash(key)):
+        for place in self.by_buyer.numbers(hash(key)):
             if (offer := self._offer_at(place)) and (offer.product_id, offer.buyer_id) == key:
                 return offer
         return None
 
     def remove_buyer(self, key: BuyerKey) -> None:
-        for place in self._by_buyer.numbers(hash(key)):
+        for place in self.by_buyer.numbers(hash(key)):
             if (offer := self._offer_at(place)) and (offer.product_id, offer.buyer_id) == key:
-                self._by_buyer.remove(hash(key), place)
+                self.by_buyer.remove(hash(key), place)
 
     def _offer_at(self, place: int) -> OfferState | None:
         block = self._blocks.get(place // BLOCK_OFFERS)
@@ -133,7 +134,7 @@ class PackedOffers:
             if block.has_open_offers_or_orders:  # else it can go unread, as most do
                 self._advance_block(number, from_ms, to_ms, lapsed, taken_out)
             self._dropped += self._blocks.pop(number).size
-        if 3 * self._dropped > len(self._by_arrival):
+        if 3 * self._dropped > len(self.by_arrival):
             self._shrink_indexes()
         return lapsed, taken_out
 
@@ -161,6 +162,6 @@ class PackedOffers:
 
     def _shrink_indexes(self) -> None:
         kept_blocks = np.fromiter(self._blocks, np.int64)
-        for index in (self._by_arrival, self._by_buyer):
+        for index in (self.by_arrival, self.by_buyer):
             index.keep_only(lambda places: np.isin(places // BLOCK_OFFERS, kept_blocks))
         self._dropped = 0

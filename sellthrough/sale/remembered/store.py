@@ -72,11 +72,12 @@ class RememberedOffers:
         key = product_id, arrival_id
         if key in self.unpacked:
             return self.unpacked[key]
+        if self._packed is None or not (places := self._packed.by_arrival.numbers(hash(key))):
+            return None
         if key in self._lent:
             return self._lent[key][0]
-        if self._packed is None or (offer := self._packed.find(key, self.watermark_ms)) is None:
-            return None
-        self._lent[key] = offer, _encode(offer)
+        if offer := self._packed.find(key, places, self.watermark_ms):
+            self._lent[key] = offer, _encode(offer)
         return offer
 
     def add(self, state: OfferState, due_ms: int) -> None:

@@ -4,7 +4,7 @@ This is the one machine that the worker, `Pricer`, the simulator and replay all 
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
 
 from msgspec.structs import replace
@@ -43,7 +43,7 @@ from sellthrough.sale.times import rfc3339, to_datetime
 _BEFORE_ALL_MS = -(2**62)
 
 
-def _result(offer: OfferState, order: OrderState, attempt: Attempt, ignored: list[str]) -> Result:
+def _result(offer: OfferState, order: OrderState, attempt: Attempt, ignored: Sequence[str]) -> Result:
     quantity, currency = attempt.quantity, offer.currency
     assert currency is not None
     result = Result(
@@ -60,7 +60,7 @@ def _result(offer: OfferState, order: OrderState, attempt: Attempt, ignored: lis
         expires_at=None if attempt.expires_ms is None else to_datetime(attempt.expires_ms),
         available=attempt.available,
         restock=attempt.restock,
-        ignored=ignored or None,
+        ignored=list(ignored) if ignored else None,
     )
     return as_first_given(result, order, attempt)
 
@@ -96,9 +96,9 @@ class Catalog:
         product_id = event.product_id
         if known := self.offers.find(product_id, event.arrival_id):
             return known
-        if sale := self.sales.get(product_id):
+        if product_id in self.sales:
             self.changed.add(product_id)
-            return sale.arrive(event, at_ms, now_ms)
+            return self.sales[product_id].arrive(event, at_ms, now_ms)
         state = OfferState(product_id, event.arrival_id, "unknown_product", now_ms + DEFAULT_REPEAT_WINDOW_MS)
         self.offers.add(state, state.forget_ms)
         return state
@@ -118,11 +118,12 @@ class Catalog:
                 attempt_id=event.attempt_id,
                 ignored=unknown,
             )
-        order = offer.order = offer.order or OrderState([])
-        if attempt := sale.checkout.earlier_attempt(offer, order, event, at_ms) or self._recorded_refund(order, event):
-            return _result(offer, order, attempt, attempt.fields_ignored_in(event))
-        if sale.checkout.is_exhausted(offer, order, event, at_ms):  # it stays so, so this answer needs no remembering
-            return _result(offer, order, Attempt.answering(event, "over_limit", 0), list(event.unknown_fields))
+        if (order := offer.order) is None:
+            order = offer.order = OrderState([])
+        elif first := sale.checkout.earlier_attempt(offer, order, event, at_ms) or self._recorded_refund(order, event):
+            return _result(offer, order, first, first.fields_ignored_in(event))
+        elif sale.checkout.is_exhausted(offer, order, event, at_ms):  # it stays so, so this needs no remembering
+            return _result(offer, order, Attempt.answering(event, "over_limit", 0), event.unknown_fields)
 
         now_ms = max(at_ms, self.offers.watermark_ms) if now_ms is None else now_ms
         attempt = sale.checkout.decide(offer, order, event, at_ms, now_ms)
@@ -135,7 +136,7 @@ class Catalog:
             self._remember_refund(sale, now_ms, offer, named)
         self._keep_attempt(offer, order, event, attempt)
         self.changed.add(product_id)
-        return _result(offer, order, attempt, attempt.fields_ignored_in(event))
+        return _result(offer, order, attempt, event.unknown_fields)
 
     def _keep_attempt(self, offer: OfferState, order: OrderState, event: Purchase, attempt: Attempt) -> None:
         attempt.asked = event.quantity, event.restock
@@ -156,10 +157,12 @@ class Catalog:
         self._remember(sale, now_ms + sale.ledger.terms.repeat_window_ms, offer, named)
 
     def _remember(self, sale: Sale, until_ms: int, *states: OfferState) -> None:
-        """The sale is kept as long: were it forgotten first, the product's next would take its number and orders."""
+        """The sale is kept as long, since its orders need it."""
         for state in states:
-            state.forget_ms = max(state.forget_ms, until_ms)
-        sale.ledger.keep_until_ms = max(sale.ledger.keep_until_ms, until_ms)
+            if until_ms > state.forget_ms:
+                state.forget_ms = until_ms
+        if until_ms > sale.ledger.keep_until_ms:
+            sale.ledger.keep_until_ms = until_ms
         self.changed.add(sale.product_id)
 
     def offer_named_by(self, purchase: Purchase) -> OfferState | None:
@@ -174,7 +177,7 @@ class Catalog:
         """Without `at_ms`, the command is taken to be stamped when it is read."""
         product_id, at_ms = event.product_id, now_ms if at_ms is None else at_ms
         sale = self.sales.get(product_id)
-        earlier = earlier_result(sale.ledger, event) if sale else None
+        earlier = earlier_result(sale.ledger, event) if sale and event.command_id else None
         if sale and earlier and self._is_repeat(sale.ledger, event, earlier):
             return as_first_given(earlier)
         reason, takes_terms = None, event.action in ("open", "update")

@@ -10,8 +10,6 @@
 - A `decline` that comes after a newer attempt's `reserve` leaves that cart alone.
 """
 
-from collections import Counter
-
 from msgspec.structs import replace
 
 from sellthrough.sale import limits
@@ -31,7 +29,7 @@ FAILED_CHARGE_MS = 900_000  # an order that is wholly cancelled sooner than this
 class Checkout:
     def __init__(self, ledger: Ledger, offers: RememberedOffers, pricing: Pricing) -> None:
         self._ledger, self._offers, self._pricing = ledger, offers, pricing
-        self._items_by_buyer: Counter[str] = Counter()  # in carts and in orders that are remembered
+        self._items_by_buyer: dict[str, int] = {}  # in carts and in orders that are remembered
         self._carts_by_buyer: dict[str, set[str]] = {}  # their offers' arrival ids
 
     def earlier_attempt(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt | None:
@@ -63,15 +61,17 @@ class Checkout:
 
     def cart_in_buyers_way(self, product_id: str, buyer_id: str, now_ms: int) -> OfferState | None:
         """The offer of the buyer's latest cart, if a new offer could get them no item while they have that cart."""
-        ledger, limit = self._ledger, self._ledger.terms.max_per_buyer
-        if ledger.stock.free and (limit is None or self._items_by_buyer[buyer_id] < limit):
+        if buyer_id not in self._carts_by_buyer:
             return None
-        offers = (self._offers.find(product_id, arrival_id) for arrival_id in self._carts_by_buyer.get(buyer_id, ()))
+        ledger, limit = self._ledger, self._ledger.terms.max_per_buyer
+        if ledger.stock.free and (limit is None or self._items_by_buyer.get(buyer_id, 0) < limit):
+            return None
+        offers = (self._offers.find(product_id, arrival_id) for arrival_id in self._carts_by_buyer[buyer_id])
         with_carts = [offer for offer in offers if offer and offer.order and offer.order.cart_expires_ms >= now_ms]
         return max(with_carts, key=lambda offer: (offer.price_lasts_until_ms, offer.arrival_id), default=None)
 
     def decide(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
-        if (unchanged := self._answer_without_change(offer, order, event)) is not None:
+        if offer.outcome and (unchanged := self._answer_without_change(offer, order, event)):
             return unchanged
         if order.bought:
             attempt = self._refund(offer, order, event, at_ms)
@@ -115,8 +115,6 @@ class Checkout:
     def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
         """The answer, where what has become of the offer already gives it."""
         outcome, has_no_id = offer.outcome, event.attempt_id is None
-        if outcome is None:
-            return None
         is_reload = event.arrival_id != offer.settled_by
         if order.bought:
             return Attempt.answering(event, "already_bought") if is_reload or event.action != "cancel" else None
@@ -169,7 +167,8 @@ class Checkout:
         self._settle(offer, order, event, "buy" if expires_ms is None else "reserve", at_ms)
         if bool(order.reserved) != bool(expires_ms is not None):
             self._tell("cart_paid" if order.reserved else "cart_opened", offer, quantity)
-        self._empty_cart(offer, order)
+        if order.reserved:
+            self._empty_cart(offer, order)
         self._count_for_buyer(offer, quantity)
         if expires_ms is None:
             self._count_as_sale(offer, order, quantity, at_ms)
@@ -198,7 +197,7 @@ class Checkout:
         terms = self._ledger.terms
         if terms.max_per_buyer is None:
             return terms.max_quantity
-        elsewhere = 0 if offer.buyer_id is None else self._items_by_buyer[offer.buyer_id] - own_items
+        elsewhere = 0 if offer.buyer_id is None else self._items_by_buyer.get(offer.buyer_id, 0) - own_items
         return max(0, min(terms.max_quantity, terms.max_per_buyer - elsewhere))
 
     def _decline(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int) -> Attempt:
@@ -241,7 +240,8 @@ class Checkout:
             kind: NewsKind = "taken" if is_taken else "refused"
             if is_taken and (tally := tallies[offer.price]).taken < tally.offers:
                 tallies[offer.price] = Tally(tally.offers, tally.taken + 1)
-            self._pricing.runner.tell(OfferNews(kind, offer.price, offer.asked_ms, 0, at_ms, offer.outcome is None))
+            news = OfferNews(kind, offer.price, offer.asked_ms, 0, at_ms, offer.outcome is None)
+            self._pricing.runner.call("on_offer", news)
 
     def _is_refundable(self, offer: OfferState) -> bool:
         """Past its window, an order is remembered only for `max_per_buyer`."""
@@ -291,7 +291,7 @@ class Checkout:
 
     def _tell(self, kind: NewsKind, offer: OfferState, items: int) -> None:
         if offer.teaches:
-            self._pricing.runner.tell(OfferNews(kind, offer.price, offer.asked_ms, items))
+            self._pricing.runner.call("on_offer", OfferNews(kind, offer.price, offer.asked_ms, items))
 
     def lapse_cart(self, offer: OfferState) -> None:
         assert offer.order is not None
@@ -302,18 +302,17 @@ class Checkout:
     def _drop_cart(self, offer: OfferState, order: OrderState) -> None:
         if order.reserved:
             self._tell("cart_dropped", offer, order.reserved)
-        self._empty_cart(offer, order)
+            self._empty_cart(offer, order)
 
     def _empty_cart(self, offer: OfferState, order: OrderState) -> None:
-        if order.reserved:
-            self._ledger.carts -= 1
-            self._ledger.stock.take_out_of_cart(order.reserved)
-            self._count_for_buyer(offer, -order.reserved)
-            order.reserved = 0
-            if offer.buyer_id is not None:
-                self._carts_by_buyer[offer.buyer_id].remove(offer.arrival_id)
-                if not self._carts_by_buyer[offer.buyer_id]:
-                    del self._carts_by_buyer[offer.buyer_id]
+        self._ledger.carts -= 1
+        self._ledger.stock.take_out_of_cart(order.reserved)
+        self._count_for_buyer(offer, -order.reserved)
+        order.reserved = 0
+        if offer.buyer_id is not None:
+            self._carts_by_buyer[offer.buyer_id].remove(offer.arrival_id)
+            if not self._carts_by_buyer[offer.buyer_id]:
+                del self._carts_by_buyer[offer.buyer_id]
 
     def _watch_cart(self, offer: OfferState, order: OrderState) -> None:
         self._offers.watch_cart(offer, order.cart_expires_ms)
@@ -330,7 +329,7 @@ class Checkout:
         self._count_for_buyer(offer, -order.bought)
 
     def _count_for_buyer(self, offer: OfferState, items: int) -> None:
-        if offer.buyer_id is not None and offer.sale == self._ledger.sale:
-            self._items_by_buyer[offer.buyer_id] += items
-            if not self._items_by_buyer[offer.buyer_id]:
-                del self._items_by_buyer[offer.buyer_id]
+        if offer.buyer_id is None or offer.sale != self._ledger.sale:
+            return
+        if in_all := self._items_by_buyer.pop(offer.buyer_id, 0) + items:
+            self._items_by_buyer[offer.buyer_id] = in_all

@@ -6,8 +6,7 @@ then set aside, with its last good state: the sale goes on at its usual price, o
 
 import logging
 import operator
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -25,6 +24,9 @@ class _UsualPrice(Policy):
     def choose_price(self, sale: SaleView) -> Any:
         terms = sale.terms
         return terms.usual_price and min(max(terms.usual_price, terms.min_price), terms.max_price)
+
+
+_USUAL_PRICE = _UsualPrice()
 
 
 def _load_state(policy: Policy, saved: SavedState | None) -> Any:
@@ -74,7 +76,7 @@ class PolicyRunner:
     def begin(self, terms_before: Terms | None) -> None:
         """Make the policy anew. A slot that it does not list goes, if the policy is another than before."""
         ledger, name = self._ledger, self._ledger.terms.policy
-        self._view, self._is_built_in, self.policy = SaleView(ledger), name in BUILT_IN, _UsualPrice()
+        self._view, self._is_built_in, self.policy = SaleView(ledger), name in BUILT_IN, _USUAL_PRICE
         if ledger.policy_error:
             return
         try:
@@ -129,18 +131,9 @@ class PolicyRunner:
                 self._set_aside(error)
         return self.choose_price()
 
-    def start_again(self) -> None:
-        self._call(self.policy.start, None)
-
-    def tell_of_visit(self) -> None:
-        self._call(self.policy.on_visit)
-
-    def tell(self, news: OfferNews) -> None:
-        self._call(self.policy.on_offer, news)
-
-    def _call(self, hook: Callable[..., None], *details: object) -> None:
+    def call(self, hook: Literal["start", "on_visit", "on_offer"], *details: OfferNews | None) -> None:
         try:
-            hook(self._view, *details)
+            getattr(self.policy, hook)(self._view, *details)
             if not (self._is_built_in or self._ledger.policy_error):
                 _save_state(self.policy)
         except _FAILURES as error:
@@ -150,7 +143,7 @@ class PolicyRunner:
         ledger, terms = self._ledger, self._ledger.terms
         remedy = "The sale goes on at its usual price" if terms.usual_price else "The sale is paused"
         ledger.policy_error = f"the policy {terms.policy} failed: {brief(error)}. {remedy}; `resume` tries it again"
-        self.policy, ledger.preview_price = _UsualPrice(), None
+        self.policy, ledger.preview_price = _USUAL_PRICE, None
         if terms.usual_price is None and ledger.status == "open":
             ledger.status = "paused"
         traceback = None if isinstance(error, InvalidInput) else error

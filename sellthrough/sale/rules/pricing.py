@@ -25,7 +25,7 @@ class Pricing:
     def _note_rules(self) -> None:
         terms = self._ledger.terms
         rules = terms.price_step, terms.price_ending, terms.price_interval_ms, terms.max_step, terms.unsold_value
-        self._has_rules = any(rule is not None for rule in rules)
+        self._has_rules = rules != (None,) * len(rules)
         self._counted_other_prices = False  # than the policy chose, since it last did
 
     def next_price(self, now_ms: int) -> tuple[int | None, float]:
@@ -35,7 +35,7 @@ class Pricing:
             self._counted_other_prices = True
             return public_price, 1.0
         if self._counted_other_prices:
-            runner.start_again()
+            runner.call("start", None)
         if (wanted := runner.choose_price()) is None:
             return None, 1.0
         if self._has_rules:

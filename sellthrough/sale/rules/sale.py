@@ -84,7 +84,7 @@ class Sale:
         if ledger.carts and buyer_id is not None and not (terms.hold and earlier and earlier.outcome is None):
             with_cart = self.checkout.cart_in_buyers_way(self.product_id, buyer_id, now_ms)
         ledger.seen += teaches and with_cart is None
-        if event.learn and (policy.reads_clock or terms.ends_at_ms is not None):
+        if event.learn and (terms.ends_at_ms is not None or (policy.reads_clock and at_ms > ledger.clock_ms)):
             self._tick(at_ms, now_ms)
         if terms.ends_at_ms is not None and now_ms >= terms.ends_at_ms:
             return self._refuse(event, "closed", now_ms)
@@ -163,7 +163,7 @@ class Sale:
         if at_ms > ledger.clock_ms:
             ledger.clock_ms = at_ms
         if ledger.terms.ends_at_ms is not None and ledger.status != "closed":
-            self.pricing.runner.tell_of_visit()
+            self.pricing.runner.call("on_visit")
 
     def _refuse(self, event: Arrival, status: OfferStatus, now_ms: int) -> OfferState:
         ledger = self.ledger
