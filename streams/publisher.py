@@ -29,7 +29,7 @@ class Publisher(Producer):
 
     def __init__(self, cluster: Cluster, now_ms: Callable[[], int] = wall_ms) -> None:
         super().__init__(cluster, BATCH_BYTES)
-        self._cluster, self._now_ms = cluster, now_ms
+        self._topic, self._now_ms = cluster.topic, now_ms
         self._batch_bytes: dict[str, int] = {}  # by topic
 
     def keep_within(self, max_message_bytes: Mapping[str, int]) -> None:
@@ -60,7 +60,7 @@ class Publisher(Producer):
         return await self._send(batch, name, partition)
 
     async def _send(self, batch: Batch, name: str, partition: int, is_stamped_now: bool = False) -> int:
-        topic = self._cluster.topic(name)
+        topic = self._topic(name)
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S):
                 while partition >= await self.partition_count(topic):  # just added, and not yet heard of
@@ -82,7 +82,7 @@ class Publisher(Producer):
             raise
 
     def _too_large(self, name: str, batch: Batch) -> Exception:
-        topic, size = self._cluster.topic(name), batch.size()
+        topic, size = self._topic(name), batch.size()
         can_be_cut = batch.record_count() > 1 or name in ("journal", "dead-letters")
         if size <= LEAST_BATCH_BYTES or not can_be_cut:
             return KafkaRefused(f"{topic} refuses a record of {size:,} bytes; raise its max.message.bytes to 1048588")

@@ -57,7 +57,7 @@ async def partition_count(cluster: Cluster) -> int:
     async with Admin(cluster) as admin:
         if counts := await _counts(admin, cluster):
             return min(counts.values())
-    raise SellthroughError(no_topics_message(cluster, await prefixes_in_use(cluster)))
+        raise SellthroughError(no_topics_message(cluster, prefixes_among(await admin.list_topics())))
 
 
 def _count_to_reach(counts: Mapping[str, int], wanted: int | None) -> int:

@@ -38,7 +38,7 @@ class GroupMember(ConnectingService):
         self.fetcher = await stack.enter_async_context(Fetcher(cluster, self._out_of_range))
         self.fetcher.hold(connections.partition_count)
         topics = [cluster.topic(name) for name in SOURCES]
-        self._membership = Membership(cluster, topics, connections.homes, settings.session_timeout_s, self)
+        self._membership = Membership(cluster, topics, connections.homes, settings.session_timeout_s, self.run_only)
         await stack.enter_async_context(self._membership)
         self._has_joined = True
         for work in (self.fetcher.run, self._membership.run, self._keep_reporting_offsets):

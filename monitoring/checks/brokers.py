@@ -8,13 +8,6 @@ from sellthrough.monitoring.checks.findings import Finding
 CONNECT_TIMEOUT_S = 3
 
 
-async def _is_reachable(admin: Admin, node_id: int) -> bool:
-    try:
-        return await asyncio.wait_for(admin.reaches(node_id), CONNECT_TIMEOUT_S)
-    except TimeoutError:
-        return False
-
-
 async def _session_range_s(admin: Admin, node_id: int) -> tuple[float, float] | None:
     """None where this user may not read a broker's settings."""
     keys = "group.min.session.timeout.ms", "group.max.session.timeout.ms"
@@ -24,7 +17,7 @@ async def _session_range_s(admin: Admin, node_id: int) -> tuple[float, float] | 
 
 async def check_brokers(admin: Admin, session_timeout_s: float) -> list[Finding]:
     brokers, findings = admin.brokers(), []
-    reachable = await asyncio.gather(*(_is_reachable(admin, broker) for broker in brokers))
+    reachable = await asyncio.gather(*(admin.reaches(broker, CONNECT_TIMEOUT_S) for broker in brokers))
     for broker, is_reachable in zip(brokers, reachable, strict=True):
         if not is_reachable:
             problem = f"broker {broker} does not answer at {brokers[broker]}"

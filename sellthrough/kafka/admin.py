@@ -1,6 +1,8 @@
 """Asking about and changing topics, and asking about brokers, ACLs and the workers' group."""
 
+import asyncio
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from aiokafka import TopicPartition, errors
@@ -22,8 +24,10 @@ class Admin(KafkaClient):
         """The addresses of the live ones, in the order of their ids."""
         return {it.nodeId: f"{it.host}:{it.port}" for it in sorted(self._network.cluster.brokers())}
 
-    async def reaches(self, broker: int) -> bool:
-        return bool(await self._network.ready(broker))
+    async def reaches(self, broker: int, timeout_s: float) -> bool:
+        with suppress(TimeoutError):
+            return bool(await asyncio.wait_for(self._network.ready(broker), timeout_s))
+        return False
 
     @request
     async def partitions_by_topic(self) -> dict[str, list[dict[str, Any]]]:

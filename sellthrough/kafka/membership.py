@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import KafkaError
@@ -17,22 +17,18 @@ from sellthrough.kafka.errors import failure_of, raise_if_refused
 log = logging.getLogger("sellthrough")
 
 HEARTBEAT_MS = 200  # a member learns of a rebalance by its next heartbeat, and a moving partition waits for that
-
-
-class Owner(Protocol):
-    async def run_only(self, partitions: set[int]) -> None:
-        """Hand over every other partition, and start these."""
+RunOnly = Callable[[set[int]], Awaitable[None]]
 
 
 class Membership(KafkaClient, ConsumerRebalanceListener):  # type: ignore[misc]
-    """It joins at the start of `async with`."""
+    """It joins at the start of `async with`. `run_only` starts some partitions, and hands over every other."""
 
     stop_within_s = 3
 
     def __init__(
-        self, cluster: ClusterSettings, topics: Sequence[str], homes: int, session_timeout_s: float, owner: Owner
+        self, cluster: ClusterSettings, topics: Sequence[str], homes: int, session_timeout_s: float, run_only: RunOnly
     ) -> None:
-        self._topics, self._owner = topics, owner
+        self._topics, self._run_only = topics, run_only
         self._assignor = CooperativeAssignor(homes)
         self._has_share = self._has_left = False
         self._reporting: asyncio.Task[bool] | None = None
@@ -83,7 +79,7 @@ class Membership(KafkaClient, ConsumerRebalanceListener):  # type: ignore[misc]
         self._rebalancing_since = time.monotonic()
         if self._client._coordinator.generation < 0:  # the group has gone on without this member
             self._has_share, self._assignor.running = False, set()
-            await self._owner.run_only(set())
+            await self._run_only(set())
 
     async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         for tp in assigned:
@@ -91,7 +87,7 @@ class Membership(KafkaClient, ConsumerRebalanceListener):  # type: ignore[misc]
             self._client.pause(tp)
         before, share = self._assignor.running, {tp.partition for tp in assigned}
         self._assignor.running = share
-        await self._owner.run_only(share)
+        await self._run_only(share)
         self._rebalancing_since = None
         self.settled.set()
         if before - share:

@@ -6,32 +6,24 @@ from typing import Any
 from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 from aiokafka.errors import SaslAuthenticationFailed
 
-from sellthrough.kafka.tokens import Tokens
 
-
-class _TokenLogin:
+class _TokenLogin(OAuthAuthenticator):  # type: ignore[misc]
     """A broker rejects a token with a challenge and no error code (RFC 7628), which aiokafka takes for success."""
 
-    def __init__(self, tokens: Tokens) -> None:
-        self._tokens = tokens
-        self._first_step = OAuthAuthenticator(sasl_oauth_token_provider=self)
-        self._sent = ""
-        self.extensions = tokens.extensions
-
-    async def token(self) -> str:
-        self._sent = await self._tokens.token()
-        return self._sent
+    def _build_oauth_client_request(self, token: str, token_extensions: str) -> Any:
+        self._sent = token
+        return super()._build_oauth_client_request(token, token_extensions)
 
     async def step(self, challenge: bytes | None) -> Any:
         if challenge:
-            self._tokens.rejected(self._sent)
+            self._sasl_oauth_token_provider.rejected(self._sent)
             raise SaslAuthenticationFailed("the broker rejected the token")
-        return await self._first_step.step(challenge)
+        return await super().step(challenge)
 
 
 class _Connection(AIOKafkaConnection):  # type: ignore[misc]
     def authenticator_oauth(self) -> _TokenLogin:
-        return _TokenLogin(self._sasl_oauth_token_provider)
+        return _TokenLogin(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
 
 
 async def open_connection(host: str, port: int, **options: Any) -> Any:

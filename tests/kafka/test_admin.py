@@ -32,7 +32,7 @@ async def test_the_broker_and_this_users_rights_are_described(rig):
     async with Admin(rig.cluster) as admin:
         ((broker, address),) = admin.brokers().items()
         assert address == rig.cluster.servers
-        assert await admin.reaches(broker) and not await admin.reaches(broker + 1)
+        assert await admin.reaches(broker, 30) and not await admin.reaches(broker + 1, 30)
         assert await admin.broker_config(broker, [key]) == {key: "1800000"}
         assert await admin.topic_rights([topic]) == {topic: {"Read", "Write", "Delete", "Describe", "DescribeConfigs"}}
 

@@ -10,14 +10,6 @@ from sellthrough.kafka.errors import KafkaRefused, RequestFailed
 from sellthrough.kafka.membership import Membership
 
 
-class Owner:
-    def __init__(self):
-        self.shares = []
-
-    async def run_only(self, partitions):
-        self.shares.append(partitions)
-
-
 async def eventually(condition):
     async with asyncio.timeout(60):
         while not condition():
@@ -26,12 +18,15 @@ async def eventually(condition):
 
 @asynccontextmanager
 async def member(rig, session_timeout_s=6):
-    owner = Owner()
-    topics = [rig.cluster.topic("commands")]
-    async with Membership(rig.cluster, topics, rig.partitions, session_timeout_s, owner) as membership:
+    topics, shares = [rig.cluster.topic("commands")], []
+
+    async def run_only(partitions):
+        shares.append(partitions)
+
+    async with Membership(rig.cluster, topics, rig.partitions, session_timeout_s, run_only) as membership:
         running = asyncio.create_task(membership.run())
         try:
-            yield membership, owner.shares, running
+            yield membership, shares, running
         finally:
             running.cancel()
 
