@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
+from sellthrough.agent.flags import duration, flags_of, from_variables, setting
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
 from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.sale import fields
-from sellthrough.sale.terms.plain_values import in_seconds
 from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
 
@@ -34,29 +33,124 @@ class Servers:
         return Database(self.redis, self.cluster.prefix, self.redis_ca, connections)
 
 
+def servers(
+    kafka: Annotated[str, setting("kafka", "Brokers, as host:port,host:port.")] = DEFAULT_SERVERS,
+    redis: Annotated[
+        str, setting("redis", "Redis URL; rediss:// for TLS, redis+sentinel:// for Sentinel.")
+    ] = DEFAULT_URL,
+    prefix: Annotated[str, setting("prefix", "Start of every topic, group and key name.")] = DEFAULT_PREFIX,
+    partitions: Annotated[
+        int | None, setting("partitions", "Partitions per topic. [default: as they are, or 8]", min=1, max=1_024)
+    ] = None,
+    kafka_tls: Annotated[bool, setting("kafka-tls", "Use TLS, trusting the system's authorities.")] = False,
+    kafka_ca: Annotated[Path | None, setting("kafka-ca", "Use TLS, trusting this PEM file.")] = None,
+    kafka_cert: Annotated[Path | None, setting("kafka-cert", "A client certificate, as PEM.")] = None,
+    kafka_key: Annotated[Path | None, setting("kafka-key", "Its key, if that is in another file.")] = None,
+    kafka_sasl: Annotated[
+        str | None, setting("kafka-sasl", "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.")
+    ] = None,
+    kafka_user: Annotated[str | None, setting("kafka-user", "The SASL user, or the OAuth client's id.")] = None,
+    kafka_password: Annotated[
+        str | None, setting("kafka-password", "Its password or secret; prefer the variable.")
+    ] = None,
+    redis_ca: Annotated[Path | None, setting("redis-ca", "A PEM file to trust for rediss://.", exists=True)] = None,
+    kafka_token_url: Annotated[str | None, setting("kafka-token-url", "For OAUTHBEARER: the token endpoint.")] = None,
+    kafka_token_scope: Annotated[str | None, setting("kafka-token-scope", "The scope to ask it for.")] = None,
+    kafka_token_ca: Annotated[Path | None, setting("kafka-token-ca", "A PEM file to trust for it.")] = None,
+    kafka_token_file: Annotated[
+        Path | None, setting("kafka-token-file", "For OAUTHBEARER: a token that something else renews.")
+    ] = None,
+    kafka_sasl_extensions: Annotated[
+        str | None, setting("kafka-sasl-extensions", "For OAUTHBEARER: name=value,name=value.")
+    ] = None,
+) -> Servers:
+    security = Security(
+        kafka_tls,
+        kafka_ca,
+        kafka_cert,
+        kafka_key,
+        kafka_sasl,
+        kafka_user,
+        kafka_password,
+        token_url=kafka_token_url,
+        token_scope=kafka_token_scope,
+        token_ca=kafka_token_ca,
+        token_file=kafka_token_file,
+        sasl_extensions=kafka_sasl_extensions,
+    )
+    return Servers(Cluster(kafka, prefix, security), redis, partitions, redis_ca)
+
+
+def registry(
+    schema_registry: Annotated[
+        str | None, setting("schema-registry", "Read Avro, Protobuf and JSON Schema with this registry.", metavar="URL")
+    ] = None,
+    schema_registry_user: Annotated[str | None, setting("schema-registry-user", "Its user, or API key.")] = None,
+    schema_registry_password: Annotated[
+        str | None, setting("schema-registry-password", "Its password or secret; prefer the variable.")
+    ] = None,
+    schema_registry_token: Annotated[
+        str | None, setting("schema-registry-token", "A bearer token instead; prefer the variable.")
+    ] = None,
+    schema_registry_ca: Annotated[Path | None, setting("schema-registry-ca", "A PEM file to trust for it.")] = None,
+    skip_schemas: Annotated[
+        str | None, setting("skip-schemas", "Schema ids whose records are dead letters, such as 7,12.", metavar="IDS")
+    ] = None,
+) -> RegistryAddress | None:
+    login = schema_registry_user, schema_registry_password, schema_registry_token
+    return registry_address(schema_registry, *login, schema_registry_ca, skip_schemas)
+
+
+SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
+SessionTimeout = Annotated[
+    float,
+    setting("session-timeout", "Seconds until a dead worker's partitions go to the others.", **duration(1, 3_600)),
+]
+
+
 @dataclass(frozen=True)
 class WorkerSettings:
+    """A field that has a `setting` is a flag of `sellthrough worker`, and a variable for that and `faust -A`."""
+
     servers: Servers
     http: tuple[str, int]
-    patience_s: float = 120
-    snapshot_bytes: int = 64 * 2**20
-    journal_keep_s: float = 7 * 86_400
-    accept_loss: bool = False
-    max_series: int = 10_000
-    grace_s: float = 45  # a Java producer waits 30 s for a broker that does not answer, and then tries again
-    session_timeout_s: float = 8  # how long a dead worker's products wait; brokers refuse less than 6 by default
-    replicas: int | None = None
     registry: RegistryAddress | None = None
-    unknown_schema_wait_s: float = 60
-    avro_copies: bool = False
-    rewind_time: bool = False
+    patience_s: Annotated[float, setting("patience", "Exit after so long without progress.", **duration(1))] = 120
+    snapshot_bytes: SnapshotBytes = 64 * 2**20
+    journal_keep_s: Annotated[
+        float, setting("journal-keep", "Seconds of journal to keep for recordings.", **duration())
+    ] = 7 * 86_400
+    accept_loss: Annotated[
+        bool, setting("accept-loss", "Carry on although input or state was lost. This can oversell.")
+    ] = False
+    max_series: Annotated[
+        int, setting("max-series", "Metric series about sales; further products are summed.", min=100)
+    ] = 10_000
+    grace_s: Annotated[
+        float, setting("grace", "Seconds that a hold outlasts its expiry, for late purchases.", **duration(0, 86_400))
+    ] = 45  # a Java producer waits 30 s for a broker that does not answer, and then tries again
+    session_timeout_s: SessionTimeout = 8  # brokers refuse less than 6 by default
+    replicas: Annotated[
+        int | None, setting("replicas", "For new topics. [default: 3, or as many as the cluster has]", min=1, max=100)
+    ] = None
+    unknown_schema_wait_s: Annotated[
+        float, setting("unknown-schema-wait", "Seconds until an unknown schema id makes a dead letter.", **duration())
+    ] = 60
+    avro_copies: Annotated[
+        bool, setting("avro-copies", "Also write the answers as Avro, to offers-avro and results-avro.")
+    ] = False
+    rewind_time: Annotated[
+        bool, setting("rewind-time", "Bring back stored times that a wrong clock left in the future.")
+    ] = False
 
     def __post_init__(self) -> None:
         if self.avro_copies and not self.registry:
             raise InvalidInput("--avro-copies needs --schema-registry")
 
 
-def http_address(text: str) -> tuple[str, int]:
+def http_address(
+    text: Annotated[str, setting("http", "Where to serve metrics and health, as host:port.")] = DEFAULT_HTTP,
+) -> tuple[str, int]:
     """`host:port`. A bare port stays on loopback."""
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) <= 65_535):
@@ -64,65 +158,9 @@ def http_address(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+worker_settings = flags_of(registry)(flags_of(servers)(flags_of(http_address, into="http")(WorkerSettings)))
+
+
 def settings_from_environment(environment: Mapping[str, str]) -> WorkerSettings:
-    """For `faust -A`, which has none of the flags of `sellthrough worker`. These are the same variables."""
-
-    def text(name: str) -> str | None:
-        return environment.get(f"SELLTHROUGH_{name}") or None
-
-    def path(name: str) -> Path | None:
-        return Path(value) if (value := text(name)) else None
-
-    def is_on(name: str) -> bool:
-        on, off = ("1", "true", "t", "yes", "y", "on"), ("0", "false", "f", "no", "n", "off")
-        return fields.choice(f"SELLTHROUGH_{name}", text(name) or "off", on + off) in on
-
-    def whole(name: str, default: int, least: int, most: int = 2**63) -> int:
-        return fields.whole(f"SELLTHROUGH_{name}", text(name) or default, least, most)
-
-    def seconds(name: str, default: float, least: float, most: float = 10**12) -> float:
-        return fields.real(f"SELLTHROUGH_{name}", in_seconds(text(name)) or default, least, most)
-
-    security = Security(
-        is_on("KAFKA_TLS"),
-        path("KAFKA_CA"),
-        path("KAFKA_CERT"),
-        path("KAFKA_KEY"),
-        text("KAFKA_SASL"),
-        text("KAFKA_USER"),
-        text("KAFKA_PASSWORD"),
-        token_url=text("KAFKA_TOKEN_URL"),
-        token_scope=text("KAFKA_TOKEN_SCOPE"),
-        token_ca=path("KAFKA_TOKEN_CA"),
-        token_file=path("KAFKA_TOKEN_FILE"),
-        sasl_extensions=text("KAFKA_SASL_EXTENSIONS"),
-    )
-    servers = Servers(
-        Cluster(text("KAFKA") or DEFAULT_SERVERS, text("PREFIX") or DEFAULT_PREFIX, security),
-        text("REDIS") or DEFAULT_URL,
-        whole("PARTITIONS", 1, 1, 1_024) if text("PARTITIONS") else None,
-        path("REDIS_CA"),
-    )
-    return WorkerSettings(
-        servers,
-        http_address(text("HTTP") or DEFAULT_HTTP),
-        seconds("PATIENCE", WorkerSettings.patience_s, 1),
-        whole("SNAPSHOT_BYTES", WorkerSettings.snapshot_bytes, 1),
-        seconds("JOURNAL_KEEP", WorkerSettings.journal_keep_s, 0),
-        is_on("ACCEPT_LOSS"),
-        whole("MAX_SERIES", WorkerSettings.max_series, 100),
-        seconds("GRACE", WorkerSettings.grace_s, 0, 86_400),
-        seconds("SESSION_TIMEOUT", WorkerSettings.session_timeout_s, 1, 3_600),
-        whole("REPLICAS", 1, 1, 100) if text("REPLICAS") else None,
-        registry_address(
-            text("SCHEMA_REGISTRY"),
-            text("SCHEMA_REGISTRY_USER"),
-            text("SCHEMA_REGISTRY_PASSWORD"),
-            text("SCHEMA_REGISTRY_TOKEN"),
-            path("SCHEMA_REGISTRY_CA"),
-            text("SKIP_SCHEMAS"),
-        ),
-        seconds("UNKNOWN_SCHEMA_WAIT", WorkerSettings.unknown_schema_wait_s, 0),
-        is_on("AVRO_COPIES"),
-        is_on("REWIND_TIME"),
-    )
+    """For `faust -A`, which has none of the flags of `sellthrough worker`."""
+    return from_variables(worker_settings, environment)

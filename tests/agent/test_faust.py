@@ -16,6 +16,7 @@ from sellthrough.agent.partition.jobs import Job
 from sellthrough.agent.settings import Servers, WorkerSettings, settings_from_environment
 from sellthrough.cli.main import command_line
 from sellthrough.client.cluster import Cluster
+from sellthrough.errors import InvalidInput
 from sellthrough.local.processes import Child, free_port
 from sellthrough.monitoring import scrape
 from sellthrough.state.database import Database
@@ -159,7 +160,17 @@ def test_faust_gets_the_same_settings_from_the_variables_as_the_command_does(mon
         lambda settings: SimpleNamespace(run_until_signal=lambda: asyncio.to_thread(given.append, settings)),
     )
     worker.main([], standalone_mode=False)
+    for name in variables:
+        monkeypatch.delenv(name)
     assert given == [settings_from_environment(variables)]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("GRACE", "2d"), ("PARTITIONS", "0"), ("ACCEPT_LOSS", "maybe"), ("REDIS_CA", "absent.pem")]
+)
+def test_under_faust_a_bad_variable_is_named(name, value):
+    with pytest.raises(InvalidInput, match=f"^SELLTHROUGH_{name}: "):
+        settings_from_environment({f"SELLTHROUGH_{name}": value})
 
 
 def test_importing_the_worker_leaves_aiokafka_as_it_was():

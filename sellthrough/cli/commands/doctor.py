@@ -6,9 +6,8 @@ from typing import get_args
 
 import typer
 
-from sellthrough.agent.settings import Servers, WorkerSettings
+from sellthrough.agent.settings import Servers, SessionTimeout, SnapshotBytes, WorkerSettings
 from sellthrough.cli import options
-from sellthrough.cli.commands.serve import SessionTimeout, SnapshotBytes
 from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.kafka.admin import Admin

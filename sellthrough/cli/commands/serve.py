@@ -12,20 +12,11 @@ from typing import Annotated, Any
 import typer
 
 from sellthrough.agent.process_setup import start_logging
-from sellthrough.agent.settings import DEFAULT_HTTP, Servers, WorkerSettings, http_address
+from sellthrough.agent.settings import WorkerSettings, worker_settings
 from sellthrough.cli import options
 from sellthrough.cli.options import failures, flags_of, setting
 from sellthrough.errors import InvalidInput
 from sellthrough.local.servers import LocalServers
-from sellthrough.streams.registry.address import RegistryAddress
-
-SnapshotBytes = Annotated[int, setting("snapshot-bytes", "Journal bytes per partition between snapshots.", min=1)]
-SessionTimeout = Annotated[
-    float,
-    setting(
-        "session-timeout", "Seconds until a dead worker's partitions go to the others.", **options.duration(1, 3_600)
-    ),
-]
 
 
 @contextmanager
@@ -64,72 +55,12 @@ def up(
             time.sleep(0.5)
 
 
-@flags_of(options.registry)
-@flags_of(options.servers)
+@flags_of(worker_settings, into="settings")
 def worker(
-    servers: Servers,
-    registry: RegistryAddress | None,
-    http: Annotated[str, setting("http", "Where to serve metrics and health, as host:port.")] = DEFAULT_HTTP,
-    patience: Annotated[
-        float, setting("patience", "Exit after this many seconds without progress.", **options.duration(1))
-    ] = WorkerSettings.patience_s,
-    snapshot_bytes: SnapshotBytes = WorkerSettings.snapshot_bytes,
-    journal_keep: Annotated[
-        float, setting("journal-keep", "Seconds of journal to keep for recordings.", **options.duration())
-    ] = WorkerSettings.journal_keep_s,
-    accept_loss: Annotated[
-        bool, setting("accept-loss", "Carry on although input or state was lost. This can oversell.")
-    ] = False,
-    max_series: Annotated[
-        int, setting("max-series", "Metric series about sales; further products are summed.", min=100)
-    ] = WorkerSettings.max_series,
-    grace: Annotated[
-        float,
-        setting(
-            "grace",
-            "Seconds that a hold outlasts its expiry, for purchases on their way.",
-            **options.duration(0, 86_400),
-        ),
-    ] = WorkerSettings.grace_s,
-    session_timeout: SessionTimeout = WorkerSettings.session_timeout_s,
-    replicas: Annotated[
-        int | None, setting("replicas", "For new topics. [default: 3, or as many as the cluster has]", min=1, max=100)
-    ] = None,
-    unknown_schema_wait: Annotated[
-        float,
-        setting(
-            "unknown-schema-wait",
-            "Seconds until a schema id that the registry lacks makes a dead letter.",
-            **options.duration(),
-        ),
-    ] = WorkerSettings.unknown_schema_wait_s,
-    avro_copies: Annotated[
-        bool, setting("avro-copies", "Also write the answers as Avro, to offers-avro and results-avro.")
-    ] = False,
-    rewind_time: Annotated[
-        bool, setting("rewind-time", "Bring back stored times that a wrong clock left in the future.")
-    ] = False,
-    log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False,
+    settings: WorkerSettings, log_json: Annotated[bool, setting("log-json", "Log one JSON object a line.")] = False
 ) -> None:
     """Price arrivals. Start several to share the partitions."""
     from sellthrough.agent.app import PricingApp
-
-    settings = WorkerSettings(
-        servers,
-        http_address(http),
-        patience,
-        snapshot_bytes,
-        journal_keep,
-        accept_loss,
-        max_series,
-        grace,
-        session_timeout,
-        replicas,
-        registry,
-        unknown_schema_wait,
-        avro_copies,
-        rewind_time,
-    )
 
     async def work() -> None:
         await PricingApp(settings).run_until_signal()
