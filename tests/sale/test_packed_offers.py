@@ -58,7 +58,8 @@ def test_a_catalog_that_packs_answers_as_one_that_does_not(seed):
 
 
 def test_arrivals_whose_hashes_collide_keep_their_own_offers(monkeypatch):
-    monkeypatch.setattr("sellthrough.sale.remembered.packed.hash", lambda key: hash(key) % 301, raising=False)
+    for module in ("packed", "store"):
+        monkeypatch.setattr(f"sellthrough.sale.remembered.{module}.hash", lambda key: hash(key) % 301, raising=False)
     assert_packing_changes_nothing(seed=0)
 
 
