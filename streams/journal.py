@@ -6,16 +6,15 @@ partition, one finds its record void and publishes nothing. A producer's repeats
 """
 
 from collections.abc import AsyncIterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-from aiokafka import ConsumerRecord, TopicPartition
-from aiokafka.admin import RecordsToDelete
 
+from sellthrough.kafka import StoredRecord, TopicPartition
+from sellthrough.kafka.admin import Admin
 from sellthrough.streams.entries import HEADER, VERSION, Entry, JournalHeader, check_version, load_entry
 from sellthrough.streams.publisher import Publisher
 from sellthrough.streams.reader import Reader, windows_from_the_end
-from sellthrough.streams.topics import admin_client
 
 _read_header = msgspec.json.Decoder(JournalHeader).decode
 
@@ -54,7 +53,7 @@ class JournalWriter:
         self.end += 1
 
 
-def header_of(record: ConsumerRecord[Any, Any]) -> JournalHeader | None:
+def header_of(record: StoredRecord) -> JournalHeader | None:
     """None for a record that is not a worker's."""
     raw_header = dict(record.headers).get(HEADER)
     if raw_header is None:
@@ -133,5 +132,5 @@ async def trim(reader: Reader, tp: TopicPartition, before_ms: int) -> None:
 
 
 async def delete_before(reader: Reader, tp: TopicPartition, offset: int) -> None:
-    async with admin_client(reader.cluster) as admin:
-        await admin.delete_records({tp: RecordsToDelete(offset)})
+    async with Admin(reader.cluster) as admin:
+        await admin.delete_before(tp, offset)

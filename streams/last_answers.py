@@ -1,15 +1,12 @@
 """The last answers that a partition gave, as evidence from outside Redis and the journal of how far it got."""
 
-from typing import Any
-
-from aiokafka import ConsumerRecord, TopicPartition
-from aiokafka.errors import TopicAuthorizationFailedError
-
+from sellthrough.kafka import StoredRecord, TopicPartition
+from sellthrough.kafka.errors import Forbidden
 from sellthrough.streams.entries import load_entry
 from sellthrough.streams.journal import entries
 from sellthrough.streams.reader import Reader, windows_from_the_end
 
-Answers = list[ConsumerRecord[Any, Any]]
+Answers = list[StoredRecord]
 
 
 async def last_answers(reader: Reader, partition: int) -> Answers:
@@ -17,7 +14,7 @@ async def last_answers(reader: Reader, partition: int) -> Answers:
     tps = [reader.tp(name, partition) for name in ("offers", "results")]
     try:
         return list((await reader.last_records(await reader.spans(tps))).values())
-    except TopicAuthorizationFailedError:
+    except Forbidden:
         return []
 
 

@@ -212,7 +212,7 @@ class Partition(WorkerService):
                 inbox.note_pricing_time(len(batch.order), job.pricing_s, self._pricing_allowed_s())
                 worked_ms = self._clock.elapsed_ms()
             elif self._wants_snapshot(committer):
-                await self._snapshot(committer)
+                await self._snapshot_and_trim(committer)
             elif not committer.sealed and self._clock.elapsed_ms() - worked_ms > SEAL_AFTER_MS:
                 await committer.seal()
             else:
@@ -232,7 +232,7 @@ class Partition(WorkerService):
             raise failure
         self.published = job.batch.offsets
         if self._wants_snapshot(job.committer):
-            await self._snapshot(job.committer)
+            await self._snapshot_and_trim(job.committer)
         self.busy = False
 
     def _wants_snapshot(self, committer: Committer) -> bool:
@@ -240,11 +240,8 @@ class Partition(WorkerService):
             self._context.settings.snapshot_bytes, self._context.connections.journal_retention_ms, self._clock.now_ms()
         )
 
-    async def _snapshot(self, committer: Committer) -> None:
+    async def _snapshot_and_trim(self, committer: Committer) -> None:
         await committer.snapshot(self._clock.now_ms())
-        await self._trim_journal()
-
-    async def _trim_journal(self) -> None:
         settings = self._context.settings
         try:
             async with self._context.new_reader(settings.servers.cluster) as reader:

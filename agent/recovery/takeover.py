@@ -169,12 +169,8 @@ class Recovery:
         head = Head(last_entry.seq, last_entry.token, "", outbox, None)
         await claim.replace(head, tables)
         self.rebuilt = True
-        log.warning(
-            "partition %d: rebuilt Redis from %d journal records, up to commit %d",
-            self.partition,
-            span.stop - last_entry.base,
-            last_entry.seq,
-        )
+        count = span.stop - last_entry.base
+        log.warning("partition %d: rebuilt Redis from %d journal records, up to commit %d", self.partition, count, seq)
         return head
 
     async def _begin(self, claim: Claim, seq: int, offsets: dict[str, int]) -> Head:

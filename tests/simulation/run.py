@@ -14,10 +14,13 @@ from unittest.mock import patch
 from sellthrough.agent.settings import Servers
 from sellthrough.client.cluster import INPUTS, OUTPUTS
 from sellthrough.monitoring.audit import Auditor, Totals
+from sellthrough.sale.events import Purchase
 from sellthrough.sale.money import to_decimal
+from sellthrough.sale.policy import BUILT_IN, POLICIES
 from sellthrough.state import tables
 from sellthrough.streams import journal
-from tests.simulation.kafka import CLUSTER, MemoryReader
+from sellthrough.streams.entries import Entry, load_entry
+from tests.simulation.kafka import CLUSTER, MemoryKafka, MemoryReader
 from tests.simulation.loop import SimulatedLoop
 from tests.simulation.redis import MemoryRedisClient, at_once
 from tests.simulation.shop import SLOWEST_DELIVERY_S, Shop
@@ -65,12 +68,18 @@ class _Warnings(logging.Handler):
         self._world.note("log", record.getMessage())
 
 
+def _built_in_revisions():
+    """The journal lists those of the loaded policies, in the order in which this process happened to load them."""
+    return {name: POLICIES.named(name).revision for name in BUILT_IN}
+
+
 def run(seed):
     tokens = count()
     with ExitStack() as stack:
         stack.enter_context(patch.object(secrets, "token_hex", lambda size: f"{next(tokens):0{2 * size}x}"))
         stack.enter_context(patch.object(tables, "CachedRows", _RowsInOrder))
         stack.enter_context(patch.object(journal, "delete_before", MemoryReader.delete_before))
+        stack.enter_context(patch.object(POLICIES, "revisions", _built_in_revisions()))
         stack.enter_context(patch.multiple(logging.getLogger("sellthrough"), propagate=False, handlers=[]))
         return stack.enter_context(asyncio.Runner(loop_factory=SimulatedLoop, debug=False)).run(_run(seed))
 
@@ -85,7 +94,7 @@ async def _run(seed):
     for number in range(world.plan.partitions):  # a table that Redis has evicted is missed only at the next commit
         world.kafka.append("arrivals", number, world.loop.true_ms(), [(None, b"unreadable")])
     await asyncio.sleep(SLOWEST_DELIVERY_S)
-    findings = await _settle(world) | await _audit(world)
+    findings = await _settle(world) | await _audit(world) | await _check_watermarks(world) | shop.findings
     for worker in world.workers:
         worker.kill()
         world.counts["rebuild"] += worker.member.context.stats.recoveries["journal"]
@@ -132,6 +141,22 @@ async def _audit(world):
         if stored.get(product) != (totals := auditor.totals().get(product)):
             findings["totals differ from Redis"] = f"{product!r}: {stored.get(product)}, against {totals} on the topics"
     return findings
+
+
+async def _check_watermarks(world):
+    """The auditor sees a watermark that came early only where another buyer then took the items."""
+    untrimmed = MemoryKafka()
+    reader = MemoryReader(untrimmed, at_once, CLUSTER)
+    for number in range(world.plan.homes):
+        records = untrimmed.log("journal", number).records = world.kafka.log("journal", number).records
+        watermark_ms = 0
+        async for header, blob in journal.entries(reader, reader.tp("journal", number), range(len(records))):
+            entry = Entry(0) if header.snapshot else load_entry(blob)
+            for event, at_ms, answer in zip(entry.events, entry.timestamps, entry.answers, strict=True):
+                if type(event) is Purchase and at_ms < watermark_ms and b'"unknown_offer"' not in answer:
+                    return {"the watermark passed a purchase": f"{event} at {at_ms}, after {watermark_ms}"}
+            watermark_ms = entry.watermark_ms or watermark_ms
+    return {}
 
 
 def _digest(world):

@@ -12,7 +12,8 @@ POLICIES = {"fixed": 10, "capped-ucb": 10, "capped-ucb-paper": 4, "adaptive": 1}
 class Shop:
     def __init__(self, world):
         self._world, self._loop, self._random, self._plan = world, world.loop, world.random, world.plan
-        self.is_open = True
+        self.is_open, self.findings = True, {}
+        self._arrived_s, self._opened_s, self._ever_closed = {}, {}, set()
         self._products = [f"product {self._random.randrange(1_000)}/{n}" for n in range(self._random.randint(1, 3))]
         self._misrouted, self._repeated = self._random.choice((0, 0.1, 0.5)), self._random.choice((0.03, 0.2))
         self._seen, self._commands = set(), 0
@@ -40,6 +41,8 @@ class Shop:
     def _produce(self, topic, product, value):
         if not self.is_open:
             return
+        if b'"open"' in value:
+            self._opened_s[product] = self._loop.time()  # any copy may be the one that is decided
         is_misrouted, at_ms = self._chance(self._misrouted), self._loop.true_ms()
         home = home_partition(product, self._plan.homes)
         partition = self._random.randrange(self._plan.partitions) if is_misrouted else home
@@ -78,6 +81,7 @@ class Shop:
             self._loop.call_later(self._random.random(), self._command, product, "resume")
         elif draw < 0.9:
             self._command(product, "close")
+            self._ever_closed.add(product)
             for after_s in (self._random.uniform(0.1, 1), self._random.uniform(2, 5)):
                 self._loop.call_later(after_s, self._open, product)
         else:
@@ -85,6 +89,7 @@ class Shop:
 
     def _arrive(self, arrival_id):
         """A few buyers are known, and come again: while their offer is open, that is a reload."""
+        self._arrived_s[arrival_id] = self._loop.time()
         buyer_id = f"b{self._random.randrange(3)}" if self._chance(0.4) else None
         self._send("arrivals", self._random.choice(self._products), arrival_id=arrival_id, buyer_id=buyer_id)
 
@@ -94,11 +99,18 @@ class Shop:
         self._seen.add(record.value)
         answer = json.loads(record.value)
         self._world.counts[answer["status"]] += 1
+        if answer["status"] == "unknown_product" and self._was_on_sale(answer["product_id"], answer["arrival_id"]):
+            self.findings["an arrival overtook its product's open"] = repr(record.value)
         if answer["status"] == "offered":
             self._world.counts[answer["policy"]] += 1
             self._world.counts["second sale"] += answer["sale"] == 2
         if answer["arrival_id"] and (step := self._next_step(answer)):
             self._loop.call_later(self._thinking_s(answer), self._act, answer, step)
+
+    def _was_on_sale(self, product, arrival_id):
+        """Whether its `open` had reached Kafka by then, on whichever partition, with time to spare for the clocks."""
+        is_after_open = self._arrived_s[arrival_id] > self._opened_s[product] + 2 * SLOWEST_DELIVERY_S
+        return is_after_open and product not in self._ever_closed
 
     def _act(self, answer, step):
         self._send("purchases", answer["product_id"], arrival_id=answer["arrival_id"], **step)

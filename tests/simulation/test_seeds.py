@@ -5,8 +5,9 @@ from collections import Counter
 
 import pytest
 
+from sellthrough.agent.partition.runner import Partition
 from sellthrough.agent.recovery import takeover
-from sellthrough.policies import POLICIES
+from sellthrough.sale.policy import BUILT_IN
 from tests.faults.safeguards import SAFEGUARDS, take_out
 from tests.simulation.faults import Faults
 from tests.simulation.redis import MemoryRedis
@@ -37,7 +38,7 @@ def test_hundreds_of_seeds_pass_the_audit_and_reach_every_fault_and_outcome(monk
         counts += result.counts
     outcomes = set(takeover.Outcome) - {takeover.Outcome.GAP}  # this Kafka loses nothing
     others = "rebuild", "trim", "forwarded", "repeated answer", "second sale"
-    assert not [it for it in (*Faults.KINDS, *ANSWERS, *POLICIES, *outcomes, *others) if not counts[it]]
+    assert not [it for it in (*Faults.KINDS, *ANSWERS, *BUILT_IN, *outcomes, *others) if not counts[it]]
 
 
 @pytest.mark.slow
@@ -51,6 +52,11 @@ def test_the_audit_fails_without_a_safeguard(safeguard, monkeypatch):
     assert failure, f"{SEEDS} seeds did not miss it"
     assert f"python -m tests.simulation --seed {failure.seed}\n" in str(failure)
     assert run(failure.seed) == failure
+
+
+def test_a_watermark_that_does_not_wait_for_forwarding_is_found(monkeypatch):
+    monkeypatch.setattr(Partition, "read_to_ms", property(lambda self: self._clock.passed_ms()))
+    assert any("the watermark passed a purchase" in run(seed).findings for seed in range(SEEDS))
 
 
 @pytest.mark.slow
