@@ -73,7 +73,7 @@ def test_a_sale_from_open_to_close(shared, client, way, name):
     assert sale.items() < shared.status(hat).items()
     for mistake, cause in (
         (lambda: client.resume(hat), "resume was refused: cannot resume: the sale is closed"),
-        (lambda: client.pause(hat, command_id="once"), "already used, for update"),
+        (lambda: client.pause(hat, command_id="once"), "already used for another command"),
         (lambda: client.open(hat, stok=1), "did you mean stock"),
         (lambda: client.close(timeout=5), "product_id is missing"),
         (lambda: client.close(None), "product_id is missing"),
