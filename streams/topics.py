@@ -26,9 +26,6 @@ def topic_config(name: str) -> dict[str, str]:
     return {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1", **stamping}
 
 
-admin_client = Admin
-
-
 async def _counts(admin: Admin, cluster: Cluster, names: Iterable[str] = NAMES) -> dict[str, int]:
     """By short name, of those that exist."""
     topics = await admin.list_topics()

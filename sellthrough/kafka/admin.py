@@ -70,10 +70,6 @@ class Admin(KafkaClient):
     async def delete_before(self, tp: TopicPartition, offset: int) -> None:
         await self._client.delete_records({tp: RecordsToDelete(offset)})
 
-    async def delete_records(self, before: Mapping[TopicPartition, Any]) -> None:
-        for tp, records in before.items():
-            await self.delete_before(tp, records.before_offset)
-
     @request
     async def topic_rights(self, topics: list[str]) -> dict[str, Rights]:
         """Kafka says nothing of a topic that is yet to be created, or before its version 2.3."""

@@ -23,10 +23,8 @@ class RequestFailed(KafkaUnavailable):
         self.partitions = [tp.partition for tp in error.args[0]] if isinstance(self, OutOfRange) else []
 
 
-class Forbidden(RequestFailed, errors.TopicAuthorizationFailedError):  # type: ignore[misc]
+class Forbidden(RequestFailed):
     """By a topic's ACLs or the cluster's policy."""
-
-    __str__ = Exception.__str__
 
 
 class OutOfRange(RequestFailed):
