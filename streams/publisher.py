@@ -63,9 +63,6 @@ class Publisher(Producer):
         topic = self._topic(name)
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S):
-                while partition >= await self.partition_count(topic):  # just added, and not yet heard of
-                    await self.refresh_metadata()
-                    await asyncio.sleep(0.05)
                 return await self.append(batch, topic, partition)
         except TooLarge:
             raise self._too_large(name, batch) from None

@@ -7,10 +7,12 @@ from itertools import count, repeat
 from typing import Any, NamedTuple, Protocol, cast
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 from aiokafka.record.memory_records import MemoryRecords
 
 from sellthrough.kafka.client import ClusterSettings, KafkaClient, request
+from sellthrough.kafka.errors import failure_of
 
 Headers = Sequence[tuple[str, bytes]]
 _LOG_APPEND_TIME = 1
@@ -77,10 +79,15 @@ class Producer(KafkaClient):
         """Whether any broker answered."""
         return bool(await self._network.force_metadata_update())
 
-    @request
     async def append(self, batch: Batch, topic: str, partition: int) -> int:
-        """Returns the offset of the batch's first record."""
-        return int((await (await self._producer.send_batch(batch, topic, partition=partition))).offset)
+        """Returns the offset of the batch's first record. Every commit comes here, so it does without `request`."""
+        try:
+            while partition not in await self._producer.partitions_for(topic):  # just added, and not yet heard of
+                await self.refresh_metadata()
+                await asyncio.sleep(0.05)
+            return int((await (await self._producer.send_batch(batch, topic, partition=partition))).offset)
+        except KafkaError as error:
+            raise failure_of(error, self.cluster.group) from error
 
     @request
     async def send_each(self, records: Iterable[Outgoing]) -> list[int | None]:
