@@ -12,7 +12,8 @@ from sellthrough.client.cluster import INPUTS, OUTPUTS, Cluster
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.kafka import TopicPartition
 from sellthrough.monitoring import scrape
-from sellthrough.monitoring.audit import Auditor, Totals
+from sellthrough.monitoring.audit.auditor import Auditor
+from sellthrough.monitoring.audit.stock import Totals
 from sellthrough.sale.events.decoding import PayloadReader, document_of, schema_id_of
 from sellthrough.sale.money import to_decimal
 from sellthrough.state.database import Database

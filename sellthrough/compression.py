@@ -5,9 +5,9 @@ import sys
 import cramjam
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 _PLAIN, _ZSTD = b"p", b"z"
 _LEAST_BYTES = 400  # less hardly shrinks

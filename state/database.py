@@ -1,6 +1,8 @@
 """The connection to Redis, the names of its keys, and the reads that need no claim on a partition."""
 
-from collections.abc import AsyncIterator, Iterable
+import asyncio
+import time
+from collections.abc import AsyncIterator, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,10 @@ from redis.exceptions import NoScriptError, ResponseError
 
 from sellthrough.client.cluster import home_partition
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.remembered.offers import OfferState
+from sellthrough.sale.stored import load_stored_offers
 from sellthrough.state.connecting import Pool
-from sellthrough.state.formats import PROGRESS, load_ledger, load_progress
+from sellthrough.state.formats import FORMATS, PROGRESS, load_ledger, load_progress, split_key
 from sellthrough.state.redis_address import parse_address
 
 
@@ -101,12 +105,40 @@ class Database:
         rows = [await self.redis.hget(self.key(n, "progress"), PROGRESS) for n in range(await self.partitions())]
         return {partition: load_progress(row).watermark_ms for partition, row in enumerate(rows) if row}
 
-    async def owners(self, partitions: Iterable[int]) -> list[tuple[str, str]]:
-        """Each head's owner and token."""
+    async def remembered_offer(self, partition: int, product_id: str, arrival_id: str) -> OfferState | None:
+        """Its latest stored version. Offers are kept by batch and not by id, so this reads all of the partition's."""
+        latest, latest_key = None, (-1, -1)
+        async for rows in self.scan(partition, FORMATS["offers"].stored_name):
+            for key, row in rows.items():
+                if split_key(key) > latest_key:
+                    for state in load_stored_offers(row):
+                        if state.arrival_id == arrival_id and state.product_id == product_id:
+                            latest, latest_key = state, split_key(key)
+        return latest
+
+    async def _heads(self, partitions: Iterable[int], *fields: str) -> list[list[bytes | None]]:
         pipeline = self.redis.pipeline(transaction=False)
         for partition in partitions:
-            pipeline.hmget(self.key(partition, "head"), "owner", "token")
-        return [((owner or b"").decode(), (token or b"").decode()) for owner, token in await pipeline.execute()]
+            pipeline.hmget(self.key(partition, "head"), *fields)
+        return list(await pipeline.execute())
+
+    async def owners(self, partitions: Iterable[int]) -> list[tuple[str, str]]:
+        """Each head's owner and token."""
+        heads = await self._heads(partitions, "owner", "token")
+        return [((owner or b"").decode(), (token or b"").decode()) for owner, token in heads]
+
+    async def _unsealed_tokens(self, partitions: Collection[int]) -> dict[int, bytes]:
+        heads = zip(partitions, await self._heads(partitions, "token", "sealed"), strict=True)
+        return {partition: token for partition, (token, sealed) in heads if token and not sealed}
+
+    async def wait_until_published(self, partitions: Collection[int], timeout_s: float) -> list[int]:
+        """A commit is published once it is sealed or followed by another. Returns the partitions that are late."""
+        waiting, deadline = await self._unsealed_tokens(partitions), time.monotonic() + timeout_s
+        while waiting and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+            tokens = await self._unsealed_tokens(waiting)
+            waiting = {partition: token for partition, token in waiting.items() if tokens.get(partition) == token}
+        return sorted(waiting)
 
     async def prefixes(self) -> list[str]:
         """All that have state here, as far as this user may look."""

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from redis.exceptions import AuthenticationError, ResponseError
+from redis.utils import str_if_bytes
 
 from sellthrough.errors import SellthroughError, printable
 
@@ -27,7 +28,7 @@ async def server_info(connection: Any) -> dict[str, str]:
     """Empty where INFO is forbidden, as on some hosted servers."""
     try:
         await connection.send_command("INFO", "server")
-        lines = _text(await connection.read_response()).splitlines()
+        lines = str_if_bytes(await connection.read_response()).splitlines()
     except ResponseError:
         return {}
     return dict(line.split(":", 1) for line in lines if ":" in line)
@@ -56,11 +57,7 @@ async def _mode_and_version(connection: Any) -> tuple[str, str]:
         await connection.send_command("HELLO", connection.protocol)
         reply = await connection.read_response()
         pairs = reply.items() if isinstance(reply, dict) else zip(reply[::2], reply[1::2], strict=False)
-        hello = {_text(name): _text(value) for name, value in pairs}
+        hello = {str_if_bytes(name): str_if_bytes(value) for name, value in pairs}
         return hello.get("mode", ""), hello.get("version", "")
     info = await server_info(connection)
     return info.get("redis_mode") or info.get("server_mode", ""), info.get("redis_version", "")
-
-
-def _text(value: object) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -5,7 +5,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -109,9 +108,9 @@ class Auditor:
         except _UNREADABLE:
             self.findings.add("an output is not a worker's", f"{name}: {value[:80]!r}")
 
-    def _within_window(self, product_id: str, offer: Offer, at_ms: int) -> bool:
-        windows_s = self._products[product_id].windows_s or [Decimal(DEFAULT_REPEAT_WINDOW_S if self.whole else 0)]
-        return at_ms - offer.at_ms <= 1000 * min(windows_s)
+    def _within_window(self, offer: Offer, at_ms: int) -> bool:
+        windows_s = self._products[offer.product_id].windows_s
+        return at_ms - offer.at_ms <= 1000 * min(windows_s, default=DEFAULT_REPEAT_WINDOW_S if self.whole else 0)
 
     def _offer(self, answer: Mapping[str, Any], at_ms: int, value: bytes) -> None:
         key = answer["product_id"], answer["arrival_id"]
@@ -119,7 +118,7 @@ class Auditor:
         earlier = self._offers.setdefault(key, [])
         if earlier and earlier[-1].value == value:
             self.repeats += 1
-        elif earlier and self._within_window(key[0], earlier[-1], at_ms):
+        elif earlier and self._within_window(earlier[-1], at_ms):
             self.findings.add("an arrival got two different offers", f"{earlier[-1].value!r}, then {value!r}")
         else:
             expires_ms = to_ms(answer["expires_at"]) if answer["expires_at"] else 0
@@ -146,7 +145,7 @@ class Auditor:
         offers = self._offers.get(key, [])
         offer = next((offer for offer in reversed(offers) if offer.at_ms <= at_ms), offers[0] if offers else None)
         if decision.status == "unknown_offer":
-            if offer and self._must_be_known(key[0], offer, at_ms):
+            if offer and self._must_be_known(offer, at_ms):
                 self.findings.add("an offer was forgotten", repr(key))
             return
         if offer is None:
@@ -163,7 +162,7 @@ class Auditor:
             return
         earlier.append(value)
         self.results[decision.status] += 1
-        for fault in self._settle(key[0], offer, order, decision, requests):
+        for fault in self._settle(offer, order, decision, requests):
             self.findings.add(fault, f"{value!r}, offered at {offer.price}")
 
     def _buys_cart_after_refusal(self, offer: Offer, order: Order, decision: Decision, earlier: list[bytes]) -> bool:
@@ -172,17 +171,15 @@ class Auditor:
         had_cart = any(it.reservations for it in (order, *self._buyers.orders_of_reloads(offer)))
         return decision.status == "confirmed" and was_refused and (had_cart or not self.whole)
 
-    def _must_be_known(self, product_id: str, offer: Offer, at_ms: int) -> bool:
+    def _must_be_known(self, offer: Offer, at_ms: int) -> bool:
         cart = offer.order.cart if offer.order else None
         if cart and cart.at_ms < at_ms <= cart.expires_ms:
             return True
-        return bool(offer.price) and offer.at_ms < at_ms and self._within_window(product_id, offer, at_ms)
+        return bool(offer.price) and offer.at_ms < at_ms and self._within_window(offer, at_ms)
 
-    def _settle(
-        self, product_id: str, offer: Offer, order: Order, decision: Decision, requests: Sequence[Request]
-    ) -> list[str]:
+    def _settle(self, offer: Offer, order: Order, decision: Decision, requests: Sequence[Request]) -> list[str]:
         """Count a new decision, and return its faults."""
-        product, reloads = self._products[product_id], self._buyers.orders_of_reloads(offer)
+        product, reloads = self._products[offer.product_id], self._buyers.orders_of_reloads(offer)
         carts = {cart.quantity for it in (order, *reloads) for cart in it.reservations}
         faults = list(price_faults(decision, offer.price))
         if self.whole:

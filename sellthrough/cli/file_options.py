@@ -9,9 +9,8 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.logs.names import MEANINGS, ROLES
-from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.text import CatalogueFile, Reading
 from sellthrough.cli.warning import warn
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 from sellthrough import InvalidInput
-from sellthrough.analysis.files.names import check_recording_name
-from sellthrough.analysis.files.replacing import replacing
+from sellthrough.analysis.files.writing import check_recording_name, replacing
 from sellthrough.analysis.orders import export
 from sellthrough.analysis.orders.order_book import OrderRow, order_book
 from sellthrough.analysis.orders.totals import LedgerCheck

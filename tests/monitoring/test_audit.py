@@ -6,7 +6,7 @@ import random
 import msgspec
 import pytest
 
-from sellthrough.monitoring.audit import Auditor
+from sellthrough.monitoring.audit.auditor import Auditor
 from sellthrough.sale.events.decoding import DECODERS
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.rules.catalog import Catalog

@@ -13,7 +13,8 @@ from unittest.mock import patch
 
 from sellthrough.agent.settings import Servers
 from sellthrough.client.cluster import INPUTS, OUTPUTS
-from sellthrough.monitoring.audit import Auditor, Totals
+from sellthrough.monitoring.audit.auditor import Auditor
+from sellthrough.monitoring.audit.stock import Totals
 from sellthrough.sale.events import Purchase
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.policy import BUILT_IN, POLICIES

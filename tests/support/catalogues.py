@@ -3,8 +3,7 @@
 import uuid
 
 from sellthrough.analysis.files.catalogue import read_catalogue
-from sellthrough.analysis.files.catalogue_file import CatalogueFile
-from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.text import CatalogueFile, Reading
 from sellthrough.cli.catalogue.planning import Planner
 from sellthrough.sale.events.decoding import command_from
 from sellthrough.sale.rules.catalog import Catalog

@@ -10,13 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 
 from sellthrough.analysis.files.amounts import Amounts
 from sellthrough.analysis.files.catalogue_columns import ROLES, Columns, is_header, match_columns
-from sellthrough.analysis.files.catalogue_file import CatalogueFile
 from sellthrough.analysis.files.roles import LeftOut, plain_name
-from sellthrough.analysis.files.tables import Table, bare_cell, open_tables
-from sellthrough.analysis.files.text import TextFile
+from sellthrough.analysis.files.tables import Table, bare_cell, open_tables, split_lines
+from sellthrough.analysis.files.text import CatalogueFile, TextFile
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields
 
@@ -77,10 +77,8 @@ def read_catalogue(file: CatalogueFile) -> Catalogue:
 
 def _records(text: TextFile, separator: str) -> Iterator[tuple[int, list[str] | None]]:
     """None stands for a row with bad quoting. Read leniently, it would swallow the rows after it."""
-    lines = (line.rstrip(" \x1a") + "\n" for line in text.lines())
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 0
-    while True:
-        number += 1
+    reader = split_lines((line.rstrip(" \x1a") for line in text.lines()), separator, strict=True)
+    for number in count(1):
         try:
             yield number, [bare_cell(cell) for cell in next(reader)]
         except StopIteration:

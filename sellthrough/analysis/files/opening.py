@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import zipfile
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,12 +25,8 @@ class _Converted(TextFile):
     is_converted = True
 
     def __init__(self, name: str, folder: tempfile.TemporaryDirectory[str], number: int, reading: Reading) -> None:
-        self._name, self._folder = name, folder
         super().__init__(Path(folder.name, str(number)), replace(reading, encoding="utf-8"))
-
-    @property
-    def name(self) -> str:
-        return self._name
+        self.name, self._folder = name, folder
 
 
 def _is_zipped_workbook(path: Path) -> bool:
@@ -97,17 +92,8 @@ def open_sheets(path: Path, reading: Reading) -> list[TextFile]:
         raise InvalidInput(
             f"{path} has no sheet {shown(reading.sheet)}, only {names[:20]}" if names else f"{path} is empty"
         )
-    share_of = _in_shares(reading.advance, len(chosen))
+    of_sheet = replace(reading, advance=lambda share: reading.advance(share / len(chosen)))
     return [
-        _Converted(
-            f"{path}, sheet {shown(names[number])}" if len(names) > 1 else str(path),
-            folder,
-            number,
-            replace(reading, advance=share_of),
-        )
+        _Converted(f"{path}, sheet {shown(names[number])}" if len(names) > 1 else str(path), folder, number, of_sheet)
         for number in chosen
     ]
-
-
-def _in_shares(advance: Callable[[float], None], count: int) -> Callable[[float], None]:
-    return lambda share: advance(share / count)

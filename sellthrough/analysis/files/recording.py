@@ -10,9 +10,8 @@ import msgspec
 
 from sellthrough.analysis.files import limits
 from sellthrough.analysis.files.logs.logged_sale import LoggedSale
-from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.files.text import TextFile
-from sellthrough.analysis.files.unpacking import create
+from sellthrough.analysis.files.writing import create, replacing
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.events import Event
 from sellthrough.sale.ledger import ForgottenSale

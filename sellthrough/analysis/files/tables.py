@@ -37,8 +37,8 @@ def bare_cell(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # a spreadsheet's guard for text
 
 
-def _split(lines: Iterable[str], separator: str) -> Any:
-    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+def split_lines(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
+    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _heads_data(rows: list[list[str]], index: int) -> bool:
@@ -93,7 +93,7 @@ class Table:
         sample, finder = self._sample(), self._finder
         try:
             splits = {
-                separator: [list(map(bare_cell, row)) for row in _split(sample, separator)]
+                separator: [list(map(bare_cell, row)) for row in split_lines(sample, separator)]
                 for separator in ("\t" if self.file.is_converted else _SEPARATORS)
             }
         except csv.Error as error:
@@ -116,12 +116,12 @@ class Table:
             self._start_at_data(splits[self.separator], sample)
         else:
             self.separator = _ONE_COLUMN if self._is_one_column(sample) else self.separator
-            self._find_lone_numbers([list(map(bare_cell, row)) for row in _split(sample, self.separator)])
+            self._find_lone_numbers([list(map(bare_cell, row)) for row in split_lines(sample, self.separator)])
 
     @staticmethod
     def _lines_up_to(sample: list[str], separator: str, rows: int) -> int:
         """A row can have line breaks inside quotation marks."""
-        reader = _split(sample, separator)
+        reader = split_lines(sample, separator)
         list(islice(reader, rows))
         return int(reader.line_num)
 
@@ -192,7 +192,7 @@ class Table:
     def rows(self, counted: bool = False) -> Iterator[tuple[int, Row]]:
         file, header, short, places = self.file, self.header, None, self.places.items()
         lines, lines_again = tee(islice(file.lines(counted), self.header_line, None))
-        reader, last = _split(lines, self.separator), self.header_line
+        reader, last = split_lines(lines, self.separator), self.header_line
         width = max(self.places.values()) + 1
         try:
             for row in reader:
@@ -230,9 +230,7 @@ class Table:
     def _has_swallowed_rows(self, lines: list[str]) -> bool:
         """An address can have line breaks. But a stray quotation mark is closed by chance, or takes in whole rows."""
         try:
-            (row,) = csv.reader(
-                (line + "\n" for line in lines), delimiter=self.separator, skipinitialspace=True, strict=True
-            )
+            (row,) = split_lines(lines, self.separator, strict=True)
         except (csv.Error, ValueError):
             return True
         inner = (line for cell in row for line in cell.split("\n")[1:-1])

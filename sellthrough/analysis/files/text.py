@@ -42,6 +42,15 @@ class Reading:
     in_cents: bool = False
 
 
+@dataclass(frozen=True)
+class CatalogueFile:
+    """Which file holds a catalogue, and what the user said about it."""
+
+    path: Path
+    reading: Reading = field(default_factory=Reading)
+    ignored_columns: tuple[str, ...] = ()
+
+
 class TextFile:
     """It can be read many times over."""
 
@@ -49,7 +58,7 @@ class TextFile:
 
     def __init__(self, path: Path, reading: Reading) -> None:
         unpacking.check_is_file(path)
-        self.path, self.reading = path, reading
+        self.path, self.name, self.reading = path, str(path), reading
         self.is_cut = False  # the compressed stream stops short
         self.ends_line = True
         self.longest_line = limits.RECORD_CHARS
@@ -60,10 +69,6 @@ class TextFile:
             b"a".decode(self.encoding, "ignore")
         except (LookupError, ValueError):
             raise InvalidInput(f"--encoding {shown(self.encoding)} is unknown; try utf-8 or cp1252") from None
-
-    @property
-    def name(self) -> str:
-        return str(self.path)
 
     def place(self, line: int) -> str:
         return f"{'row' if self.is_converted else 'line'} {line}"

@@ -1,10 +1,9 @@
-"""A file's bytes, through any compression, and writing them compressed."""
+"""A file's bytes, through any compression."""
 
 import bz2
 import gzip
 import lzma
 import re
-import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -13,25 +12,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from sellthrough.analysis.files import limits
+from sellthrough.compression import zstd
 from sellthrough.errors import InvalidInput
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 PIECE_BYTES = 256 * 1024
 ZIP_START = b"PK\x03\x04"
 # What the decompressors raise for bad bytes. zipfile refuses a password, or a method that it lacks, as a RuntimeError.
 DAMAGE = (OSError, ValueError, RuntimeError, zlib.error, zstd.ZstdError, lzma.LZMAError, zipfile.BadZipFile)
-
-
-def create(path: Path, like: Path) -> Any:
-    """A binary file to write, compressed as the suffix of `like` asks."""
-    suffix = like.suffix.lower()
-    if suffix == ".gz":
-        return gzip.open(path, "wb", compresslevel=1)
-    return zstd.open(path, "wb") if suffix in (".zst", ".zstd") else path.open("wb")
 
 
 def check_is_file(path: Path) -> None:

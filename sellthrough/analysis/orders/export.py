@@ -11,8 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-from sellthrough.analysis.files.names import COMPRESSIONS, split_ending
-from sellthrough.analysis.files.unpacking import create
+from sellthrough.analysis.files.writing import COMPRESSIONS, create, split_ending
 from sellthrough.analysis.orders.order_book import OrderRow
 from sellthrough.errors import InvalidInput, SellthroughError
 from sellthrough.sale.money import decimals, to_decimal

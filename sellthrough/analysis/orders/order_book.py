@@ -7,12 +7,13 @@ Only the offers show that, so they are needed for the ids whose results came at 
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from math import floor
 from typing import NamedTuple
 
 from sellthrough.analysis.answers import UNREADABLE, read_offer, read_result
 from sellthrough.errors import SellthroughError
 from sellthrough.sale.limits import CLOCK_SLACK_MS
-from sellthrough.sale.money import is_currency, minor_per_major
+from sellthrough.sale.money import is_currency, to_minor
 from sellthrough.sale.times import to_ms
 
 Published = tuple[int, bytes]  # a record's timestamp and value
@@ -82,8 +83,7 @@ class OrderBook:
                 if not (price and result.quantity and result.sale and result.arrival_id and is_currency(currency)):
                     self.unreadable += 1
                     continue
-                numerator, denominator = price.as_integer_ratio()
-                minor = numerator * minor_per_major(currency) // denominator
+                minor = floor(to_minor(price, currency))
                 ids = result.product_id, result.sale, result.arrival_id, result.attempt_id
                 is_refund = result.status == "cancelled"
                 rows.append(OrderRow(at_ms, is_refund, *ids, result.quantity, minor, currency, result.restock))

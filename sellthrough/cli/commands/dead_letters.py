@@ -10,9 +10,8 @@ import msgspec
 import typer
 
 from sellthrough.agent.settings import Servers
-from sellthrough.analysis.files.names import split_ending
-from sellthrough.analysis.files.replacing import replacing
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.writing import replacing, split_ending
 from sellthrough.analysis.wording import counted
 from sellthrough.cli import options, terminal
 from sellthrough.cli.options import Json, flags_of

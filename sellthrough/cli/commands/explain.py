@@ -27,7 +27,6 @@ from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
 from sellthrough.sale import fields
 from sellthrough.sale.times import rfc3339, wall_ms
-from sellthrough.state.remembered import read_remembered
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.tools.answer_topics import home_count_in_journal, read_answers
 from sellthrough.streams.tools.recorder import from_kafka
@@ -91,8 +90,8 @@ async def _add_from_redis(
     servers: Servers, home: int, product: str, arrival_id: str, histories: list[OfferHistory]
 ) -> None:
     async with servers.database() as database:
-        if named := await read_remembered(database, home, product, arrival_id):
-            original = await read_remembered(database, home, product, named.first_id) if named.first_id else None
+        if named := await database.remembered_offer(home, product, arrival_id):
+            original = await database.remembered_offer(home, product, named.first_id) if named.first_id else None
             add_remembered(histories, named, original or named)
 
 

@@ -12,7 +12,7 @@ import typer
 from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
-from sellthrough.analysis.files.replacing import replacing
+from sellthrough.analysis.files.writing import replacing
 from sellthrough.analysis.orders.export import format_of, write_orders
 from sellthrough.analysis.orders.order_book import OrderBook, OrderRow, order_book
 from sellthrough.analysis.orders.totals import Comparison, LedgerCheck, Totals
@@ -28,7 +28,6 @@ from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.times import rfc3339
 from sellthrough.state.live_sales import read_live_sales
-from sellthrough.state.publishing import wait_until_published
 from sellthrough.streams.reader import Reader
 from sellthrough.streams.tools.answer_topics import cut_partitions, read_answers
 from sellthrough.streams.topics import partition_count
@@ -64,7 +63,7 @@ async def _read_ledgers(servers: Servers, products: frozenset[str], sources: _So
             sources.homes = await database.partitions()
             if not sources.homes:
                 raise SellthroughError(f"Redis at {database.address} holds nothing under this prefix")
-            if wait and (late := await wait_until_published(database, range(sources.homes), PUBLISHING_WAIT_S)):
+            if wait and (late := await database.wait_until_published(range(sources.homes), PUBLISHING_WAIT_S)):
                 sources.warnings.append(
                     f"the last batch of partition {', '.join(map(str, late))} may be unpublished; is a worker running?"
                 )

@@ -11,9 +11,9 @@ import typer
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.backtest.findings import findings
 from sellthrough.analysis.backtest.history import histories
-from sellthrough.analysis.files.names import check_recording_name
 from sellthrough.analysis.files.recording import Traffic, write_recording
 from sellthrough.analysis.files.text import Reading
+from sellthrough.analysis.files.writing import check_recording_name
 from sellthrough.analysis.replay import offline
 from sellthrough.analysis.replay.preparing import with_openings
 from sellthrough.analysis.replay.selection import Selection, read_traffic

@@ -29,7 +29,8 @@ class LogFile:
 
     def notes(self) -> list[str]:
         """Whole once the log has been gone through."""
-        notes = self.reader.notes + [f"{count:,} {doubt}" for doubt, count in self.log.totals.doubts.items() if count]
+        notes = list(self.reader.notes)
+        notes += [f"{count:,} {doubt}" for doubt, count in self.log.totals.doubts.items() if count]
         if refunds := [name for name in self.table.unused if re.search("refund|return", name, re.IGNORECASE)]:
             notes.append(f"refunds in {shown(refunds[0])} were not counted; they need rows of their own")
         if names := list(self.log.renamed.values()):

@@ -111,12 +111,7 @@ class RowReader:
             for role in ("price", "total", "quantity")
         }
         self._times: Times | None = None
-        self._notes: dict[str, None] = {}
-
-    @property
-    def notes(self) -> list[str]:
-        """What was assumed, and could be wrong."""
-        return list(self._notes)
+        self.notes: dict[str, None] = {}  # what was assumed, and could be wrong
 
     @property
     def zone_assumed(self) -> str | None:
@@ -143,8 +138,8 @@ class RowReader:
                     raise table.file.error(number, error) from None
 
     def _note(self, doubt: str) -> None:
-        if len(self._notes) < MOST_NOTES:
-            self._notes[doubt] = None
+        if len(self.notes) < MOST_NOTES:
+            self.notes[doubt] = None
 
     def _note_total_of_whole_order(self, previous: Row, row: Row, table: Table | Records) -> None:
         is_same_order = "order" in row and row["order"] == previous.get("order")
@@ -169,7 +164,7 @@ class RowReader:
         is_order = not names.ONLY_ORDERS_HAVE.isdisjoint(roles)
         taken_for, other = ("orders", "views") if is_order else ("views", "orders")
         advice = f"give --rows-are {other}, or --column event=NAME"
-        self._notes[f"rows without an event type were read as {taken_for}; if they are not, {advice}"] = None
+        self.notes[f"rows without an event type were read as {taken_for}; if they are not, {advice}"] = None
         return "buy" if is_order else "arrival"
 
     def _read(self, row: Row, table: Table | Records) -> Iterator[LogRow]:

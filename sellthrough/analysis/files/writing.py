@@ -1,7 +1,15 @@
-"""What a file's name promises about its format."""
+"""Writing a file so that its name tells the truth: it names the right format, and never stands for half a file."""
 
+import gzip
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from sellthrough.compression import zstd
 from sellthrough.errors import InvalidInput
 
 COMPRESSIONS = (".gz", ".zst", ".zstd")  # those that are written
@@ -36,3 +44,33 @@ def check_recording_name(path: Path) -> None:
         )
     if compressions and compressions[-1] not in COMPRESSIONS:
         raise InvalidInput(f"a recording can be compressed as .gz or .zst, not as {compressions[-1]}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields an empty file beside `path`. It takes that name if the block succeeds, and is deleted otherwise."""
+    target = path.resolve()
+    if target.exists() and not target.is_file():
+        raise InvalidInput(f"{path} is not a regular file")
+    part = target.with_name(f".sellthrough-{secrets.token_hex(4)}.part")
+    try:
+        part.touch(exist_ok=False)
+    except OSError as error:
+        raise InvalidInput(f"cannot write {path}: {error.strerror}") from None
+    try:
+        if target.exists():
+            shutil.copymode(target, part)
+        yield part
+        with part.open("rb") as written:
+            os.fsync(written.fileno())
+        os.replace(part, target)
+    finally:
+        part.unlink(missing_ok=True)
+
+
+def create(path: Path, like: Path) -> Any:
+    """A binary file to write, compressed as the suffix of `like` asks."""
+    suffix = like.suffix.lower()
+    if suffix == ".gz":
+        return gzip.open(path, "wb", compresslevel=1)
+    return zstd.open(path, "wb") if suffix in (".zst", ".zstd") else path.open("wb")
