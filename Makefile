@@ -6,7 +6,7 @@ COMMIT_OF_0.2 := e9aec08
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-browser test-cluster test-docs test-tools test-upgrade lint cost bench soak
+.PHONY: demo quick test test-browser test-cluster test-docs test-tools test-upgrade lint generate cost bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
@@ -43,6 +43,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The typed keywords, the status's type, the schemas and the docs' table of terms, after a term or an event has changed.
+generate: .venv/.dev
+	$(BIN)/python -m tests.generate
 
 # The batch path's CPU, calls and bytes, beside release 0.2's. Beside a checkout's: make cost COST_FLAGS='--against DIR'
 cost: .venv/.dev .venv-0.2/.ready

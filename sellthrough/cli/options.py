@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import re
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any, TypeVar
 
@@ -11,8 +12,9 @@ from sellthrough.agent.flags import Handler, duration, flags_of, setting
 from sellthrough.agent.settings import registry, servers
 from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import SellthroughError
-from sellthrough.sale.terms import Term
-from sellthrough.sale.terms.kinds import FLAG, read_currency
+from sellthrough.sale.policy import BUILT_IN
+from sellthrough.sale.terms.declaration import Term
+from sellthrough.sale.terms.kinds import FLAG, POLICY, read_currency
 from sellthrough.sale.terms.reading import TERMS
 
 __all__ = ["Handler", "duration", "flags_of", "registry", "servers", "setting"]  # which `faust -A` needs too
@@ -35,12 +37,14 @@ def run(work: Coroutine[Any, Any, T]) -> T:
     return uvloop.run(work)
 
 
-def _flag_for(term: Term[Any]) -> inspect.Parameter:
+def _flag_for(term: Term) -> inspect.Parameter:
     """Its value stays text, so that money is exact and the command line gives the same refusals as the topic."""
-    flag = term.name.replace("_", "-")
-    annotation: Any = Annotated[str | None, typer.Option(metavar=term.kind.metavar, help=term.help, show_default=False)]
+    flag, example = term.name.replace("_", "-"), ", ".join(BUILT_IN) if term.kind is POLICY else term.kind.example
+    words = term.meaning + f" Such as {example}." * bool(example) + f" [default: {term.default}]" * bool(term.default)
+    words = re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", words)
+    annotation: Any = Annotated[str | None, typer.Option(metavar=term.kind.metavar, help=words, show_default=False)]
     if term.kind is FLAG:
-        annotation = Annotated[bool | None, typer.Option(f"--{flag}/--no-{flag}", help=term.help)]
+        annotation = Annotated[bool | None, typer.Option(f"--{flag}/--no-{flag}", help=words)]
     return inspect.Parameter(term.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -1,16 +1,10 @@
-"""JSON Schemas and an AsyncAPI document, made from the event types.
+"""The JSON Schema of each topic, made from the event types and the terms."""
 
-To write them: `python -m sellthrough.client.schemas docs/schemas`.
-"""
-
-import json
-import sys
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from sellthrough.client.cluster import DEFAULT_PREFIX, INPUTS
+from sellthrough.client.cluster import INPUTS
 from sellthrough.sale.events import Arrival, Command, DeadLetter, Offer, OfferStatus, Purchase, Result
 from sellthrough.sale.stored import LATER_RESULT_FIELDS
 from sellthrough.sale.terms.kinds import NUMBER_SCHEMA
@@ -24,9 +18,7 @@ TYPES = {
     "results": Result,
     "dead-letters": DeadLetter,
 }
-_TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {
-    "add_stock": NUMBER_SCHEMA,
-}
+_TERMS = {name: term.kind.schema for name, term in TERMS.items()} | {"add_stock": NUMBER_SCHEMA}
 _DESCRIPTIONS = {
     "purchases": {
         "quantity": "Items, all or nothing. By default one, or the cart's; for cancel, all that is left of the order.",
@@ -78,34 +70,3 @@ def _shape(topic: str) -> dict[str, Any]:
         forms += [{"type": "null"}] * (name not in required and {"type": "null"} not in forms)
         properties[name] = {"anyOf": forms} if len(forms) > 1 else own
     return schema | {"required": required}
-
-
-def asyncapi() -> dict[str, Any]:
-    return {
-        "asyncapi": "3.0.0",
-        "info": {"title": "Sellthrough", "version": "1", "description": "As a worker sees it. Keys are product ids."},
-        "defaultContentType": "application/json",
-        "channels": {
-            topic: {
-                "address": f"{{prefix}}.{topic}",
-                "parameters": {"prefix": {"default": DEFAULT_PREFIX}},
-                "messages": {kind.__name__: {"payload": {"$ref": f"./{topic}.json"}}},
-            }
-            for topic, kind in TYPES.items()
-        },
-        "operations": {
-            topic: {"action": "receive" if topic in INPUTS else "send", "channel": {"$ref": f"#/channels/{topic}"}}
-            for topic in TYPES
-        },
-    }
-
-
-def files() -> dict[str, str]:
-    documents = {topic: {"$schema": "http://json-schema.org/draft-07/schema#"} | payload(topic) for topic in TYPES}
-    documents["asyncapi"] = asyncapi()
-    return {f"{name}.json": json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
-
-
-if __name__ == "__main__":
-    for _name, _text in files().items():
-        (Path(sys.argv[1]) / _name).write_text(_text)

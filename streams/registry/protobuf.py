@@ -13,11 +13,11 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import limits
 from sellthrough.sale.events.decoding import FIELD_NAMES
+from sellthrough.sale.terms.prior import ROW_TYPES
 from sellthrough.sale.terms.reading import TERMS
 from sellthrough.streams.registry.proto_files import load_file
 from sellthrough.streams.registry.values import as_written, decimal_from, scaled, with_hyphens
 
-_ROW_FIELDS = ("price", "offers", "sales")  # of the term `prior`
 # By action, which an arrival lacks: the fields whose zero or false means something else than leaving them out.
 _ZERO_MATTERS = {"": ("learn",), "cancel": ("quantity", "restock"), "update": tuple(TERMS)}
 _WORD_START = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")
@@ -77,9 +77,9 @@ def _one(field: Any, value: Any) -> object:
     if read := _WELL_KNOWN.get(field.message_type.full_name):
         return read(value)
     if field.name != "prior":
-        return {"message": field.message_type.full_name}  # which every field refuses
+        return {"Protobuf message": field.message_type.full_name}  # which every field refuses
     # In a row, no offers or no sales is a count like any other.
-    row = (own for name in _ROW_FIELDS if (own := field.message_type.fields_by_name.get(name)))
+    row = (own for name in ROW_TYPES if (own := field.message_type.fields_by_name.get(name)))
     return {own.name: _value(own, getattr(value, own.name)) for own in row}
 
 
@@ -87,7 +87,7 @@ def _value(field: Any, value: Any) -> object:
     if not field.is_repeated:
         return _one(field, value)
     if field.message_type and field.message_type.GetOptions().map_entry:
-        return {"map": field.name}
+        return {str(key): _one(field.message_type.fields_by_name["value"], value[key]) for key in value}
     return [_one(field, item) for item in value[: limits.LADDER_RUNGS + 1]]  # enough for too many to be refused
 
 

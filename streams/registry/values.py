@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sellthrough.sale.policy import BUILT_IN
+from sellthrough.sale.terms.reading import TERMS
+
 DECIMAL_BYTES = 40  # 96 digits; turning many more into decimal digits takes quadratic time
-_CHOICES = ("policy", "traffic")
+_CHOICES = [name for name, term in TERMS.items() if term.kind.metavar == "NAME"]
 
 
 class UnusableSchema(Exception):
@@ -30,8 +33,9 @@ def as_written(single_precision: float) -> float:
 
 
 def with_hyphens(document: dict[str, Any]) -> dict[str, Any]:
-    """An enum's symbol cannot hold a hyphen, so CAPPED_UCB stands for capped-ucb."""
+    """An enum's symbol cannot hold a hyphen, so CAPPED_UCB stands for capped-ucb. One's own my_policy stays."""
     for name in _CHOICES:
         if isinstance(value := document.get(name), str):
-            document[name] = value.replace("_", "-")
+            is_own_policy = name == "policy" and value.islower() and value.replace("_", "-") not in BUILT_IN
+            document[name] = value if is_own_policy else value.replace("_", "-")
     return document

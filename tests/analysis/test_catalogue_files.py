@@ -27,6 +27,13 @@ def one_cell(heading, cell, currency):
     return f'sku,currency,{heading}\nmug,{currency},"{cell}"\n'
 
 
+def test_policy_options_have_a_column(plan):
+    (change,) = plan(one_cell("Policy options", "cut=0.02,floor=5", "USD"))
+    assert change.reasons == ["policy_options needs a policy of your own, not capped-ucb"]
+    (change,) = plan(one_cell("Policy options", "cut=0,02", "USD"))
+    assert "cannot read '02'" in change.reasons[0]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
 def test_a_german_spreadsheet_is_read_and_flags_fill_its_blank_cells(plan, encoding):
     text = (

@@ -18,7 +18,7 @@ UNIFORM = Demand("uniform", np.arange(10_000) / 100)
 
 
 def items(stock):
-    return Terms(stock, 1, max_price=10_000)
+    return Terms(stock=stock, buyers=1, max_price=10_000)
 
 
 def test_expected_sales_is_the_binomial_sum():
@@ -64,13 +64,17 @@ def test_expected_sales_among_many_buyers_agrees_with_scipy(buyers, rate, stock)
 
 def test_benchmarks_keep_to_the_sellers_ladder_and_bounds():
     """With one buyer, a price p earns p(1 − p/100)."""
-    assert best_fixed_price(UNIFORM, Terms(1, 1, 10_000, prices=(2_000, 7_000)), 1) == pytest.approx((70, 21))
-    assert best_fixed_price(UNIFORM, Terms(1, 1, 3_000), 1) == pytest.approx((30, 21))
-    assert best_fixed_price(UNIFORM, Terms(1, 1, 10_000, min_price=9_000), 1) == pytest.approx((90, 9))
+    assert best_fixed_price(
+        UNIFORM, Terms(stock=1, buyers=1, max_price=10_000, prices=(2_000, 7_000)), 1
+    ) == pytest.approx((70, 21))
+    assert best_fixed_price(UNIFORM, Terms(stock=1, buyers=1, max_price=3_000), 1) == pytest.approx((30, 21))
+    assert best_fixed_price(UNIFORM, Terms(stock=1, buyers=1, max_price=10_000, min_price=9_000), 1) == pytest.approx(
+        (90, 9)
+    )
 
 
 def test_when_nobody_pays_the_lowest_price_the_benchmarks_are_zero():
-    demand, terms = Demand("poor", np.array([1.0])), Terms(1, 1, 900, prices=(500, 700, 900))
+    demand, terms = Demand("poor", np.array([1.0])), Terms(stock=1, buyers=1, max_price=900, prices=(500, 700, 900))
     assert best_fixed_price(demand, terms, 3) == (9, 0)
     assert clairvoyant(demand, terms, 3) == optimal_auction(demand, terms, 3) == 0
 
@@ -205,4 +209,4 @@ def test_each_run_gives_the_policy_its_own_seed(monkeypatch):
 def test_the_clairvoyant_holds_for_prices_below_one_unit():
     """The textbook case again, with values up to 1."""
     demand = Demand("cheap", np.arange(100) / 100)
-    assert clairvoyant(demand, Terms(1, 1, 100), 2) == pytest.approx(25 / 64, rel=1e-3)
+    assert clairvoyant(demand, Terms(stock=1, buyers=1, max_price=100), 2) == pytest.approx(25 / 64, rel=1e-3)

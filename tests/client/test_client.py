@@ -220,11 +220,6 @@ def test_the_example_shop_sells_on_the_second_card(shared, tmp_path):
         shop.stop()
 
 
-def test_the_published_schemas_are_current():
-    """If not: python -m sellthrough.client.schemas docs/schemas"""
-    assert {path.name: path.read_text() for path in (ROOT / "docs/schemas").iterdir()} == schemas.files()
-
-
 def test_real_events_fit_the_schemas(shared):
     inputs = {
         "commands": {"product_id": 7, "action": "open", "stock": 2, "buyers": "9", "prices": [1.5], "hold": None},

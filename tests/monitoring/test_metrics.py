@@ -20,7 +20,13 @@ def registry(ledgers, most=10_000):
 def ledger(number, currency="USD"):
     tallies = {100: Tally(5, 4), 200: Tally(80, 16), 300: Tally(15, 0)}
     return ledger_of(
-        Terms(50, 400, 300, currency=currency), 1, number, sold=20, charged=3_601, seen=100, tallies=tallies
+        Terms(stock=50, buyers=400, max_price=300, currency=currency),
+        1,
+        number,
+        sold=20,
+        charged=3_601,
+        seen=100,
+        tallies=tallies,
     )
 
 
@@ -34,7 +40,7 @@ def test_pace_spread_and_conversion():
 
 
 def earlier_sale(currency, refunded):
-    return EarlierSale(Terms(50, 400, 300, currency=currency), 1, 0, 0, 5, 9_000, refunded)
+    return EarlierSale(Terms(stock=50, buyers=400, max_price=300, currency=currency), 1, 0, 0, 5, 9_000, refunded)
 
 
 def test_carts_returns_and_earlier_refunds_are_exported_in_their_own_currencies():
@@ -61,7 +67,9 @@ def test_a_status_that_has_not_occurred_is_zero(name, status):
     [(6_000, 5_000, 0), (6_000, 7_000, 0.25), (0, 6_000, 0.5), (None, 6_000, 0.5)],
 )
 def test_progress_and_pace_run_from_the_later_of_opening_and_start(starts_at_ms, now_ms, progress):
-    sale = ledger_of(Terms(40, 400, 300, starts_at_ms=starts_at_ms, ends_at_ms=10_000), 1, opened_ms=2_000)
+    sale = ledger_of(
+        Terms(stock=40, buyers=400, max_price=300, starts_at_ms=starts_at_ms, ends_at_ms=10_000), 1, opened_ms=2_000
+    )
     values = {name: value for name, _, value in details(sale, now_ms)}
     assert (values["sale_progress_ratio"], values["stock_planned"]) == (progress, 40 * progress)
 

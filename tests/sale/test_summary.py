@@ -80,7 +80,7 @@ def test_a_busy_sale_reports_every_figure():
         "earlier_sales": [],
         "policy_error": None,
         **dict.fromkeys(("allowed_prices", "usual_price", "price_ending", "price_interval", "max_step")),
-        **dict.fromkeys(("unsold_value", "delta", "alpha", "prior")),
+        **dict.fromkeys(("unsold_value", "delta", "alpha", "prior", "policy_options")),
         "traffic": "steady",
         "repeat_window": 20,
         "cancel_window_from_end": False,

@@ -9,9 +9,10 @@ from typing import Any
 from sellthrough.analysis.files.typed import typed_term
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.gateway.console import wording
-from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS
+from sellthrough.gateway.console.term_fields import FIELDS, POLICIES_IN_WORDS, help_for
 from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.terms import Terms, kinds
+from sellthrough.sale.terms.policy_options import OPTIONS, options_text
 from sellthrough.sale.terms.price_rules import fixed_price
 from sellthrough.sale.terms.reading import TERMS, applies_to, opening_terms, written_terms
 from sellthrough.sale.times import duration_text, to_datetime, wall_ms
@@ -28,6 +29,8 @@ def _text(name: str, value: Any, zone: tzinfo) -> str:
         return f"{to_datetime(round(1000 * value)).astimezone(zone):%Y-%m-%dT%H:%M:%S}".removesuffix(":00")
     if kind is kinds.PRICE_LIST:
         return "; ".join(value)
+    if kind is OPTIONS:
+        return str(options_text(value))
     if kind is kinds.DURATION:
         if value != int(value):
             return f"{value:.15g}s"
@@ -106,6 +109,9 @@ class TermsForm:
     def is_locked(self, name: str) -> bool:
         return self.before is not None and TERMS[name].fixed_at_open
 
+    def help(self, name: str) -> str:
+        return "This cannot change during a sale." if self.is_locked(name) else help_for(TERMS[name])
+
     def is_changed(self, name: str) -> bool:
         if not self.text(name).strip() and not self._is_for_its_policy(name):
             return False  # it goes with the old policy
@@ -168,7 +174,7 @@ class TermsForm:
 
     def _value(self, name: str, currency: str) -> object:
         kind, text = TERMS[name].kind, self.text(name).strip()
-        if not text:
+        if not text and kind is not OPTIONS:
             raise InvalidInput(f"{name} cannot be removed during a sale, only changed")
         if kind is kinds.MOMENT:
             moment = _moment(name, text, self.zone)

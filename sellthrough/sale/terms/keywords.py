@@ -17,6 +17,7 @@ Moment = datetime | Number  # with a zone; or RFC 3339 text, or seconds
 class TermKeywords(TypedDict, total=False):
     """The keywords that open a sale. docs/events.md explains each term. None means that it is left out."""
 
+    # From here, written by `make generate`.
     stock: Number | None
     buyers: Number | None
     ends_at: Moment | None
@@ -36,17 +37,18 @@ class TermKeywords(TypedDict, total=False):
     max_quantity: Number | None
     max_per_buyer: Number | None
     price_step: Number | None
-    traffic: Literal["steady", "launch", "last-minute"] | None
     usual_price: Number | None
+    traffic: Literal["steady", "launch", "last-minute"] | None
     price_interval: Duration | None
     max_step: Number | None
     price_ending: Number | None
     unsold_value: Number | None
-    # The policies' own.
     prior: Sequence[Mapping[str, object]] | None
     delta: Number | None
     alpha: Number | None
     price: Number | None
+    policy_options: Mapping[str, Number | np.bool_] | str | None
+    # To here.
 
 
 class UpdateKeywords(TermKeywords, total=False):

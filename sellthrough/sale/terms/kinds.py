@@ -1,9 +1,10 @@
 """The kinds of value that a term can have: how each is read from a user, and written back."""
 
+import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from sellthrough.errors import InvalidInput, shown
 from sellthrough.sale import fields, limits
@@ -13,15 +14,33 @@ T = TypeVar("T")
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 
 
-@dataclass(frozen=True)
+class Wire(NamedTuple):
+    """A type in the published Avro and Protobuf schemas."""
+
+    avro: Any
+    proto: str
+
+
+# Money is decimal text, since currencies differ in their decimals. Choices are text too, so that a new one breaks
+# no reader.
+TEXT, WHOLE, REAL = Wire("string", "string"), Wire("long", "int64"), Wire("double", "double")
+BOOLEAN, TEXTS = Wire("boolean", "bool"), Wire({"type": "array", "items": "string"}, "repeated string")
+TIMESTAMP = Wire({"type": "long", "logicalType": "timestamp-millis"}, "google.protobuf.Timestamp")
+
+
+@dataclass(frozen=True, eq=False)
 class Kind(Generic[T]):
     """A type of value that terms can have, such as a price or a duration: how it is read, stored and written."""
 
-    stored_type: Any
     read: Callable[[str, object, str], T]  # takes the term's name, the user's value and the sale's currency
+    metavar: str | None  # its placeholder on the command line; None if it cannot be typed there
+    wire: Wire
+    status_type: str  # in a sale's status, as Python text
+    keyword_type: str = "Number"  # as a keyword argument, likewise
     write: Callable[[T, str], object] = lambda value, currency: value
-    metavar: str | None = "X"  # its placeholder on the command line; None if it cannot be typed there
     schema: Mapping[str, Any] = field(default_factory=lambda: NUMBER_SCHEMA)  # its JSON Schema on the commands topic
+    suffix: str = ""  # of its terms' attributes in `Terms`
+    example: str = ""
 
 
 def read_currency(value: object) -> str:
@@ -73,58 +92,47 @@ def _read_prices(name: str, value: object, currency: str) -> tuple[int, ...]:
     return tuple(sorted({read_price(name, price, currency) for price in prices}))
 
 
-def _write_seconds(ms: int, currency: str) -> float:
-    return ms / 1000
-
-
-def whole_number(low: int, high: int) -> Kind[int]:
-    return Kind(int, lambda name, value, _: fields.whole(name, value, low, high), metavar="N")
+def whole_number(low: int, high: int = limits.COUNT) -> Kind[int]:
+    return Kind(lambda name, value, _: fields.whole(name, value, low, high), "N", WHOLE, "int")
 
 
 def real_number(low: float, high: float) -> Kind[float]:
-    return Kind(float, lambda name, value, _: fields.real(name, value, low, high))
+    return Kind(lambda name, value, _: fields.real(name, value, low, high), "X", REAL, "float")
 
 
 def one_of(*allowed: str) -> Kind[str]:
-    return Kind(
-        str, lambda name, value, _: fields.choice(name, value, allowed), metavar="NAME", schema={"enum": list(allowed)}
-    )
+    literal, schema = f"Literal{json.dumps(allowed)}", {"enum": list(allowed)}
+    return Kind(lambda name, value, _: fields.choice(name, value, allowed), "NAME", TEXT, "str", literal, schema=schema)
 
 
-PRICE: Kind[int] = Kind(int, read_price, write_price, "PRICE")
-PRICE_OR_ZERO: Kind[int] = Kind(int, _read_amount, write_price, "PRICE")
-LOWER_BOUND: Kind[int] = Kind(int, _read_lower_bound, write_price, "PRICE")
-UPPER_BOUND: Kind[int] = Kind(int, _read_upper_bound, write_price, "PRICE")
+PRICE: Kind[int] = Kind(read_price, "PRICE", TEXT, "str", write=write_price)
+PRICE_OR_ZERO = replace(PRICE, read=_read_amount)
+LOWER_BOUND = replace(PRICE, read=_read_lower_bound)
+UPPER_BOUND = replace(PRICE, read=_read_upper_bound)
+# fmt: off
 PRICE_LIST: Kind[tuple[int, ...]] = Kind(
-    tuple[int, ...],
-    _read_prices,
-    lambda prices, currency: [write_price(price, currency) for price in prices],
-    "LIST",
-    {"type": "array", "items": NUMBER_SCHEMA},
+    _read_prices, "LIST", TEXTS, "list[str]", "Iterable[Number]", example="19.99,24.99,29.99",
+    write=lambda prices, currency: [write_price(price, currency) for price in prices],
+    schema={"type": "array", "items": NUMBER_SCHEMA},
 )
 CURRENCY: Kind[str] = Kind(
-    str,
-    lambda _, value, __: read_currency(value),
-    metavar="CODE",
+    lambda _, value, __: read_currency(value), "CODE", TEXT, "str", "str",
     schema={"type": "string", "description": "An ISO 4217 code."},
 )
 POLICY: Kind[str] = Kind(  # which names there are is checked when the policy is loaded
-    str,
-    lambda name, value, _: fields.identifier(name, value).strip().lower(),
-    metavar="NAME",
+    lambda name, value, _: fields.identifier(name, value).strip().lower(), "NAME", TEXT, "str", "str | type[Policy]",
     schema={"type": "string", "description": "The name of a policy that the workers have."},
 )
-FLAG: Kind[bool] = Kind(bool, lambda name, value, _: fields.flag(name, value), schema={"type": "boolean"})
+FLAG: Kind[bool] = Kind(
+    lambda name, value, _: fields.flag(name, value), "X", BOOLEAN, "bool", "bool | np.bool_", schema={"type": "boolean"}
+)
 DURATION: Kind[int] = Kind(
-    int,
     lambda name, value, _: round(1000 * fields.real(name, value, 0.001, limits.WINDOW_SECONDS)),
-    _write_seconds,
-    "DURATION",
+    "DURATION", REAL, "float", "Duration", write=lambda ms, _: ms / 1000, suffix="_ms", example="90s, 10m or 14d",
 )
 MOMENT: Kind[int] = Kind(
-    int,
     lambda name, value, _: fields.moment_ms(name, value),
-    _write_seconds,
-    "TIME",
-    NUMBER_SCHEMA | {"description": "RFC 3339 with a zone, or seconds since 1970."},
+    "TIME", TIMESTAMP, "str", "Moment", write=DURATION.write, suffix="_ms", example="2030-01-31T18:00:00Z",
+    schema=NUMBER_SCHEMA | {"description": "RFC 3339 with a zone, or seconds since 1970."},
 )
+# fmt: on

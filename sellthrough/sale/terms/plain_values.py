@@ -4,12 +4,13 @@ This is done before a command is journaled, so a sale's own rules, and what they
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from decimal import Decimal
 
 from sellthrough.sale.fields import plain_if_numpy_bool, seconds_of_numpy_duration
 from sellthrough.sale.terms.kinds import DURATION
+from sellthrough.sale.terms.policy_options import OPTIONS, options_text
 from sellthrough.sale.terms.reading import TERMS
 
 _UNITS = {
@@ -45,5 +46,9 @@ def in_seconds(value: object) -> object:
 
 
 def plain_terms(given: Mapping[str, object]) -> dict[str, object]:
+    converters: dict[object, Callable[[object], object]] = {DURATION: in_seconds, OPTIONS: options_text}
     plain = {name: plain_if_numpy_bool(value) for name, value in given.items()}
-    return plain | {name: in_seconds(plain[name]) for name in plain if name in TERMS and TERMS[name].kind is DURATION}
+    for name in plain.keys() & TERMS.keys():
+        if convert := converters.get(TERMS[name].kind):
+            plain[name] = convert(plain[name])
+    return plain

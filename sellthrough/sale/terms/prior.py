@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sellthrough.errors import InvalidInput
 from sellthrough.sale import fields, limits
-from sellthrough.sale.terms.kinds import Kind, read_price, write_price
+from sellthrough.sale.terms.kinds import TEXT, WHOLE, Kind, Wire, read_price, write_price
 
 PriorCounts = tuple[tuple[int, int, int], ...]  # price, offers, sales
 
@@ -29,4 +29,8 @@ def _write(counts: PriorCounts, currency: str) -> object:
 
 
 _SCHEMA = {"type": "array", "items": {"type": "object", "required": ["price", "offers", "sales"]}}
-PRIOR: Kind[PriorCounts] = Kind(PriorCounts, _read, _write, metavar=None, schema=_SCHEMA)
+ROW_TYPES = {"price": TEXT, "offers": WHOLE, "sales": WHOLE}
+_AVRO_FIELDS = [{"name": name, "type": wire.avro} for name, wire in ROW_TYPES.items()]
+_ROWS = {"type": "array", "items": {"type": "record", "name": "PriorPrice", "fields": _AVRO_FIELDS}}
+_WIRE = Wire(_ROWS, "repeated PriorPrice")
+PRIOR = Kind(_read, None, _WIRE, "list[PriceCounts]", "Sequence[Mapping[str, object]]", _write, _SCHEMA)

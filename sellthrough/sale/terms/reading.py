@@ -1,4 +1,4 @@
-"""Every term of a sale, and the rules for giving them at `open` and changing them with `update`."""
+"""The rules for giving terms at `open` and changing them with `update`, and writing them back."""
 
 from collections.abc import Collection, Mapping
 from itertools import pairwise
@@ -11,52 +11,17 @@ from sellthrough.errors import InvalidInput, brief
 from sellthrough.sale import fields, limits
 from sellthrough.sale.money import to_decimal
 from sellthrough.sale.policy import BUILT_IN, POLICIES, Policies
-from sellthrough.sale.terms import DEFAULT_POLICY, Term, Terms, kinds, price_rules
-from sellthrough.sale.terms.prior import PRIOR
+from sellthrough.sale.terms import DEFAULT_POLICY, Terms, kinds, price_rules
+from sellthrough.sale.terms.declaration import OWN_POLICY, declared_in
 from sellthrough.sale.times import rfc3339
 
-_SALE_TERMS: tuple[Term[Any], ...] = (
-    Term("stock", kinds.whole_number(0, limits.COUNT), "Items for sale, in total."),
-    Term("buyers", kinds.whole_number(1, limits.COUNT), "Buyers expected over the whole sale."),
-    Term("ends_at", kinds.MOMENT, "When the sale closes, such as 2030-01-31T18:00:00Z."),
-    Term("max_price", kinds.UPPER_BOUND, "The highest price to offer."),
-    Term("min_price", kinds.LOWER_BOUND, "The lowest price to offer."),
-    Term("prices", kinds.PRICE_LIST, "Your own ladder, such as 19.99,24.99,29.99."),
-    Term("currency", kinds.CURRENCY, "ISO 4217 code. [default: USD]", fixed_at_open=True),
-    Term("offer_ttl", kinds.DURATION, "How long an offer lasts. [default: 300]"),
-    Term("hold", kinds.FLAG, "Reserve an item for each open offer.", fixed_at_open=True),
-    Term("policy", kinds.POLICY, f"{', '.join(BUILT_IN)}, or one that you installed. [default: {DEFAULT_POLICY}]"),
-    Term("seed", kinds.whole_number(0, 2**63 - 1), "Seed for a policy's random choices."),
-    Term("repeat_window", kinds.DURATION, "How long repeats are recognised. [default: 600]", fixed_at_open=True),
-    Term("cancel_window", kinds.DURATION, "How long an order can be cancelled. [default: 30 days from the sale's end]"),
-    Term("starts_at", kinds.MOMENT, "When offers begin. [default: at once]"),
-    Term("cart_ttl", kinds.DURATION, "How long a cart keeps its items and its price. [default: --offer-ttl]"),
-    Term("max_cart_time", kinds.DURATION, "The longest that renewals can keep a cart. [default: 3 × --cart-ttl]"),
-    Term("max_quantity", kinds.whole_number(1, limits.COUNT), "Items in one order. [default: 10]"),
-    Term("max_per_buyer", kinds.whole_number(1, limits.COUNT), "Items reserved or bought by one buyer_id."),
-    Term("price_step", kinds.PRICE, "Every price is a multiple of this, such as 0.05 or 5."),
-    Term("usual_price", kinds.PRICE, "What you would charge otherwise. Bounds default to half and twice this."),
-    Term(
-        "traffic",
-        kinds.one_of("steady", "launch", "last-minute"),
-        "steady, launch or last-minute: when you expect the visitors. [default: steady]",
-    ),
-    Term("price_interval", kinds.DURATION, "Show everyone one price, and change it at most this often."),
-    Term("max_step", kinds.real_number(0.001, 1), "The largest share by which one change may move the price."),
-    Term("price_ending", kinds.PRICE_OR_ZERO, "Every price ends so, such as 0.99."),
-    Term("unsold_value", kinds.PRICE_OR_ZERO, "What an item left at the end is worth. Nothing is sold for less."),
-    Term("prior", PRIOR, "An earlier sale's prices, as its status lists them.", True, only_with="adaptive"),
-    Term("delta", kinds.real_number(0.005, 0.999), "CappedUCB's ladder step."),
-    Term("alpha", kinds.real_number(0, 1_000), "CappedUCB's optimism."),
-    Term("price", kinds.PRICE, "The price, for the policy fixed.", only_with="fixed"),
-)
-TERMS = {term.name: term for term in _SALE_TERMS}
+TERMS = {term.name: term for term in sorted(declared_in(Terms), key=lambda term: term.number)}
 TERM_NAMES = (*TERMS, "add_stock")  # all that a command can carry
 
 
 def applies_to(policy: str, name: str) -> bool:
     """Whether a sale under this policy may be given the term."""
-    return name not in TERMS or TERMS[name].only_with in (None, policy)
+    return name not in TERMS or TERMS[name].only_with in (None, policy if policy in BUILT_IN else OWN_POLICY)
 
 
 def _read(given: Mapping[str, object], currency: str, current_policy: str) -> dict[str, Any]:
@@ -65,8 +30,9 @@ def _read(given: Mapping[str, object], currency: str, current_policy: str) -> di
     values = {term.attribute: term.kind.read(term.name, given[term.name], currency) for term in named}
     policy = values.get("policy", current_policy)
     for term in named:
-        if not applies_to(policy, term.name):
-            raise InvalidInput(f"{term.name} needs the policy {term.only_with}, not {policy}")
+        if values[term.attribute] is not None and not applies_to(policy, term.name):
+            needed = term.only_with if term.only_with == OWN_POLICY else f"the policy {term.only_with}"
+            raise InvalidInput(f"{term.name} needs {needed}, not {policy}")
     return values
 
 
@@ -181,9 +147,9 @@ def updated_terms(before: Terms, given: Mapping[str, object], policies: Policies
         values["stock"] = before.stock + added
     if not values:
         raise InvalidInput("update names no term to change")
-    if values.get("policy", before.policy) != before.policy:  # what was given for an earlier spell of it is void
-        own_terms = (term for term in TERMS.values() if term.only_with == values["policy"] and not term.fixed_at_open)
-        values = {term.attribute: None for term in own_terms} | values
+    if values.get("policy", before.policy) != before.policy:  # what was given for a policy before now is void
+        void = (term for term in TERMS.values() if term.only_with in (values["policy"], OWN_POLICY))
+        values = {term.attribute: None for term in void if not term.fixed_at_open} | values
     terms = msgspec.structs.replace(before, **values)
     _check(terms, values, policies)
     return terms
@@ -198,6 +164,18 @@ def written_terms(terms: Terms) -> dict[str, object]:
     return {
         name: None if value is None else TERMS[name].kind.write(value, terms.currency) for name, value in values.items()
     }
+
+
+def terms_in_status(terms: Terms) -> dict[str, object]:
+    """As they are written, but with times as text, and with defaults worked out."""
+    status = written_terms(terms)
+    for name, term in TERMS.items():
+        if term.in_force:
+            status[name] = term.kind.write(getattr(terms, term.in_force), terms.currency)
+        elif term.kind is kinds.MOMENT and status[name] is not None:
+            status[name] = rfc3339(term.of(terms))
+    status["allowed_prices"] = status.pop("prices")  # a status has its counts under that name
+    return status
 
 
 def check_end(terms: Terms, now_ms: int) -> None:
