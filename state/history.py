@@ -9,6 +9,7 @@ from contextlib import suppress
 import msgspec
 
 from sellthrough.client.cluster import home_partition
+from sellthrough.sale.stored import load_ledger
 from sellthrough.state.database import Database
 
 VERSION = 1
@@ -52,21 +53,6 @@ def _thinned(points: list[Point]) -> list[Point]:
     return [*by_step.values(), last]
 
 
-class _Stock(msgspec.Struct):
-    stock: int
-
-
-class _LedgerFigures(msgspec.Struct):
-    """The few fields of a stored `Ledger` that a point needs. They decode several times faster than all."""
-
-    terms: _Stock
-    opened_ms: int
-    last_price: int | None
-    sold: int
-    seen: int
-
-
-_load_figures = msgspec.json.Decoder(_LedgerFigures).decode
 _load_history = msgspec.msgpack.Decoder(History).decode
 
 
@@ -83,7 +69,7 @@ async def record_history(database: Database, partition: int, ledgers: Mapping[st
     key, rows = database.key(partition, "history"), {}
     for product_id, row in zip(ledgers, await database.redis.hmget(key, list(ledgers)), strict=True):
         if ledger := ledgers[product_id]:
-            figures = _load_figures(ledger)
+            figures = load_ledger(ledger)
             history = load_history(row, figures.opened_ms)
             history.add(Point(now_ms, figures.last_price, figures.terms.stock - figures.sold, figures.seen))
             rows[product_id] = msgspec.msgpack.encode(history)

@@ -325,7 +325,7 @@ def test_the_command_fails_on_a_missing_answer_and_on_other_totals(rig):
     assert "totals agree: 1" in rig.cli("audit", "--worker", worker.http)
     worker.stop()
     key = f"sellthrough:{rig.cluster.prefix}:{rig.home('hat')}:sales"
-    rig.redis.hset(key, "hat", json.dumps(json.loads(rig.redis.hget(key, "hat")) | {"sold": 1}))
+    rig.redis.hset(key, "hat", json.dumps(json.loads(rig.redis.hget(key, "hat")) | {"stock": {"total": 10, "sold": 1}}))
     rig.send("purchases", {"product_id": "hat", "arrival_id": "a"})
     rig.flush()
     faults = json.loads(rig.cli("audit", "--wait", 0, "--json", status=1))["faults"]

@@ -2,6 +2,7 @@
 
 import pytest
 
+from sellthrough.sale.events import Purchase
 from sellthrough.sale.remembered.order_status import find_order
 from tests.sale.sales import answer, arrive, on_sale, pricer, restarted, under_revision
 
@@ -78,6 +79,14 @@ def test_a_refused_buy_that_is_delivered_again_does_not_buy_another_attempts_car
     sale.reserve("a", attempt_id="card 2")
     assert (refused.status, sale.buy("a", attempt_id="card 1")) == ("sold_out", refused)
     assert sale.buy("a", attempt_id="card 2").status == "confirmed"
+
+
+def test_a_timely_buy_is_confirmed_though_another_tabs_late_one_was_read_first():
+    catalog = on_sale().catalog
+    for tab in "ab":
+        arrive(catalog, tab, buyer_id="ann")
+    assert answer(catalog, "a", 10_001).status == "expired"
+    assert catalog.apply(Purchase("p", "b"), 10_000, 10_002).status == "confirmed"
 
 
 def test_no_cart_is_given_whose_buy_would_be_taken_for_a_repeat():

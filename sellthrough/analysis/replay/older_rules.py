@@ -83,6 +83,9 @@ class RecordedCheckout(Checkout, _Recorded):
     def _is_overtaken(self, offer: OfferState, order: OrderState, event: Purchase) -> bool:
         return not self.is_before(4) and super()._is_overtaken(offer, order, event)
 
+    def _was_sent_in_time(self, offer: OfferState, event: Purchase, at_ms: int) -> bool:
+        return not self.is_before(4) and super()._was_sent_in_time(offer, event, at_ms)
+
     def _could_never_be_bought(self, order: OrderState, event: Purchase) -> bool:
         return not self.is_before(4) and super()._could_never_be_bought(order, event)
 

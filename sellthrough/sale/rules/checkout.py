@@ -71,7 +71,7 @@ class Checkout:
         return max(with_carts, key=lambda offer: (offer.price_lasts_until_ms, offer.arrival_id), default=None)
 
     def decide(self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int, now_ms: int) -> Attempt:
-        if offer.outcome and (unchanged := self._answer_without_change(offer, order, event)):
+        if offer.outcome and (unchanged := self._answer_without_change(offer, order, event, at_ms)):
             return unchanged
         if order.bought:
             attempt = self._refund(offer, order, event, at_ms)
@@ -112,7 +112,9 @@ class Checkout:
         """Whether this reserves under the ids of an order that was refunded, so that its `buy` would be a repeat."""
         return event.action == "reserve" and order.has_had("buy", "confirmed", event.arrival_id, event.attempt_id)
 
-    def _answer_without_change(self, offer: OfferState, order: OrderState, event: Purchase) -> Attempt | None:
+    def _answer_without_change(
+        self, offer: OfferState, order: OrderState, event: Purchase, at_ms: int
+    ) -> Attempt | None:
         """The answer, where what has become of the offer already gives it."""
         outcome, has_no_id = offer.outcome, event.attempt_id is None
         is_reload = event.arrival_id != offer.settled_by
@@ -132,8 +134,13 @@ class Checkout:
         if outcome == "declined" and (has_no_id or self._had_answer(order, "declined", event.attempt_id)):
             return Attempt.answering(event, "declined")
         if outcome in ("sold_out", "expired") and has_no_id and event.action != "reserve":
-            return Attempt.answering(event, outcome) if self._had_answer(order, outcome, None) else None
+            stands = self._had_answer(order, outcome, None) and not self._was_sent_in_time(offer, event, at_ms)
+            return Attempt.answering(event, outcome) if stands else None
         return None
+
+    def _was_sent_in_time(self, offer: OfferState, event: Purchase, at_ms: int) -> bool:
+        """Of a `buy` that is read after another tab's late one, as when it had to be forwarded."""
+        return offer.outcome == "expired" and event.action == "buy" and at_ms <= offer.price_lasts_until_ms
 
     @staticmethod
     def _had_answer(order: OrderState, status: str, attempt_id: str | None) -> bool:
