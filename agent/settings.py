@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from sellthrough.agent.flags import duration, flags_of, from_variables, setting
 from sellthrough.client.cluster import DEFAULT_PREFIX, DEFAULT_SERVERS, Cluster
-from sellthrough.client.security import Security
 from sellthrough.errors import InvalidInput, shown
+from sellthrough.kafka.security import Security
 from sellthrough.state import DEFAULT_URL
 from sellthrough.streams.registry.address import RegistryAddress, registry_address
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
+from sellthrough.kafka import RawBatch, Record
 from sellthrough.sale.events.decoding import PayloadReader
 from sellthrough.sale.limits import CLOCK_SLACK_MS
-from sellthrough.streams.shortcuts import RawBatch, Record
 
 # Among equal timestamps, a sale opens before its arrivals, and an arrival comes before its purchase.
 SOURCES = ("commands", "forwarded", "arrivals", "purchases")

@@ -2,10 +2,9 @@
 
 from zlib import crc32
 
-from sellthrough.kafka import TopicPartition
+from sellthrough.kafka import Record, TopicPartition
 from sellthrough.state.formats import Mark
 from sellthrough.streams.reader import Reader
-from sellthrough.streams.shortcuts import Record
 
 
 def mark_of(record: Record) -> Mark:

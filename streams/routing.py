@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 import msgspec
 from msgspec.structs import replace
 
+from sellthrough.kafka import Record
 from sellthrough.sale.events import DeadLetter, Event
 from sellthrough.streams.entries import VERSION, Bundle, dump_bundle
-from sellthrough.streams.shortcuts import Record
 
 DEAD_LETTER_BYTES = 700_000  # in base64 this still fits a broker's default limit
 BUNDLE_BYTES = 50_000  # small enough for any topic that a worker accepts

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from sellthrough.errors import InvalidInput, shown
-from sellthrough.kafka.errors import KafkaUnavailable as KafkaUnavailable
 from sellthrough.kafka.producer import default_partition
 from sellthrough.kafka.security import Security
 

@@ -9,7 +9,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from sellthrough.client.cluster import Cluster, KafkaUnavailable
+from sellthrough.client.cluster import Cluster
+from sellthrough.kafka.errors import KafkaUnavailable
 from sellthrough.streams.inbox import Inbox
 from sellthrough.streams.reader import Reader
 

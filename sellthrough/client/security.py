@@ -1,3 +1,0 @@
-from sellthrough.kafka.security import Security
-
-__all__ = ["Security"]

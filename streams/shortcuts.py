@@ -1,3 +1,0 @@
-from sellthrough.kafka import RawBatch, Record
-
-__all__ = ["RawBatch", "Record"]
