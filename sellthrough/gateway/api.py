@@ -2,8 +2,8 @@
 
 import asyncio
 import heapq
-from collections.abc import Awaitable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Awaitable, Mapping
+from contextlib import asynccontextmanager
 from typing import TypeVar
 
 import msgspec
@@ -36,6 +36,7 @@ from sellthrough.state.live_sales import read_live_sales
 T = TypeVar("T")
 REDIS_TIMEOUT_S = 5
 _IDS_TO_RETRY = ("product_id", "arrival_id", "attempt_id", "command_id", "action")
+_SEND_AGAIN = ". Send it again with these ids"
 
 
 class Offers(msgspec.Struct):
@@ -61,18 +62,21 @@ class Api:
         return min(self._timeout_s, preferred_wait_s(request))
 
     async def _ask(self, request: web.Request, event: Event) -> Offer | Result:
-        try:
-            return await self._from_a_worker(self._kafka.connection.ask(event, self._seconds(request)))
-        except NoAnswer as error:
-            ids = {name: getattr(event, name, None) for name in _IDS_TO_RETRY}
-            raise Rejection("no_answer", f"{error}. Send it again with these ids", **ids) from None
+        ids = {name: getattr(event, name, None) for name in _IDS_TO_RETRY}
+        return await self._from_a_worker(self._kafka.connection.ask(event, self._seconds(request)), ids)
 
-    async def _from_a_worker(self, answer: Awaitable[T], events: int = 1) -> T:
+    async def _from_a_worker(
+        self, answer: Awaitable[T], ids: Mapping[str, object], events: int = 1, advice: str = _SEND_AGAIN
+    ) -> T:
+        """If none answers, the caller gets `ids` and `advice`."""
         try:
             return await answer
-        except (NoAnswer, asyncio.CancelledError):
+        except asyncio.CancelledError:
             self._unanswered.inc(events)
             raise
+        except NoAnswer as error:
+            self._unanswered.inc(events)
+            raise Rejection("no_answer", f"{error}{advice}", **ids) from None
         except SellthroughError as error:
             raise Rejection("unavailable", str(error)) from None
 
@@ -81,12 +85,9 @@ class Api:
 
     async def offers(self, request: web.Request) -> Offers:
         arrivals = await read_arrivals(request)
-        try:
-            asking = self._kafka.connection.ask_prices(arrivals, self._seconds(request))
-            offers = await self._from_a_worker(asking, len(arrivals))
-        except NoAnswer as error:
-            ids = [arrival.arrival_id for arrival in arrivals]
-            raise Rejection("no_answer", f"{error}. Send it again with these ids", arrival_ids=ids) from None
+        asking = self._kafka.connection.ask_prices(arrivals, self._seconds(request))
+        ids = {"arrival_ids": [arrival.arrival_id for arrival in arrivals]}
+        offers = await self._from_a_worker(asking, ids, len(arrivals))
         self._unanswered.inc(sum(offer.status == "no_answer" for offer in offers))
         return Offers(offers)
 
@@ -106,10 +107,8 @@ class Api:
 
     async def order(self, request: web.Request) -> Order:
         ids = {name: checked(fields.identifier, name, request.query.get(name)) for name in ("product_id", "arrival_id")}
-        try:
-            order = await self._from_a_worker(self._kafka.connection.order(**ids, timeout=self._seconds(request)))
-        except NoAnswer as error:
-            raise Rejection("no_answer", str(error), **ids) from None
+        asking = self._kafka.connection.order(**ids, timeout=self._seconds(request))
+        order = await self._from_a_worker(asking, ids, advice="")
         if order is None:
             raise Rejection("unknown_offer", "no such arrival came, or it has been forgotten", **ids)
         return order
@@ -117,21 +116,19 @@ class Api:
     async def products(self, request: web.Request) -> ProductPage:
         limit = checked(fields.whole, "limit", request.query.get("limit", PAGE_SIZE), 1, LARGEST_PAGE)
         after = request.query.get("after", "")
-        with redis_failures():
-            async with asyncio.timeout(REDIS_TIMEOUT_S):
-                ids = await self._database.product_ids()
-                page = heapq.nsmallest(limit + 1, (product_id for product_id in ids if product_id > after))
-                ledgers = (await read_live_sales(self._database, page[:limit])).ledgers
+        async with reading_redis():
+            ids = await self._database.product_ids()
+            page = heapq.nsmallest(limit + 1, (product_id for product_id in ids if product_id > after))
+            ledgers = (await read_live_sales(self._database, page[:limit])).ledgers
         sales = [summary(*item) for item in sorted(ledgers.items())]
         return ProductPage(sales, page[limit - 1] if len(page) > limit else None, len(ids))
 
     async def product(self, request: web.Request) -> Summary:
         product_id = checked(fields.identifier, "id", request.match_info["id"])
         outlook = checked(fields.choice, "outlook", request.query.get("outlook", "true"), ("true", "false"))
-        with redis_failures():
-            async with asyncio.timeout(REDIS_TIMEOUT_S):
-                ledger = await self._database.ledger(product_id)
-                has_state = ledger is not None or await self._database.partitions()
+        async with reading_redis():
+            ledger = await self._database.ledger(product_id)
+            has_state = ledger is not None or await self._database.partitions()
         if not has_state:
             raise Rejection("unavailable", "Redis holds nothing under this prefix; start a worker, or check --redis")
         if ledger is None:
@@ -142,10 +139,11 @@ class Api:
             return await asyncio.to_thread(summary_with_outlook, product_id, ledger)
 
 
-@contextmanager
-def redis_failures() -> Iterator[None]:
+@asynccontextmanager
+async def reading_redis(timeout_s: float = REDIS_TIMEOUT_S) -> AsyncIterator[None]:
     try:
-        yield
+        async with asyncio.timeout(timeout_s):
+            yield
     except (RedisError, OSError) as error:
         raise Rejection("unavailable", f"Redis does not answer ({type(error).__name__})") from None
     except SellthroughError as error:

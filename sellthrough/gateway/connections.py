@@ -6,7 +6,7 @@ import resource
 import time
 from collections import OrderedDict
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any, cast
 
 from aiohttp import web
@@ -115,7 +115,8 @@ async def listening(
     await runner.setup()
     http = runner.server
     assert http is not None
-    try:
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(runner.cleanup)
         try:
             server = await asyncio.get_running_loop().create_server(
                 lambda: _Counted(http(), connections), host, port, backlog=BACKLOG
@@ -124,9 +125,5 @@ async def listening(
             raise SellthroughError(
                 f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another with --http"
             ) from None
-        try:
-            yield server.sockets[0].getsockname()[1]
-        finally:
-            server.close()
-    finally:
-        await runner.cleanup()
+        stack.callback(server.close)
+        yield server.sockets[0].getsockname()[1]

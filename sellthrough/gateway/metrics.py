@@ -1,6 +1,7 @@
 """The gateway's metrics. No label holds anything that a caller chose."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
+from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
@@ -11,26 +12,17 @@ PREFIX = "sellthrough_gateway"
 BOUNDS_S = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
 
-class RouteMetrics:
-    def __init__(self, requests: Counter, durations: Histogram, route: str) -> None:
-        # Counters start at zero, so that `rate` sees their first step.
-        self._by_status = {status: requests.labels(route, status) for status in {200, *STATUSES.values()}}
-        self._durations = durations.labels(route)
-
-    def count(self, status: int, seconds: float) -> None:
-        self._by_status[status].inc()
-        self._durations.observe(seconds)
-
-
 class Metrics:
-    def __init__(self, routes: Iterable[str], admission: Admission, is_ready: Callable[[], bool]) -> None:
+    def __init__(self, routes: Collection[str], admission: Admission, is_ready: Callable[[], bool]) -> None:
         registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         requests = Counter(f"{PREFIX}_requests", "Requests answered.", ("route", "code"), registry=registry)
         durations = Histogram(
             f"{PREFIX}_request_duration_seconds", "Until the answer.", ("route",), registry=registry, buckets=BOUNDS_S
         )
-        self.routes = {route: RouteMetrics(requests, durations, route) for route in routes}
+        # Counters start at zero, so that `rate` sees their first step.
+        self._requests = {key: requests.labels(*key) for key in product(routes, {200, *STATUSES.values()})}
+        self._durations = {route: durations.labels(route) for route in routes}
         self.unanswered = Counter(
             f"{PREFIX}_unanswered",
             "Events and lookups that no worker answered in time, or before their caller left.",
@@ -43,3 +35,7 @@ class Metrics:
         }
         for name, (meaning, read) in gauges.items():
             Gauge(f"{PREFIX}_{name}", meaning, registry=registry).set_function(read)
+
+    def count(self, route: str, status: int, seconds: float) -> None:
+        self._requests[route, status].inc()
+        self._durations[route].observe(seconds)

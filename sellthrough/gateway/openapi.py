@@ -8,7 +8,7 @@ import msgspec
 from sellthrough.client.schemas import payload
 from sellthrough.client.transport import MOST_IN_A_BATCH
 from sellthrough.gateway.problems import CONTENT_TYPE, HEADERS_BY_STATUS, STATUSES, Code, Problem
-from sellthrough.gateway.routes import ROUTES, Route
+from sellthrough.gateway.routes import ROUTES, Route, parameters_beside
 
 _REFERENCE = "#/components/schemas/{name}"
 _OF_EVERY_ROUTE: tuple[Code, ...] = (
@@ -18,7 +18,7 @@ _OF_EVERY_ROUTE: tuple[Code, ...] = (
     "too_many_requests",
     "unavailable",
 )
-_OF_A_BODY: tuple[Code, ...] = ("unreadable_body", "slow_body", "too_large")
+_OF_A_BODY: tuple[Code, ...] = ("unreadable_body", "slow_body", "too_large", "no_answer")
 _TEXT = {"text/plain": {"schema": {"type": "string"}}}
 
 
@@ -68,16 +68,7 @@ def _operation(route: Route, needs_token: bool) -> dict[str, Any]:
         "summary": route.summary,
         "tags": [route.role],
         "security": [{"token": []}] if needs_token else [],
-        "parameters": [
-            {
-                "name": name,
-                "in": it.place,
-                "required": it.is_required,
-                "description": it.description,
-                "schema": it.schema,
-            }
-            for name, it in route.parameters.items()
-        ],
+        "parameters": [*route.parameters, *(parameters_beside(route.body) if route.body else ())],
         "responses": _responses(route),
     }
     if route.body:

@@ -1,7 +1,7 @@
 """The table of the routes under /v1, from which both the server and the OpenAPI document are made."""
 
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from typing import Any
 
 from aiohttp import web
@@ -17,15 +17,25 @@ from sellthrough.sale.events import Offer, Result
 from sellthrough.sale.remembered.order_status import Order
 from sellthrough.sale.summary import Summary
 
-_ID = {"type": "string", "minLength": 1, "maxLength": limits.ID_CHARS}
+_TEXT: dict[str, Any] = {"type": "string"}
+_ID = _TEXT | {"minLength": 1, "maxLength": limits.ID_CHARS}
+_PAGE_SIZE = {"type": "integer", "minimum": 1, "maximum": LARGEST_PAGE, "default": PAGE_SIZE}
 
 
-@dataclass(frozen=True)
-class Parameter:
-    place: str
-    schema: Mapping[str, Any]
-    description: str
-    is_required: bool = False
+def _parameter(name: str, place: str, schema: dict[str, Any], meaning: str, required: bool = False) -> dict[str, Any]:
+    return {"name": name, "in": place, "required": required, "description": meaning, "schema": schema}
+
+
+_WAIT = _parameter(
+    "Prefer", "header", _TEXT, "Such as `wait=0.5`, to wait fewer seconds for a worker than the gateway would."
+)
+_ID_IN_BODY = {"Arrival": "arrival_id", "Arrivals": "arrival_id", "Purchase": "attempt_id", "Command": "command_id"}
+
+
+def parameters_beside(body: str) -> list[dict[str, Any]]:
+    """Those of every route with a body, since each sends it to a worker."""
+    meaning = f"Stands in for `{_ID_IN_BODY[body]}` where the body has none."
+    return [_parameter("Idempotency-Key", "header", _TEXT | {"maxLength": limits.ID_CHARS}, meaning), _WAIT]
 
 
 @dataclass(frozen=True)
@@ -37,34 +47,13 @@ class Route:
     summary: str
     answers: tuple[type, ...]
     body: str | None = None  # the name of its schema
-    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    parameters: tuple[dict[str, Any], ...] = ()  # as OpenAPI writes them, beside those that go with a body
     problems: tuple[Code, ...] = ()  # beside those that every route, or every one with a body, can have
     has_priority: bool = False
 
 
-def _key(stands_for: str) -> dict[str, Parameter]:
-    schema = {"type": "string", "maxLength": limits.ID_CHARS}
-    return {"Idempotency-Key": Parameter("header", schema, f"Stands in for `{stands_for}` where the body has none.")}
-
-
-_WAIT = {
-    "Prefer": Parameter(
-        "header", {"type": "string"}, "Such as `wait=0.5`, to wait fewer seconds for a worker than the gateway would."
-    )
-}
-
 ROUTES = (
-    Route(
-        "POST",
-        "/v1/offers",
-        "shop",
-        Api.offer,
-        "Ask for a price",
-        (Offer,),
-        "Arrival",
-        _key("arrival_id") | _WAIT,
-        ("no_answer",),
-    ),
+    Route("POST", "/v1/offers", "shop", Api.offer, "Ask for a price", (Offer,), "Arrival"),
     Route(
         "POST",
         "/v1/offers/batch",
@@ -73,8 +62,6 @@ ROUTES = (
         f"Ask for the prices of up to {MOST_IN_A_BATCH} products",
         (Offers,),
         "Arrivals",
-        _key("arrival_id") | _WAIT,
-        ("no_answer",),
     ),
     Route(
         "POST",
@@ -84,8 +71,6 @@ ROUTES = (
         "Reserve, buy, decline or cancel",
         (Result,),
         "Purchase",
-        _key("attempt_id") | _WAIT,
-        ("no_answer",),
         has_priority=True,
     ),
     Route(
@@ -95,11 +80,11 @@ ROUTES = (
         Api.order,
         "See where an offer stands",
         (Order,),
-        parameters={
-            "product_id": Parameter("query", _ID, "The product.", is_required=True),
-            "arrival_id": Parameter("query", _ID, "That of the offer.", is_required=True),
-            **_WAIT,
-        },
+        parameters=(
+            _parameter("product_id", "query", _ID, "The product.", required=True),
+            _parameter("arrival_id", "query", _ID, "That of the offer.", required=True),
+            _WAIT,
+        ),
         problems=("unknown_offer", "no_answer"),
     ),
     Route(
@@ -110,8 +95,7 @@ ROUTES = (
         "Open, update, pause, resume or close a sale",
         (Result,),
         "Command",
-        _key("command_id") | _WAIT,
-        ("refused", "command_id_reused", "no_answer"),
+        problems=("refused", "command_id_reused"),
         has_priority=True,
     ),
     Route(
@@ -121,14 +105,10 @@ ROUTES = (
         Api.products,
         "List the sales",
         (ProductPage,),
-        parameters={
-            "limit": Parameter(
-                "query",
-                {"type": "integer", "minimum": 1, "maximum": LARGEST_PAGE, "default": PAGE_SIZE},
-                "Sales on a page.",
-            ),
-            "after": Parameter("query", {"type": "string"}, "The last page's `next`."),
-        },
+        parameters=(
+            _parameter("limit", "query", _PAGE_SIZE, "Sales on a page."),
+            _parameter("after", "query", _TEXT, "The last page's `next`."),
+        ),
     ),
     Route(
         "GET",
@@ -137,10 +117,10 @@ ROUTES = (
         Api.product,
         "See one sale, and what it is worth",
         (SummaryWithOutlook, Summary),
-        parameters={
-            "id": Parameter("path", _ID, "The product.", is_required=True),
-            "outlook": Parameter("query", {"type": "boolean", "default": True}, "False leaves the estimates out."),
-        },
+        parameters=(
+            _parameter("id", "path", _ID, "The product.", required=True),
+            _parameter("outlook", "query", {"type": "boolean", "default": True}, "False leaves the estimates out."),
+        ),
         problems=("unknown_product", "unknown_route"),
     ),
 )

@@ -5,8 +5,9 @@ import gc
 import logging
 import signal
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import AsyncExitStack
+from functools import partial
 
 import msgspec
 from aiohttp import web
@@ -44,7 +45,7 @@ class Gateway:
         fit = wanted if self._most_connections == wanted else int(SHARE_IN_FLIGHT * self._most_connections)
         self._admission = Admission(min(settings.max_requests, fit))
         self._kafka = KafkaLink(cluster)
-        self._metrics = Metrics((route.path for route in ROUTES), self._admission, lambda: self._unready() is None)
+        self._metrics = Metrics([route.path for route in ROUTES], self._admission, lambda: self._unready() is None)
         self._api = Api(self._kafka, database, settings.timeout_s, self._metrics.unanswered)
         self._console_backend = Backend(self._kafka, database, settings.timeout_s)
         self._openapi = _encode(openapi(self._access.needs_token))
@@ -52,76 +53,64 @@ class Gateway:
     def _unready(self) -> str | None:
         return STOPPING if self._admission.is_draining else self._kafka.trouble
 
-    def _api_handler(self, route: Route) -> Handler:
-        admission, metrics = self._admission, self._metrics.routes[route.path]
-
-        async def handle(request: web.Request) -> web.Response:
-            started = time.perf_counter()
+    async def _serve_api(self, route: Route, request: web.Request) -> web.Response:
+        admission, started = self._admission, time.perf_counter()
+        try:
+            self._access.check(request.headers, route.role)
+            admission.enter(route.has_priority)
             try:
-                self._access.check(request.headers, route.role)
-                admission.enter(route.has_priority)
-                try:
-                    response = web.Response(body=_encode(await route.handle(self._api, request)), headers=_JSON_HEADERS)
-                finally:
-                    admission.leave()
-            except Rejection as rejection:
-                response = rejection.response()
-            except Exception:
-                log.exception("%s %s failed", route.method, route.path)
-                response = Rejection("internal_error", "the gateway failed; its log has the cause").response()
-            if admission.is_draining:
-                response.force_close()
-            metrics.count(response.status, time.perf_counter() - started)
-            return response
+                response = web.Response(body=_encode(await route.handle(self._api, request)), headers=_JSON_HEADERS)
+            finally:
+                admission.leave()
+        except Rejection as rejection:
+            response = rejection.response()
+        except Exception:
+            log.exception("%s %s failed", route.method, route.path)
+            response = Rejection("internal_error", "the gateway failed; its log has the cause").response()
+        if admission.is_draining:
+            response.force_close()
+        self._metrics.count(route.path, response.status, time.perf_counter() - started)
+        return response
 
-        return handle
+    async def _serve_anyone(self, respond: Callable[[], web.Response], request: web.Request) -> web.Response:
+        try:
+            self._access.check(request.headers, "anyone")
+        except Rejection as rejection:
+            return rejection.response()
+        return respond()
 
-    def _open_handler(self, respond: Callable[[web.Request], Awaitable[web.Response]]) -> Handler:
-        async def handle(request: web.Request) -> web.Response:
-            try:
-                self._access.check(request.headers, "anyone")
-                return await respond(request)
-            except Rejection as rejection:
-                return rejection.response()
-
-        return handle
-
-    async def _healthz(self, _: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
-
-    async def _readyz(self, _: web.Request) -> web.Response:
+    def _readyz(self) -> web.Response:
         trouble = self._unready()
         return web.Response(text=f"{trouble or 'ok'}\n", status=503 if trouble else 200)
 
-    async def _prometheus_metrics(self, _: web.Request) -> web.Response:
+    def _prometheus_metrics(self) -> web.Response:
         content_type = "text/plain; version=0.0.4; charset=utf-8"
         return web.Response(body=generate_latest(self._metrics.registry), headers={"Content-Type": content_type})
 
-    async def _openapi_document(self, _: web.Request) -> web.Response:
-        return web.Response(body=self._openapi, headers=_JSON_HEADERS)
-
     def build_app(self) -> web.Application:
         app = web.Application(client_max_size=BODY_BYTES + 1)
-        open_routes = {
-            "/healthz": self._healthz,
+        open_routes: dict[str, Callable[[], web.Response]] = {
+            "/healthz": lambda: web.Response(text="ok\n"),
             "/readyz": self._readyz,
             "/metrics": self._prometheus_metrics,
-            "/openapi.json": self._openapi_document,
+            "/openapi.json": lambda: web.Response(body=self._openapi, headers=_JSON_HEADERS),
         }
-        handlers = [(route.method, route.path, self._api_handler(route)) for route in ROUTES]
-        handlers += [("GET", path, self._open_handler(respond)) for path, respond in open_routes.items()]
-        handlers += Console(self._access, self._admission, self._console_backend).handlers()
+        handlers: list[tuple[str, str, Handler]] = [
+            *((route.method, route.path, partial(self._serve_api, route)) for route in ROUTES),
+            *(("GET", path, partial(self._serve_anyone, respond)) for path, respond in open_routes.items()),
+            *Console(self._access, self._admission, self._console_backend).handlers(),
+        ]
         by_path: dict[str, dict[str, Handler]] = {}
         for method, path, handler in handlers:
-            by_path.setdefault(path, {}).update(
-                dict.fromkeys(("GET", "HEAD") if method == "GET" else (method,), handler)
-            )
+            for name in ("GET", "HEAD") if method == "GET" else (method,):
+                by_path.setdefault(path, {})[name] = handler
         for path, methods in by_path.items():
             resource = app.router.add_resource(path.replace("{id}", r"{id:[\s\S]+}"))
             for method, handler in methods.items():
                 resource.add_route(method, handler)
-            resource.add_route("*", self._open_handler(_wrong_method(", ".join(methods))))
-        app.router.add_route("*", r"/{path:[\s\S]*}", self._open_handler(_unknown_route))
+            resource.add_route("*", partial(self._serve_anyone, partial(_wrong_method, ", ".join(methods))))
+        unknown_route = Rejection("unknown_route", "there is no such route; /openapi.json lists them")
+        app.router.add_route("*", r"/{path:[\s\S]*}", partial(self._serve_anyone, unknown_route.response))
         return app
 
     async def run_until_signal(self) -> None:
@@ -173,14 +162,7 @@ class Gateway:
             )
 
 
-def _wrong_method(allowed: str) -> Callable[[web.Request], Awaitable[web.Response]]:
-    async def respond(_: web.Request) -> web.Response:
-        response = Rejection("wrong_method", f"this route takes {allowed}").response()
-        response.headers["Allow"] = allowed
-        return response
-
-    return respond
-
-
-async def _unknown_route(_: web.Request) -> web.Response:
-    raise Rejection("unknown_route", "there is no such route; /openapi.json lists them")
+def _wrong_method(allowed: str) -> web.Response:
+    response = Rejection("wrong_method", f"this route takes {allowed}").response()
+    response.headers["Allow"] = allowed
+    return response

@@ -5,13 +5,12 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import asynccontextmanager
 from typing import TypeVar, TypeVarTuple
 
 from sellthrough.errors import shown
-from sellthrough.gateway.api import REDIS_TIMEOUT_S, redis_failures
+from sellthrough.gateway.api import reading_redis
 from sellthrough.gateway.console.overview import SharedOverview
 from sellthrough.gateway.console.visit import Visit
 from sellthrough.gateway.kafka_link import KafkaLink
@@ -70,13 +69,6 @@ NO_WORKER = (
     "No worker is running, so visitors get no prices and no order is confirmed. "
     "The figures are from when the last one stopped. Start one with “sellthrough worker”."
 )
-
-
-@asynccontextmanager
-async def reading_redis(timeout_s: float = REDIS_TIMEOUT_S) -> AsyncIterator[None]:
-    with redis_failures():
-        async with asyncio.timeout(timeout_s):
-            yield
 
 
 class Backend:

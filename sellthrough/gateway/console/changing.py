@@ -6,7 +6,8 @@ from contextlib import suppress
 from aiohttp import web
 
 from sellthrough.errors import InvalidInput
-from sellthrough.gateway.console.backend import Backend, reading_redis
+from sellthrough.gateway.api import reading_redis
+from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.sending import form_of, report, send, terms_page
 from sellthrough.gateway.console.term_fields import FIELDS
 from sellthrough.gateway.console.terms_form import (

@@ -11,9 +11,7 @@ from sellthrough.client.transport import NoAnswer
 from sellthrough.errors import SellthroughError
 from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.term_fields import FIELDS, GROUPS
-from sellthrough.gateway.console.terms_form import (
-    TermsForm,
-)
+from sellthrough.gateway.console.terms_form import TermsForm
 from sellthrough.gateway.console.visit import Visit, redirect, zone_or_utc
 from sellthrough.gateway.problems import Rejection
 from sellthrough.sale.events import Command, CommandAction, Result

@@ -14,7 +14,7 @@ from aiohttp import web
 from itsdangerous import BadData, TimestampSigner
 
 from sellthrough.gateway.access import Access
-from sellthrough.gateway.console.backend import reading_redis
+from sellthrough.gateway.api import reading_redis
 from sellthrough.gateway.problems import Rejection
 from sellthrough.state.console import end_session, has_session, start_session
 from sellthrough.state.database import Database

@@ -75,24 +75,21 @@ class Console:
             ("POST", "/sign-in"): self._sign_in,
             ("POST", "/sign-out"): self._sign_out,
         }
-        return [(method, path, self._handler(page)) for (method, path), page in pages.items()]
+        return [(method, path, partial(self._serve, page)) for (method, path), page in pages.items()]
 
-    def _handler(self, page: Page) -> Handler:
-        async def handle(request: web.Request) -> web.Response:
-            visit = Visit(request)
-            try:
-                response = await self._admitted(page, visit)
-            except Rejection as rejection:
-                response = _error_page(visit, rejection)
-            except Exception:
-                log.exception("%s %s failed", request.method, request.path)
-                response = _error_page(visit, Rejection("internal_error", "the gateway failed; its log has the cause"))
-            response.headers.update(HEADERS)
-            if request.method == "POST" and response.status == 200:  # else the back button would have to send it again
-                response.headers["Cache-Control"] = "private, no-cache"
-            return response
-
-        return handle
+    async def _serve(self, page: Page, request: web.Request) -> web.Response:
+        visit = Visit(request)
+        try:
+            response = await self._admitted(page, visit)
+        except Rejection as rejection:
+            response = _error_page(visit, rejection)
+        except Exception:
+            log.exception("%s %s failed", request.method, request.path)
+            response = _error_page(visit, Rejection("internal_error", "the gateway failed; its log has the cause"))
+        response.headers.update(HEADERS)
+        if request.method == "POST" and response.status == 200:  # else the back button would have to send it again
+            response.headers["Cache-Control"] = "private, no-cache"
+        return response
 
     async def _admitted(self, page: Page, visit: Visit) -> web.Response:
         request = visit.request

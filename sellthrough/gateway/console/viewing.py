@@ -8,7 +8,8 @@ from functools import partial
 from aiohttp import web
 
 from sellthrough.errors import InvalidInput, SellthroughError
-from sellthrough.gateway.console.backend import Backend, reading_redis
+from sellthrough.gateway.api import reading_redis
+from sellthrough.gateway.console.backend import Backend
 from sellthrough.gateway.console.estimates import Estimates
 from sellthrough.gateway.console.sale_study import SaleStudy, study_sale
 from sellthrough.gateway.console.standing import standing_of
