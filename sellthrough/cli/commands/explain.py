@@ -7,7 +7,6 @@ from typing import Annotated
 
 import msgspec
 import typer
-from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.explain.document import document_of
@@ -22,7 +21,7 @@ from sellthrough.analysis.files.recording import Line, read_header
 from sellthrough.analysis.files.text import Reading, TextFile
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.cli import explain_text, options, terminal
-from sellthrough.cli.options import Json, Product, flags_of
+from sellthrough.cli.options import Json, Product, failures, flags_of
 from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
 from sellthrough.sale import fields
@@ -67,7 +66,7 @@ async def _find_home(servers: Servers, product: str) -> tuple[int, bool]:
     try:
         async with servers.database() as database:
             homes = await database.partitions()
-    except (SellthroughError, RedisError, OSError):
+    except failures():
         homes = 0
     async with Reader(servers.cluster) as reader:
         home = home_partition(product, homes or await home_count_in_journal(reader) or count)
@@ -121,7 +120,7 @@ def _from_servers(servers: Servers, product: str, arrival_id: str) -> Explanatio
     try:
         if not findings.histories:
             options.run(_add_from_redis(servers, home, product, arrival_id, earlier))
-    except (SellthroughError, RedisError, OSError) as error:
+    except failures() as error:
         notes.append(f"the orders that Redis remembers were not looked at: {error}")
     for history in earlier:
         history.add_expiries(wall_ms())

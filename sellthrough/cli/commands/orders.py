@@ -1,15 +1,14 @@
 """orders: every order and refund in a file, for the accounts."""
 
 import json
-from collections import defaultdict
-from collections.abc import Generator
+from collections import Counter, defaultdict
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from redis.exceptions import RedisError
 
 from sellthrough.agent.settings import Servers
 from sellthrough.analysis.files.writing import replacing
@@ -18,14 +17,15 @@ from sellthrough.analysis.orders.order_book import OrderBook, OrderRow, order_bo
 from sellthrough.analysis.orders.totals import Comparison, LedgerCheck, Totals
 from sellthrough.analysis.replay.selection import Selection
 from sellthrough.analysis.wording import counted
-from sellthrough.cli import options, orders_text, selection_options, terminal
-from sellthrough.cli.options import Json, flags_of
+from sellthrough.cli import options, selection_options, terminal
+from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.cli.output_files import writes
 from sellthrough.cli.warning import warn
 from sellthrough.client.cluster import home_partition
 from sellthrough.errors import InvalidInput, SellthroughError, printable, shown
 from sellthrough.sale import fields
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.money import to_decimal
 from sellthrough.sale.times import rfc3339
 from sellthrough.state.live_sales import read_live_sales
 from sellthrough.streams.reader import Reader
@@ -34,6 +34,14 @@ from sellthrough.streams.topics import partition_count
 
 PUBLISHING_WAIT_S = 5
 ROWS_PER_ADVANCE = 1_000
+SALES_NAMED = 20
+_VERDICTS = {
+    "agrees": "equal",
+    "still_selling": "still selling, and equal as far as exported",
+    "no_ledger": "no longer in Redis",
+    "cut": "cut by retention",
+    "differs": "DIFFERENT",
+}
 
 
 @dataclass
@@ -68,7 +76,7 @@ async def _read_ledgers(servers: Servers, products: frozenset[str], sources: _So
                     f"the last batch of partition {', '.join(map(str, late))} may be unpublished; is a worker running?"
                 )
             return ledgers
-    except (SellthroughError, RedisError, OSError) as error:
+    except failures() as error:
         sources.homes = 0
         sources.warnings.append(f"the totals were not compared with the ledgers: {error}")
         return {}
@@ -136,6 +144,48 @@ def _compare(check: LedgerCheck, sources: _Sources, products: frozenset[str]) ->
     return comparisons
 
 
+def _money(charged: int, refunded: int, currency: str) -> dict[str, str]:
+    amounts = {"charged": charged, "refunded": refunded, "revenue": charged - refunded}
+    return {name: str(to_decimal(minor, currency)) for name, minor in amounts.items()}
+
+
+def _totals_document(by_currency: Mapping[str, Totals]) -> list[dict[str, Any]]:
+    return [
+        {"currency": currency, "orders": totals.orders, "refunds": totals.refunds}
+        | _money(totals.charged, totals.refunded, currency)
+        for currency, totals in sorted(by_currency.items())
+    ]
+
+
+def _comparison_document(comparison: Comparison) -> dict[str, Any]:
+    document: dict[str, Any] = {name: getattr(comparison, name) for name in ("product_id", "sale", "verdict")}
+    if ledger := comparison.ledger:
+        document["currency"] = currency = ledger.terms.currency
+        document["results"] = _money(comparison.totals.charged, comparison.totals.refunded, currency)
+        document["ledger"] = _money(ledger.charged, ledger.refunded, currency)
+    return document
+
+
+def _show(by_currency: Mapping[str, Totals], comparisons: Sequence[Comparison], is_part_of_the_time: bool) -> None:
+    if rows := _totals_document(by_currency):
+        terminal.console().print(terminal.table(list(rows[0]), (list(row.values()) for row in rows)))
+    if comparisons:
+        scope = ", whatever --since and --until" if is_part_of_the_time else ""
+        verdicts = Counter(_VERDICTS[comparison.verdict] for comparison in comparisons)
+        print(f"sales compared with their ledgers{scope}: {terminal.listed(verdicts)}")
+    unequal = [comparison for comparison in comparisons if comparison.verdict in ("differs", "cut")]
+    unequal.sort(key=lambda comparison: comparison.verdict != "differs")
+    for document in map(_comparison_document, unequal[:SALES_NAMED]):
+        results, ledger = document["results"], document["ledger"]
+        print(
+            f"  {printable(document['product_id'])}, sale {document['sale']} ({_VERDICTS[document['verdict']]}): "
+            f"the results have {results['charged']} {document['currency']} charged and {results['refunded']} "
+            f"refunded, and the ledger {ledger['charged']} and {ledger['refunded']}"
+        )
+    if len(unequal) > SALES_NAMED:
+        print(f"  and {len(unequal) - SALES_NAMED:,} more; --json lists all")
+
+
 @writes("file")
 @flags_of(options.servers)
 @flags_of(selection_options.selection)
@@ -164,11 +214,11 @@ def orders(
     for warning in sources.warnings:
         warn(warning)
     if as_json:
-        sales = list(map(orders_text.comparison_document, comparisons))
-        totals = orders_text.totals_document(by_currency)
+        sales = list(map(_comparison_document, comparisons))
+        totals = _totals_document(by_currency)
         print(json.dumps({"totals": totals, "sales": sales, "warnings": sources.warnings}, indent=2))
     else:
         count = sum(totals.orders + totals.refunds for totals in by_currency.values())
         print(f"wrote {counted(count, 'row')} to {printable(str(file))}")
-        orders_text.show(by_currency, comparisons, replace(selection, products=frozenset()) != Selection())
+        _show(by_currency, comparisons, replace(selection, products=frozenset()) != Selection())
     raise typer.Exit(any(comparison.verdict == "differs" for comparison in comparisons))

@@ -3,7 +3,7 @@
 import asyncio
 import time
 import uuid
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import msgspec
 import typer
@@ -86,19 +86,6 @@ def _ledger(servers: Servers, product: str) -> Ledger:
     return options.run(find_ledger(servers, product))
 
 
-def _send_file(
-    servers: Servers,
-    action: Literal["open", "update"],
-    file: FromFile,
-    terms: dict[str, Any],
-    timeout: float,
-    as_json: bool,
-) -> None:
-    from sellthrough.cli.catalogue.running import run_catalogue  # likewise
-
-    run_catalogue(servers, action, file, terms, timeout, as_json, _check_topics)
-
-
 def _one_product(product: str | None, from_file: FromFile | None) -> str:
     if product is None or from_file:
         raise InvalidInput(f"give a product's id or --from FILE{', not both' if from_file else ''}")
@@ -127,7 +114,9 @@ def open_sale(
     if from_file and product is None:
         if learn_from is not None:
             raise InvalidInput("--learn-from is for one product, and cannot go with --from")
-        return _send_file(servers, "open", from_file, terms, timeout, as_json)
+        from sellthrough.cli.catalogue.running import run_catalogue  # with redis, which is slow to load
+
+        return run_catalogue(servers, "open", from_file, terms, timeout, as_json, _check_topics)
     product = _one_product(product, from_file)
     if learn_from is not None:
         earlier = summary(learn_from, _ledger(servers, learn_from))
@@ -164,7 +153,9 @@ def update(
     if add_stock is not None:
         terms["add_stock"] = fields.whole("add_stock", typed_number("add_stock", add_stock, lambda: 0), -COUNT, COUNT)
     if from_file and product is None:
-        return _send_file(servers, "update", from_file, terms, timeout, as_json)
+        from sellthrough.cli.catalogue.running import run_catalogue  # with redis, which is slow to load
+
+        return run_catalogue(servers, "update", from_file, terms, timeout, as_json, _check_topics)
     _send(servers, _one_product(product, from_file), "update", terms, timeout, as_json)
 
 
