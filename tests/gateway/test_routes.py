@@ -13,6 +13,19 @@ from tests.support.http import SELLER, SHOP, call
 TERMS = {"action": "open", "stock": 10, "policy": "fixed", "price": 5}
 
 
+@pytest.fixture(autouse=True)
+def nothing_that_it_accepts_becomes_a_dead_letter_or_an_error(shared, gateway):
+    """Each test answers for its own requests."""
+
+    def faults():
+        letters = shared.workers[0].metric("sellthrough_dead_letters_total")
+        return letters, gateway.metric("sellthrough_gateway_requests_total", code="500")
+
+    before = faults()
+    yield
+    assert None not in before and faults() == before
+
+
 def order(gateway, product, arrival):
     return call(gateway, f"/v1/orders?{urlencode({'product_id': product, 'arrival_id': arrival})}", token=SHOP)
 
@@ -149,8 +162,5 @@ def test_schemathesis_finds_the_running_gateway_true_to_its_openapi_document(sha
     subprocess.run(command, cwd=tmp_path, env=shared.env | {"no_proxy": "127.0.0.1"}, check=True)
 
 
-def test_nothing_that_it_accepted_became_a_dead_letter_or_an_error(shared, gateway):
-    shared.poll()
-    assert shared.seen["dead-letters"] == []
-    assert gateway.metric("sellthrough_gateway_requests_total", code="500") == 0
+def test_it_serves_its_openapi_document(gateway):
     assert json.loads(call(gateway, "/openapi.json").body) == json.loads(json.dumps(openapi(needs_token=True)))

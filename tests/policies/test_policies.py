@@ -69,7 +69,8 @@ def test_adaptive_gives_the_same_prices_however_events_are_batched():
 @pytest.mark.parametrize("guess", [700, 6_000, None])
 @pytest.mark.slow
 def test_with_an_end_the_guess_of_buyers_hardly_matters(policy, guess):
-    assert mean_revenue(policy=policy, buyers=guess, ends_at=2_000) > 0.95 * mean_revenue(policy=policy)
+    best = clairvoyant(DEMAND, opening_terms(TERMS), 2_000)
+    assert mean_revenue(policy=policy, buyers=guess, ends_at=2_000) > 0.93 * best
 
 
 def test_a_sale_closes_at_its_end_and_honours_its_offers():

@@ -23,10 +23,12 @@ def test_a_usual_price_that_is_far_off_is_outgrown_where_few_visitors_buy(policy
 
 
 @pytest.mark.parametrize("hint", ["launch", "steady"])
-def test_a_launch_earns_most_of_the_best_price_even_with_the_wrong_hint(policy, hint):
-    crowd = visitors(launch(3_000, 900, DAY), reach=0.3)
+@pytest.mark.parametrize("median", [65, 160], ids=["usual price too high", "usual price too low"])
+def test_a_launch_earns_most_of_the_best_price_even_with_the_wrong_hint(policy, hint, median):
+    crowd = visitors(launch(3_000, 900, DAY), reach=0.3, median=median)
     terms = {"stock": 300, "buyers": 3_000, "ends_at": DAY, "usual_price": 100, "traffic": hint, "policy": policy}
-    assert revenue(crowd, 60, **terms) > 0.8 * best_fixed_revenue(crowd, 300)
+    at_usual_price = 100 * min(300, sum(value >= 100 for _, value in crowd))
+    assert revenue(crowd, 60, **terms) > 0.75 * best_fixed_revenue(crowd, 300) > 1.25 * at_usual_price
 
 
 @pytest.mark.parametrize(

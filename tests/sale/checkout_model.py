@@ -1,6 +1,6 @@
-"""One sale as docs/checkout.md and docs/events.md tell it, with nothing taken from `sellthrough`.
+"""One sale as docs/checkout.md, events.md and guarantees.md tell it, with nothing taken from `sellthrough`.
 
-It keeps no counters and no timers: every figure is added up from the offers when it is needed. It forgets nothing.
+It keeps no counters and no timers: every figure is added up from the offers when it is needed.
 Rules that the docs leave open follow the product, and are marked "Undocumented".
 """
 
@@ -34,11 +34,32 @@ class Quote:
     ordered_under: set = field(default_factory=set)  # arrival and attempt ids
     cart_reloads: set = field(default_factory=set)  # arrival ids that were shown this offer for the sake of its cart
 
+    @property
+    def lasts_until_ms(self):
+        return max(self.expires_ms, self.cart_ends_ms)
+
 
 class ModelSale:
     def __init__(self, terms):
         self.terms, self.now, self.paused, self.gone = dict(terms), 0, False, 0
         self.quotes = {}  # by arrival id; a reload shares its offer's
+        self.remembered_until = {}  # by arrival id, with or without an offer
+        self.repeat_ms = 1_000 * terms["repeat_window"]
+        self.refund_ms = max(self.repeat_ms, 1_000 * terms.get("cancel_window", 10**6))  # Undocumented: the longer
+
+    def wait(self, ms):
+        self.now += ms
+        for id in [id for id, until_ms in self.remembered_until.items() if until_ms < self.now]:
+            quote = self.quotes.get(id)
+            has_order = quote and quote.bought and id in (quote.first_id, quote.owner)
+            if not (has_order and quote.buyer and "max_per_buyer" in self.terms):
+                del self.remembered_until[id]
+                self.quotes.pop(id, None)
+
+    def remember(self, quote, event, until_ms):
+        """Undocumented: of an offer's reloads, only the one that was used is kept longer."""
+        for id in (quote.first_id, event.arrival_id):
+            self.remembered_until[id] = max(self.remembered_until[id], until_ms)
 
     def is_open(self, quote):
         return quote.last is None and self.now <= quote.expires_ms
@@ -66,6 +87,14 @@ class ModelSale:
         return "applied"
 
     def arrive(self, arrival_id, buyer):
+        status, quote = self.offer(arrival_id, buyer), self.quotes.get(arrival_id)
+        if quote and quote.first_id != arrival_id:
+            self.remembered_until[arrival_id] = self.remembered_until[quote.first_id]
+        else:
+            self.remembered_until[arrival_id] = (quote.expires_ms if quote else self.now) + self.repeat_ms
+        return status
+
+    def offer(self, arrival_id, buyer):
         if self.now < 1_000 * self.terms.get("starts_at", 0):
             return "not_started"
         if self.paused:
@@ -77,7 +106,7 @@ class ModelSale:
         carts = [quote for quote in own.values() if self.in_cart(quote)]
         if carts and not (self.free and self.allowance(buyer)) and not (still_open and self.terms["hold"]):
             # Undocumented: of several carts, the one that lasts longest
-            quote = max(carts, key=lambda quote: (max(quote.expires_ms, quote.cart_ends_ms), quote.first_id))
+            quote = max(carts, key=lambda quote: (quote.lasts_until_ms, quote.first_id))
             quote.cart_reloads.add(arrival_id)
             self.quotes[arrival_id] = quote
             return "offered"
@@ -95,6 +124,10 @@ class ModelSale:
         if quote is None:
             return Answer("unknown_offer")
         answer = self.decide(quote, event)
+        if answer.status in ("reserved", "confirmed"):
+            self.remember(quote, event, quote.lasts_until_ms + (self.refund_ms if quote.bought else self.repeat_ms))
+        if answer.status == "cancelled":  # Undocumented: so that a repeat of it is recognised
+            self.remember(quote, event, self.now + self.repeat_ms)
         if event.action == "reserve":
             quote.reserves.append((event.arrival_id, event.attempt_id, answer.status))
         if answer.status == "confirmed":
@@ -161,6 +194,8 @@ class ModelSale:
         return answer
 
     def refund(self, quote, event):
+        if self.now > quote.lasts_until_ms + self.refund_ms:
+            return Answer("expired")
         quantity = event.quantity or quote.bought
         if not 0 < quantity <= quote.bought:
             return Answer("over_limit", available=quote.bought)
@@ -175,7 +210,7 @@ class ModelSale:
         return max(0, min(self.terms.get("max_quantity", 10), left))
 
     def take(self, quote, event):
-        if self.now > max(quote.expires_ms, quote.cart_ends_ms):
+        if self.now > quote.lasts_until_ms:
             return self.settle(quote, event, Answer("expired"))
         quantity, in_cart = event.quantity or quote.usual_quantity, self.in_cart(quote)
         cart_ttl = self.terms.get("cart_ttl", self.terms["offer_ttl"])

@@ -17,7 +17,15 @@ from sellthrough.sale.times import to_ms
 from tests.sale.checkout_model import Answer, ModelSale
 from tests.support.stored import Stored
 
-TERMS = {"buyers": 20, "max_price": 50, "offer_ttl": 10, "repeat_window": 10**6}
+TERMS = {"buyers": 20, "max_price": 50, "offer_ttl": 10}
+WINDOWS = st.sampled_from(
+    [
+        {"repeat_window": 2, "cancel_window": 6},
+        {"repeat_window": 10**6},
+        {"repeat_window": 4, "cancel_window": 2},
+        {"repeat_window": 2},
+    ]
+)
 LIMITS = {
     "max_quantity": st.sampled_from([4, 2, 1]),
     "max_per_buyer": st.sampled_from([5, 3, 1, 9]),
@@ -49,10 +57,11 @@ reached = Counter()
 
 
 class Checkouts(RuleBasedStateMachine):
-    @initialize(terms=OPENINGS, visit_seed=SEEDS)
-    def open(self, terms, visit_seed):
+    @initialize(terms=OPENINGS, windows=WINDOWS, visit_seed=SEEDS)
+    def open(self, terms, windows, visit_seed):
+        terms = terms | windows
         self.catalog, self.twin, self.model = Catalog(0), Stored(), ModelSale(TERMS | terms)
-        self.arrivals, self.first_answers, self.promised = [], {}, {}
+        self.arrivals, self.offered, self.first_answers, self.promised = [], [], {}, {}
         self.charged, self.refunded, self.items_out = Counter(), Counter(), 0
         assert self.apply(Command("p", "open", terms=TERMS | terms)).status == "applied"
         self.arrive(None)
@@ -68,28 +77,44 @@ class Checkouts(RuleBasedStateMachine):
     @rule(buyer=BUYERS)
     def arrive(self, buyer):
         event = Arrival("p", str(len(self.arrivals)), buyer)
+        self.arrivals.append((event, self.new_offer(event)))
+
+    def new_offer(self, event):
         offer = self.apply(event)
-        self.arrivals.append((event, offer))
-        assert offer.status == self.model.arrive(event.arrival_id, buyer)
+        assert offer.status == self.model.arrive(event.arrival_id, event.buyer_id)
         reached["offer", offer.status] += 1
         if quote := self.model.quotes.get(event.arrival_id):
+            self.offered.append(event.arrival_id)
             reached["reload"] += quote.price is not None
             assert quote.price or 0 < offer.price <= self.model.terms["max_price"]
             quote.price = quote.price or offer.price
             cart_ends_ms = quote.cart_ends_ms if event.arrival_id in quote.cart_reloads else 0
             assert (offer.price, to_ms(offer.expires_at)) == (quote.price, max(quote.expires_ms, cart_ends_ms))
             reached["reload with a cart"] += bool(cart_ends_ms)
+        return offer
 
     @rule(pick=PICKS)
     def arrive_again(self, pick):
-        event, offer = self.arrivals[~pick % len(self.arrivals)]
-        assert self.apply(event) == offer
+        event, offer = self.arrivals[place := ~pick % len(self.arrivals)]
+        if event.arrival_id in self.model.remembered_until:
+            assert self.apply(event) == offer
+        else:
+            self.arrivals[place] = event, self.new_offer(event)
+            reached["forgotten arrival comes again"] += 1
 
     @rule(pick=PICKS, steps=st.lists(PURCHASE_DETAILS, min_size=1, max_size=4))
     def answer_an_offer(self, pick, steps):
-        offered = list(self.model.quotes)
         for details in steps:
-            self.purchase(Purchase("p", offered[~pick % len(offered)], *details))
+            self.purchase(Purchase("p", self.offered[~pick % len(self.offered)], *details))
+
+    @rule(pick=PICKS, late_ms=st.sampled_from([0, 1]), after_refunds=st.booleans())
+    def cancel_as_a_window_ends(self, pick, late_ms, after_refunds):
+        arrival_id, model = self.offered[~pick % len(self.offered)], self.model
+        if quote := model.quotes.get(arrival_id):
+            ends_ms = quote.lasts_until_ms + model.refund_ms if after_refunds else model.remembered_until[arrival_id]
+            if 0 < ends_ms + late_ms - model.now < 60_000:
+                self.wait(ends_ms + late_ms - model.now)
+        self.purchase(Purchase("p", arrival_id, "cancel", 1, f"at {model.now}"))
 
     @rule(pick=PICKS, attempt_id=st.sampled_from([None, "1"]))
     def settle_for_fewer(self, pick, attempt_id):
@@ -119,7 +144,10 @@ class Checkouts(RuleBasedStateMachine):
 
     def purchase(self, event):
         result, key = self.apply(event), (event.arrival_id, event.action, event.attempt_id)
-        earlier = self.first_answers.get(key, {})  # by what was asked; two where a cart was bought after a refusal
+        quote = self.model.quotes.get(event.arrival_id)
+        earlier = self.first_answers.get((quote, key), {})  # by what was asked; two for a cart bought after a refusal
+        reached["forgotten offer"] += quote is None and event.arrival_id in self.offered
+        reached["forgotten order"] += quote is None and event.arrival_id in self.charged
         is_bought = any(answer.status == "confirmed" for answer in earlier.values())
         if earlier and (is_bought or not self.model.buys_own_cart(event)):
             first = earlier.get((event.quantity, event.restock))
@@ -127,18 +155,17 @@ class Checkouts(RuleBasedStateMachine):
             reached["repeat" if first else "repeat that differs"] += 1
             return
         reached["cart bought after a refusal"] += bool(earlier)
-        is_older = event.arrival_id in self.model.quotes and self.model.is_of_older_attempt(
-            self.model.quotes[event.arrival_id], event
-        )
+        is_older = quote and self.model.is_of_older_attempt(quote, event)
         expected = self.model.answer(event)
         expires_ms = result.expires_at and to_ms(result.expires_at)
         assert Answer(result.status, result.quantity, expires_ms, result.available) == expected
         assert (result.arrival_id, result.action, result.attempt_id) == key
-        price = self.model.quotes[event.arrival_id].price if expected.quantity else None
+        price = quote.price if expected.quantity else None
         assert (result.price, result.total) == (price, price and price * expected.quantity)
         reached["result", result.status] += 1
+        reached["refund too late"] += bool(quote and quote.bought and result.status == "expired")
         if result.status != "unknown_offer":
-            self.first_answers[key] = earlier | {(event.quantity, event.restock): result}
+            self.first_answers[quote, key] = earlier | {(event.quantity, event.restock): result}
         if is_older and result.status == "declined":
             reached["older attempt declined"] += 1
         else:
@@ -183,7 +210,7 @@ class Checkouts(RuleBasedStateMachine):
 
     @rule(ms=st.sampled_from(WAITS_MS))
     def wait(self, ms):
-        self.model.now += ms
+        self.model.wait(ms)
         self.catalog.advance(self.model.now)
         self.twin.catalog.advance(self.model.now)
 
@@ -220,5 +247,6 @@ def test_random_checkouts_get_the_answers_of_the_model_and_reach_every_status():
         *(("update", status) for status in ("applied", "refused")),
         *("reload", "repeat", "renewal", "cart bought", "second order", "partial refund", "not restocked"),
         *("reload with a cart", "repeat that differs", "cart bought after a refusal", "older attempt declined"),
+        *("forgotten offer", "forgotten order", "forgotten arrival comes again", "refund too late"),
     ]
     assert {situation: reached[situation] for situation in situations if reached[situation] < 20} == {}
