@@ -95,6 +95,15 @@ class _Collector(Collector):
         for figures in partitions:
             lag.add_metric([str(figures.partition)], stats.lag.get(figures.partition, 0))
         yield lag
+        failed = GaugeMetricFamily(  # by partition, so that the series cap hides none
+            "sellthrough_failed_policies",
+            "Sales that are not closed and whose policy has failed.",
+            labels=["partition"],
+        )
+        for figures in partitions:
+            errors = (ledger.status != "closed" for ledger in figures.ledgers.values() if ledger.policy_error)
+            failed.add_metric([str(figures.partition)], sum(errors))
+        yield failed
         yield from _stuck_metrics(stats, [figures.partition for figures in partitions], self.now_ms())
         offsets = GaugeMetricFamily(
             "sellthrough_clock_offset_seconds", "How far a clock is ahead of the worker's time.", labels=["clock"]

@@ -112,6 +112,12 @@ groups:
         annotations:
           summary: A producer sends records that cannot be read.
           action: Read the reasons with sellthrough dead-letters, fix the producer, and send the records again with its --resend.
+      - alert: SellthroughPolicyFailed
+        expr: max by (partition) (sellthrough_failed_policies) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A sale's policy has failed, so the sale is at its usual price or paused.
+          action: "`sellthrough status` names the sale and the cause. Mend the policy, restart the workers, and resume the sale."
       - alert: SellthroughSellingOutEarly
         expr: >-
           max by (product) (

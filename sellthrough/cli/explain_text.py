@@ -10,6 +10,7 @@ from sellthrough.analysis.wording import counted
 from sellthrough.outlook.learned import learned_demand
 from sellthrough.outlook.price_reason import why_this_price
 from sellthrough.sale.ledger import Ledger
+from sellthrough.sale.policy import BUILT_IN
 from sellthrough.sale.terms.kinds import read_price
 
 LADDER_SHOWN = 12
@@ -44,6 +45,8 @@ def _offer(document: Document) -> Iterator[str]:
     when = f"At {document['made_at']}" if document["made_at"] else "At a time that is no longer on record"
     if offer["price"] is None:
         yield f"{when}, {who} got no price for {offer['product_id']!r}: {_NO_OFFER[offer['status']]}."
+        if known and known["policy_error"]:
+            yield f"By then {known['policy_error']}."
         return
     yield (
         f"{when}, {who} was offered {offer['product_id']!r} at {offer['price']} {offer['currency']} "
@@ -53,14 +56,18 @@ def _offer(document: Document) -> Iterator[str]:
         first = document["reload_of"]
         yield f"It was a reload: the buyer saw the open offer of arrival {first!r} again."
         yield "To see how the price was chosen, explain that arrival."
+    elif known and known["policy_error"]:
+        yield f"No price was chosen for it, because {known['policy_error']}."
     elif document["preview"]:
         yield f"It was a preview under the policy {offer['policy']}: it was not counted, and taught nothing."
     elif known and known["asked_again"]:
         yield f"The buyer had just answered another offer, so the policy {offer['policy']} drew no new price."
     elif known and known["all_in_carts"]:
         yield "Carts held every item that was left, so it showed the price before it, and was not counted."
-    else:
+    elif offer["policy"] in BUILT_IN or (known and known["exact"]):
         yield f"The policy {offer['policy']} gave this price with probability {offer['probability'] or 1:.3g}."
+    else:  # there is no telling whether it had failed
+        yield f"The sale's policy was {offer['policy']}, and the price's probability {offer['probability'] or 1:.3g}."
     if known and known["public_price"]:
         interval = known["terms"]["price_interval"]
         yield f"It was a public price, shown to everyone and changed at most every {_term(interval)} seconds."
@@ -142,7 +149,7 @@ def sentences(history: OfferHistory) -> Iterator[str]:
         yield from ("", "What was known then:")
         yield from (f"  {sentence}" for sentence in _known(document["known"], offer["price"]))
         is_chosen_anew = not (document["reload_of"] or document["preview"] or document["known"]["asked_again"])
-        is_chosen_anew &= not document["known"]["all_in_carts"]
+        is_chosen_anew &= not (document["known"]["all_in_carts"] or document["known"]["policy_error"])
         if history.circumstances and offer["price"] and is_chosen_anew:
             yield from ("", "Why, as things stood then:", f"  {_reason(history.circumstances.ledger, offer['price'])}")
     told = set(map(attempt_of, document["followed"]))

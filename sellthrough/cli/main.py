@@ -32,6 +32,7 @@ COMMANDS = {
     "traffic": "traffic.traffic",
     "audit": "audit.audit",
     "simulate": "simulate.simulate",
+    "check-policy": "check_policy.check_policy",
     "record": "replay.record",
     "inspect": "inspect.inspect",
     "replay": "replay.replay",

@@ -18,6 +18,8 @@ _ABOUT_ALL = 0.85  # of the stock that is left
 
 def why_this_price(ledger: Ledger, learned: Learned) -> str:
     terms, price = ledger.terms, ledger.last_price
+    if ledger.policy_error:
+        return f"No price is being chosen, because {ledger.policy_error}."
     if terms.is_fixed:
         return f"The price is {_money(ledger, fixed_price(terms))} because you fixed it."
     start = f"your usual price of {_money(ledger, terms.usual_price)}" if terms.usual_price else None

@@ -189,7 +189,7 @@ class Policies:
                 raise InvalidInput(f"two packages offer the policy {name}: {' and '.join(places)}")
             try:
                 policy = resolve_name(places[0])
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise InvalidInput(f"the policy {name} cannot be loaded from {places[0]}: {brief(error)}") from None
             self._add(policy, name)
         return self._loaded[name]

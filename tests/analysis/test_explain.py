@@ -9,6 +9,7 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.files.text import Reading
 from sellthrough.analysis.replay.selection import Selection, read_traffic
 from sellthrough.cli.explain_text import sentences
+from sellthrough.policies.adaptive import Adaptive
 from sellthrough.sale.events import Arrival, Command, Purchase
 from sellthrough.sale.revisions import current_revisions
 from sellthrough.sale.rules.catalog import Catalog
@@ -127,3 +128,16 @@ def test_orders_in_the_saved_recordings_are_explained(name):
     history = search_journal(lambda _: chunks(bought.product_id), bought.arrival_id).histories[-1]
     assert history.circumstances.is_exact
     assert "The buyer bought" in "\n".join(sentences(history))
+
+
+@pytest.mark.failing_policy
+@pytest.mark.parametrize("usual_price", [20, None])
+def test_a_policy_that_has_failed_is_not_said_to_have_chosen_the_price(monkeypatch, usual_price):
+    monkeypatch.setattr(Adaptive, "choose_price", lambda self, sale: 3_000 // (sale.buyers_seen < 2))
+    journal = Journal({"stock": 9, "buyers": 9, "max_price": 40, "usual_price": usual_price, "policy": "adaptive"})
+    for arrival_id in "abc":
+        journal.arrive(arrival_id)
+    assert "The policy adaptive gave this price" in journal.explained("a")[1]
+    for document, text in map(journal.explained, "bc"):
+        assert "ZeroDivisionError" in document["known"]["policy_error"] and document["known"]["policy_error"] in text
+        assert "gave this price" not in text and "Why, as things stood" not in text

@@ -1,7 +1,8 @@
 """The examples that read files, simulate, or add a policy."""
 
 import random
-import shutil
+import re
+import tomllib
 
 import pyarrow
 import pyarrow.parquet
@@ -52,14 +53,14 @@ def test_the_simulation_compares_both_policies_with_the_usual_price(examples, te
         assert [words for words in ("adaptive", "capped-ucb", "usual price of 45.00") if words not in text] == []
 
 
-@runs("docs/policies.md#adding-a-policy")
-def test_the_policy_is_found_and_lowers_the_price_by_its_own_term(examples, terminal, tmp_path):
-    (policy,) = examples
-    shutil.copytree(ROOT / "sellthrough", tmp_path / "sellthrough")
-    (tmp_path / "sellthrough/policies/markdown.py").write_text(policy)
-    (tmp_path / "sell.py").write_text(
-        "from sellthrough import Pricer\n"
-        "pricer = Pricer(stock=5, buyers=50, max_price=100, min_price=75, policy='markdown', cut=0.1)\n"
-        "print(*(pricer.offer(arrival).price for arrival in 'abcd'))\n"
-    )
-    assert terminal.paste("python sell.py").split() == ["100.00", "90.00", "81.00", "75.00"]
+@runs(*(f"docs/policies.md#{title}" for title in ("policies-of-ones-own", "checking-a-policy", "installing-a-policy")))
+def test_a_policy_of_ones_own_prices_as_its_comments_say_passes_the_checks_and_installs(examples, terminal, tmp_path):
+    policy, check, project = examples
+    (tmp_path / "shop_policies.py").write_text(policy)
+    assert terminal.paste("python shop_policies.py").splitlines() == re.findall(r"  # (.*)", policy)
+    assert all(line.endswith((": ok", "passed")) for line in terminal.paste(check).splitlines())
+    ((group, entries),) = tomllib.loads(project)["project"]["entry-points"].items()
+    (info := tmp_path / "shop_policies-1.0.dist-info").mkdir()
+    (info / "entry_points.txt").write_text(f"[{group}]\nmarkdown = {entries['markdown']}\n")
+    code = "from sellthrough import Pricer; print(Pricer(policy='markdown', stock=1, max_price=9).offer(1).policy)"
+    assert terminal.paste(f'python -c "{code}"') == "markdown\n"

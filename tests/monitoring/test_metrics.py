@@ -150,3 +150,10 @@ def test_what_summed_sales_counted_before_they_were_loaded_is_no_increase():
     figures = PartitionFigures(0, {f"p{number}": ledger(number) for number in range(20)}, 0, 0, 0, 0, loaded_ms=1_000)
     sample = build_registry(WorkerStats(), lambda: [figures], lambda: True, 100).get_sample_value
     assert sample("sellthrough_charged_total", {"product": "", "currency": "USD"}) == 0
+
+
+def test_a_failed_policy_is_counted_past_the_cap_until_its_sale_is_closed():
+    ledgers = {f"p{number}": ledger(number) for number in range(4)}
+    ledgers["p0"].policy_error = ledgers["p1"].policy_error = ledgers["p2"].policy_error = "it raised"
+    ledgers["p1"].status, ledgers["p2"].status = "paused", "closed"
+    assert registry(ledgers, 0).get_sample_value("sellthrough_failed_policies", {"partition": "0"}) == 2

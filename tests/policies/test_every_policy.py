@@ -1,68 +1,107 @@
-"""What every policy must do. A new one gets these checks by being discovered."""
+"""The checks of `sellthrough check-policy`: the built-in policies pass them, and each finds the fault it is for."""
 
+import itertools
 import random
+from datetime import datetime
 
 import pytest
 
-from sellthrough import Pricer
-from sellthrough.sale.policy import BUILT_IN
-from tests.sale.sales import answer, arrive, command
-from tests.support.stored import Stored
+from sellthrough import InvalidInput, Policy
+from sellthrough.analysis.policy_checks import check_policy
+from sellthrough.sale.policy import BUILT_IN, Policies
+from tests.policies.test_mistakes import policy_with, raising
 
-TERMS = {"stock": 200, "buyers": 2_000, "max_price": 100}
-pytestmark = pytest.mark.parametrize("policy", BUILT_IN)
-
-
-@pytest.mark.parametrize(
-    "bounds",
-    [
-        {"max_price": "0.01"},
-        {"max_price": 7, "currency": "JPY"},
-        {"min_price": 99.5},
-        {"prices": [3, 3.01, 40]},
-        {"max_price": 10**13, "stock": 10**12, "buyers": 1},
-        {"stock": 1, "buyers": 10**12},
-    ],
-)
-def test_it_stays_inside_odd_terms(policy, bounds):
-    pricer = Pricer(**TERMS | bounds, policy=policy)
-    low, high = (float(pricer.summary()[name]) for name in ("min_price", "max_price"))
-    for id in range(80):
-        offer = pricer.offer(id, now=id)
-        if offer.price:
-            assert low <= float(offer.price) <= high
-            assert (offer.policy, 0 < offer.probability <= 1) == (policy, True)
-            assert float(offer.price) in bounds.get("prices", [float(offer.price)])
-        if id % 7 == 6:
-            pricer.buy(id - 3)
+pytestmark = pytest.mark.failing_policy
 
 
-@pytest.mark.parametrize("earlier", BUILT_IN)
-def test_it_takes_over_a_running_sale_and_obeys_new_bounds_at_once(policy, earlier):
-    pricer = Pricer(**TERMS, policy=earlier)
-    for id in range(10):
-        pricer.offer(id, now=id)
-    pricer.update(policy=policy, min_price=11, max_price=13)
-    assert pricer.buy(9).status == "confirmed"
-    for id in range(10, 30):
-        offer = pricer.offer(id, now=id)
-        assert (offer.policy, 11 <= offer.price <= 13) == (policy, True)
+def not_ok(policy):
+    policies = Policies()
+    verdicts = check_policy(policy if isinstance(policy, str) else policies.add_own(policy), policies, {})
+    return {verdict.check: verdict for verdict in verdicts if verdict.status != "ok"}
 
 
-@pytest.mark.parametrize("end", [{}, {"ends_at": 150}], ids=["buyers", "ends_at"])
-def test_it_makes_the_same_offers_through_restarts(policy, end):
-    def offers(restart):
-        stored, rng, made = Stored(), random.Random(1), []
-        command(stored.catalog, "open", **TERMS | {"stock": 30, "buyers": 120} | end, policy=policy)
-        for second in range(100):
-            if restart and second % 3 == 0:
-                stored.save(1_000 * second)
-                stored.load()
-            if second == 50:
-                command(stored.catalog, "update", 50_000, add_stock=10, max_price=90)
-            made.append(arrive(stored.catalog, str(second), 1_000 * second))
-            if second >= 2 and made[-3].price and rng.uniform(0, 110) > made[-3].price:
-                answer(stored.catalog, str(second - 2), 1_000 * second)
-        return made
+@pytest.mark.parametrize("policy", BUILT_IN)
+def test_a_built_in_policy_passes_without_a_note(policy):
+    assert not_ok(policy) == {}
 
-    assert offers(restart=True) == offers(restart=False)
+
+def within(sale, price):
+    return min(max(price, sale.min_price), sale.max_price)
+
+
+class CountsOutsideItsState(Policy):
+    name, offers = "own", 0
+
+    def choose_price(self, sale):
+        self.offers += 1
+        return within(sale, 5_000 + self.offers)
+
+
+class CountsOnItsClass(Policy):
+    """Each sale sets the count back, so that only a preview's call shows."""
+
+    name = "own"
+
+    def start(self, sale, terms_before):
+        if not self.state:
+            self.state["begun"], CountsOnItsClass.offers = True, 0
+
+    def choose_price(self, sale):
+        CountsOnItsClass.offers += 1
+        return within(sale, 5_000 + self.offers)
+
+
+def by_the_year(self, sale):
+    return within(sale, datetime.now().year)
+
+
+def first_bound(self, sale):
+    return self.state.setdefault("price", sale.min_price)
+
+
+def own_offers_alone(self, sale):
+    mine = self.state.setdefault("prices", [])
+    if any(price not in mine for price in sale.tallies):
+        raising()
+    mine += {sale.min_price, *(sale.prices or ())} - {*mine}
+    return sale.min_price
+
+
+calls = itertools.count()
+FAULTS = [
+    ("the same offers twice", "sale.seed", policy_with(lambda _, sale: random.randint(sale.min_price, sale.max_price))),
+    ("the same offers twice", "between sales", policy_with(lambda _, sale: within(sale, 500 + next(calls) % 997))),
+    ("the same offers twice", "by_the_year calls datetime.now()", policy_with(by_the_year)),
+    ("the same offers twice", "KeyError: 'oops'", policy_with(lambda _, sale: sale.min_price, on_offer=raising)),
+    ("the same offers through restarts", "visitor 4 got 50.04, but 50.01 with restarts", CountsOutsideItsState),
+    ("the same offers through copies", "visitor 8 got 50.08, but 50.01 with copies", CountsOutsideItsState),
+    ("the same offers through previews", "visitor 1 got 50.01, but 50.02 with previews", CountsOnItsClass),
+    ("odd terms", "it chose 0", policy_with(lambda _, sale: sale.max_price - 1)),
+    ("new bounds", "at visitor 51, the policy own failed: it chose 100", policy_with(first_bound)),
+    ("taking over a running sale", "at visitor 51", policy_with(own_offers_alone)),
+]
+
+
+@pytest.mark.parametrize(("check", "cause", "policy"), FAULTS, ids=[f"{check}: {cause}" for check, cause, _ in FAULTS])
+def test_a_check_finds_its_fault_and_gives_the_terms_that_show_it(check, cause, policy):
+    verdict = not_ok(policy)[check]
+    assert (verdict.status, "max_price" in verdict.terms) == ("failed", True)
+    assert cause in verdict.cause
+
+
+def test_a_policy_that_leans_on_a_term_that_a_seller_can_give_gets_notes_alone():
+    verdicts = not_ok(policy_with(lambda _, sale: sale.usual_price + 0 * sale.buyers))
+    assert {check: verdict.status for check, verdict in verdicts.items()} == dict.fromkeys(
+        ["sales without a usual price", "sales without buyers", "bounds that leave out the usual price"], "note"
+    )
+
+
+def test_a_policy_may_refuse_odd_terms_but_one_that_refuses_plain_ones_does_not_pass():
+    def refuse_narrow_bounds(cls, terms):
+        if terms.min_price == terms.max_price:
+            raise ValueError("it needs room")
+
+    below_the_top = {"choose": lambda _, sale: sale.max_price - 1}
+    assert not_ok(policy_with(**below_the_top, check_terms=classmethod(refuse_narrow_bounds))) == {}
+    with pytest.raises(InvalidInput, match="no check can run, since the policy own refuses these terms"):
+        not_ok(policy_with(check_terms=classmethod(raising)))

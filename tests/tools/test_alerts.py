@@ -27,6 +27,7 @@ FIRST, SECOND = (f'sellthrough_dead_letters_total{{partition="0",instance="{name
 DELAY, FUTURE = 'sellthrough_hold_delay_seconds{partition="0"}', "sellthrough_future_timestamps_total"
 OFFSET = 'sellthrough_clock_offset_seconds{clock="system"}'
 STALE = 'sellthrough_offers_total{product="hat",status="stale"}'
+FAILED = 'sellthrough_failed_policies{partition="0"}'
 STUCK_ALERTS = {
     "kafka": "SellthroughServerUnreachable",
     "redis": "SellthroughServerUnreachable",
@@ -54,6 +55,7 @@ CASES = {
         [{FIRST: "0 0 0 1 1 1"}],
         [{FIRST: "7 7 7 stale _ _", SECOND: "_ _ _ 7 7 7"}],  # old ones move to another worker
     ),
+    "SellthroughPolicyFailed": ({"partition": "0"}, [{FAILED: "0 0 0 0 0 1"}], [{FAILED: "0 1 1 1 0 0"}]),
     "SellthroughSellingOutEarly": ({"product": "hat"}, [sale(70, 0.2)], [sale(70, 0.6), sale(70, 0.2, is_open=0)]),
     "SellthroughGatewayDown": ({"job": "sellthrough-gateway"}, [{GATEWAY: "1 1 0 0 0 0"}], [{GATEWAY: "1 0 1 1 1 1"}]),
     "SellthroughGatewaysGone": ({}, [{GATEWAY: "1 1 stale _ _ _"}], [{GATEWAY: "1+0x5"}, {UP: "1+0x5"}]),

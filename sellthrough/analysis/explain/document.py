@@ -54,6 +54,7 @@ def _known(circumstances: Circumstances, offer: Offer) -> Document:
         "public_price": offer.price is not None and terms.price_interval_ms is not None,
         "asked_again": circumstances.asked_again,
         "all_in_carts": offer.price is not None and ledger.reserved >= ledger.remaining,
+        "policy_error": circumstances.policy_error,
         "exact": circumstances.is_exact,
     }
 

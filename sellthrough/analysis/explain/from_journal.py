@@ -13,6 +13,7 @@ from sellthrough.analysis.files.recording import Line
 from sellthrough.analysis.replay.older_rules import RecordedCatalog
 from sellthrough.analysis.replay.verify import OlderPrices, recompute
 from sellthrough.sale.events import Arrival, Purchase
+from sellthrough.sale.policy import POLICIES
 from sellthrough.sale.remembered.offers import OfferState
 
 # One product's lines, from a state at the given time or before it. It is called once for each pass.
@@ -83,10 +84,10 @@ def _history_of(target: Line, chunks: Iterator[list[Line]]) -> OfferHistory:
     state = catalog.offers.find(arrival.product_id, arrival.arrival_id)
     assert state is not None
     history.reload_of = state.first_id
-    if sale and ledger:
+    if sale and ledger and ledger.terms.policy in POLICIES:  # one that is missing here would seem to have failed
         is_own_offer = offer.status == "offered" and state.first_id is None
         asked_again = is_own_offer and arrival.learn and sale.ledger.seen == ledger.seen
-        history.circumstances = Circumstances(ledger, asked_again, is_exact)
+        history.circumstances = Circumstances(ledger, asked_again, is_exact, sale.ledger.policy_error)
     _follow(history, state, lines, catalog, older)
     return history
 

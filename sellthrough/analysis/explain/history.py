@@ -35,6 +35,7 @@ class Circumstances:
     ledger: Ledger  # just before: it counts every earlier event of the same batch, and not this arrival
     asked_again: bool  # its buyer had declined or dropped an offer that had not run out
     is_exact: bool  # false if this release answers that arrival, or an event before it, otherwise
+    policy_error: str | None  # just after, so also where the policy failed at this arrival
 
 
 @dataclass

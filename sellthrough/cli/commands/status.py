@@ -63,6 +63,9 @@ def _show(sales: list[Summary]) -> None:
         console.print()
         for product, starts_at in starts.items():
             console.print(f"{printable(product)} starts at {starts_at}")
+    for sale in sales:
+        if sale["policy_error"]:
+            console.print(f"\n{printable(sale['product_id'])}: {sale['policy_error']}")
     earlier_sales = [
         [sale["product_id"], past["sale"], past["sold"]]
         + [f"{money} {past['currency']}" for money in (past["refunded"], past["revenue"])]

@@ -146,5 +146,6 @@ class PolicyRunner:
         self.policy, ledger.preview_price = _USUAL_PRICE, None
         if terms.usual_price is None and ledger.status == "open":
             ledger.status = "paused"
-        traceback = None if isinstance(error, InvalidInput) else error
+        # A command that replays the failure keeps no log, and must not look as if it had crashed.
+        traceback = error if log.hasHandlers() and not isinstance(error, InvalidInput) else None
         log.warning("%s: %s", shown(self._product_id), ledger.policy_error, exc_info=traceback)
