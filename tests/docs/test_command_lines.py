@@ -19,7 +19,8 @@ FLAGS = {
 }
 CLIENT_VARIABLES = {"SELLTHROUGH_GATEWAY", "SELLTHROUGH_TOKEN"}
 VARIABLES = {option.envvar for command in COMMANDS.values() for option in command.params}
-FLAGS_OF_OTHER_PROGRAMS = {"--resource-pattern-type", "--shop"}  # kafka-acls, and the benchmark of shops
+# Of no single command: kafka-acls, the benchmarks of shops and of cost, and `sellthrough` itself.
+OTHER_FLAGS = {"--resource-pattern-type", "--shop", "--against", "--only", "--write-budgets", "--version"}
 
 each_page = pytest.mark.parametrize("page", PAGES)
 
@@ -52,7 +53,7 @@ def test_a_command_in_the_text_has_the_flags_that_it_is_given(page):
         if name in COMMANDS:
             assert flags_in(" ".join(rest)) <= FLAGS[name], span
         elif name.startswith("--"):
-            assert flags_in(span) <= FLAGS_OF_OTHER_PROGRAMS.union(*FLAGS.values()), span
+            assert flags_in(span) <= OTHER_FLAGS.union(*FLAGS.values()), span
 
 
 @each_page
