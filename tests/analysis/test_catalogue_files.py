@@ -245,6 +245,12 @@ def test_columns_can_be_named_and_left_out(plan):
     assert terms_of(changes) == {"mug": DEFAULTS | {"usual_price": "9.99"}}
 
 
+@pytest.mark.parametrize("header", ["sku,stock,stock,note", "sku,,,note"])
+def test_a_column_that_is_chosen_by_number_is_the_one_read(plan, header):
+    changes = plan(f"{header}\nmug,1,2,x\n", columns={"stock": "3"})
+    assert terms_of(changes)["mug"]["stock"] == "2"
+
+
 def test_naming_a_column_does_not_get_past_its_unit(plan):
     with pytest.raises(InvalidInput, match="is in cents"):
         plan("sku,floor_cents\nmug,999\n", columns={"min_price": "floor_cents"})

@@ -52,7 +52,7 @@ def read_catalogue(file: CatalogueFile) -> Catalogue:
     text, header = table.file, table.header
     if not header:
         raise InvalidInput(f"{text.name} has no header; add a row that names the columns")
-    named = {role: header[table.places[role]] for role, name in file.reading.columns.items() if name}
+    named = {role: table.places[role] for role, name in file.reading.columns.items() if name}
     columns = match_columns(header, named, file.ignored_columns, f"{text.name}, row {table.header_row}")
     rows, is_last_cell_read = [], False
     for number, cells in _records(text, table.separator):

@@ -45,13 +45,13 @@ def currency_in_heading(heading: str) -> str | None:
     return None
 
 
-def match_columns(header: Sequence[str], named: Mapping[str, str], left_out: Collection[str], where: str) -> Columns:
-    """`named` gives the heading for a role. Such a column has no other role, whatever it is called."""
+def match_columns(header: Sequence[str], named: Mapping[str, int], left_out: Collection[str], where: str) -> Columns:
+    """`named` gives the place of the column for a role. Such a column has no other role, whatever it is called."""
     plain = [plain_name(heading) for heading in header]
     if absent := [name for name in left_out if plain_name(name) not in plain]:
         raise InvalidInput(f"{where}: there is no column {shown(absent[0])} to ignore")
-    places = {role: plain.index(plain_name(heading)) for role, heading in named.items()}
-    taken = {plain_name(heading) for heading in (*named.values(), *left_out)}
+    places = dict(named)
+    taken = {plain[place] for place in named.values()} | set(map(plain_name, left_out))
     free = {name: place for place, name in enumerate(plain) if header[place] and name not in taken}
     for role, names in ROLES.items():
         fitting = ([key for key in free if name_without_note(header[free[key]]) == plain_name(name)] for name in names)
