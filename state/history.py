@@ -69,9 +69,9 @@ async def record_history(database: Database, partition: int, ledgers: Mapping[st
     key, rows = database.key(partition, "history"), {}
     for product_id, row in zip(ledgers, await database.redis.hmget(key, list(ledgers)), strict=True):
         if ledger := ledgers[product_id]:
-            figures = load_ledger(ledger)
-            history = load_history(row, figures.opened_ms)
-            history.add(Point(now_ms, figures.last_price, figures.terms.stock - figures.sold, figures.seen))
+            sale = load_ledger(ledger)
+            history = load_history(row, sale.opened_ms)
+            history.add(Point(now_ms, sale.last_price, sale.remaining, sale.seen))
             rows[product_id] = msgspec.msgpack.encode(history)
     if forgotten := ledgers.keys() - rows.keys():
         await database.redis.hdel(key, *forgotten)

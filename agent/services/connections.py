@@ -10,8 +10,9 @@ from sellthrough.agent.services.base import OUTAGES, WorkerService
 from sellthrough.agent.services.watchdog import Watchdog
 from sellthrough.agent.settings import WorkerSettings
 from sellthrough.errors import SellthroughError
-from sellthrough.monitoring.checks import check_database, check_kafka
-from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks import Finding
+from sellthrough.monitoring.checks.kafka import check_kafka
+from sellthrough.monitoring.checks.redis import check_database
 from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics
 from sellthrough.state.formats import PROGRESS, load_progress

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from sellthrough.client.cluster import INPUTS, Cluster
-from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks import Finding
 from sellthrough.sale.limits import CLOCK_SLACK_MS
 from sellthrough.sale.times import wall_ms
 from sellthrough.state.database import Database

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks import Finding
 from sellthrough.streams.registry.address import RegistryAddress
 from sellthrough.streams.registry.api import RegistryApi, RegistryUnavailable
 

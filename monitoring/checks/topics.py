@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from sellthrough.client.cluster import INPUTS, Cluster
-from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks import Finding
 from sellthrough.streams.publisher import LEAST_BATCH_BYTES
 from sellthrough.streams.topic_settings import Topic, TopicSettings
 from sellthrough.streams.topics import NAMES, SAFE_REPLICAS

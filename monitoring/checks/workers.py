@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sellthrough.monitoring.checks.findings import Finding
+from sellthrough.monitoring.checks import Finding
 from sellthrough.state.workers import WorkerReport
 
 

@@ -11,9 +11,10 @@ from sellthrough.cli import options
 from sellthrough.cli.options import Json, failures, flags_of
 from sellthrough.errors import InvalidInput, printable
 from sellthrough.kafka.admin import Admin
-from sellthrough.monitoring.checks import check_database, check_kafka
+from sellthrough.monitoring.checks import Finding, Subject
 from sellthrough.monitoring.checks.clocks import check_watermarks
-from sellthrough.monitoring.checks.findings import Finding, Subject
+from sellthrough.monitoring.checks.kafka import check_kafka
+from sellthrough.monitoring.checks.redis import check_database
 from sellthrough.monitoring.checks.registry import check_registry
 from sellthrough.monitoring.checks.topics import check_partition_counts, check_topics, check_topics_are_complete
 from sellthrough.monitoring.checks.workers import check_workers
