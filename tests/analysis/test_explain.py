@@ -117,7 +117,7 @@ def test_an_id_that_was_used_again_has_a_history_for_each_offer():
     ]
 
 
-@pytest.mark.parametrize("name", ["recording-1.jsonl.gz", "recording-2.jsonl.gz"])
+@pytest.mark.parametrize("name", ["recording-1.jsonl.gz", "recording-2.jsonl.gz", "recording-3.jsonl.gz"])
 def test_orders_in_the_saved_recordings_are_explained(name):
     path = Path(__file__).parents[1] / "samples" / name
 

@@ -18,7 +18,7 @@ from sellthrough.sale.policy import BUILT_IN
 from sellthrough.sale.times import rfc3339, wall_ms
 from sellthrough.state import formats
 from sellthrough.streams.topics import NAMES
-from tests.support.rig import Rig, ids, own_servers
+from tests.support.rig import Rig, ids, own_servers, until
 
 CENTURY_S = 100 * 366 * 86_400
 # A seller's windows end within a year, and a sample has to outlast that. So this worker accepts longer ones, and the
@@ -70,6 +70,16 @@ def trade(rig, product):
     return order, cart
 
 
+def leave_a_forgotten_sale_and_many_refunds(rig):
+    rig.open("forgotten", **dict.fromkeys(("offer_ttl", "repeat_window", "cancel_window"), 0.1))
+    rig.command("forgotten", "close")
+    until(lambda: "forgotten" not in rig.cli("status", "--json"))
+    rig.open("refunded", **WINDOWS, stock=20, max_quantity=20)
+    rig.offer("refunded", "a")
+    check_out(rig, "refunded", "a", "buy", "card", "confirmed", quantity=20)
+    return [check_out(rig, "refunded", "a", "cancel", id, "cancelled", quantity=1) for id in ids(12)]
+
+
 def text(data):
     return None if data is None else b64encode(data).decode()
 
@@ -110,6 +120,7 @@ def make(rig, stored_path, recording_path):
     sales = {f"{policy}-é-{hold}": (policy, hold) for policy in BUILT_IN for hold in (False, True)}
     assert {rig.home(product) for product in sales} == set(range(rig.partitions))
     standing = [open_with_earlier_sale(rig, product, *terms) for product, terms in sales.items()]
+    refunds = leave_a_forgotten_sale_and_many_refunds(rig)
     since = rfc3339(wall_ms() + 100)
     time.sleep(0.2)
     standing += [trade(rig, product) for product in sales]
@@ -119,6 +130,7 @@ def make(rig, stored_path, recording_path):
         "topics": {name: records_of(rig, name) for name in NAMES},
         "status": [rig.status(product) for product in sales],
         "orders": [order for order, _ in standing],
+        "refunds": refunds,
         "carts": [cart for _, cart in standing],
     }
     if not recording_path.exists():

@@ -68,6 +68,11 @@ def test_stored_carts_can_be_bought_and_stored_orders_refunded(rig, path, source
         assert check_out(*names, "buy", order["attempt_id"], "confirmed") == order
         refund = check_out(*names, "cancel", "later", "cancelled")
         assert (refund["sale"], Decimal(refund["total"])) == (order["sale"], 2 * Decimal(order["price"]))
+    for refund in sample.get("refunds", ()):  # from format 3 on, with a sale that is forgotten
+        assert check_out(rig, "refunded", "a", "cancel", refund["attempt_id"], "cancelled", quantity=1) == refund
+    if "refunds" in sample:
+        assert rig.command("forgotten", "open", stock=1, policy="fixed", price=1)["sale"] == 2
+        assert rig.status("refunded")["sold"] == 8
     # Five single orders, the carts' five items and the damaged one. All three of the earlier sale came back.
     status = rig.status(sample["status"][0]["product_id"])
     assert [status[key] for key in ("sold", "reserved", "returned")] == [11, 0, 3]

@@ -126,10 +126,11 @@ def test_a_program_runs_unchanged_after_each_step_of_the_upgrade(rig):
     assert_kept(before, told("new-library", TODAY, gateway))
     assert old_metrics <= metrics(worker, gateway)
 
-    # A gateway that was left behind differs only in how it names the refusal of a used command id.
-    (reuse,) = (answer for answer in before["routes"] if answer.get("code") == "command_id_reused")
-    reuse |= {"code": "refused", "field": None}
-    assert_kept(before, told("old-gateway", RELEASED, old_gateway))
+    # A gateway that was left behind goes on selling. It fails on a stored sale, and never misreads one.
+    rig.open("left", policy="fixed", price=8)
+    visit = {"product_id": "left", "arrival_id": "a"}
+    statuses = [call(old_gateway, f"/v1/{route}", visit).json["status"] for route in ("offers", "purchases")]
+    assert (statuses, call(old_gateway, "/v1/products/left").status) == (["offered", "confirmed"], 500)
 
 
 def test_what_0_2_cannot_read_stops_it_and_loses_nothing(rig):
@@ -145,7 +146,7 @@ def test_what_0_2_cannot_read_stops_it_and_loses_nothing(rig):
     assert rig.buy("hat", "a", "reserve", quantity=2)["status"] == "reserved"
     worker.stop()
 
-    assert json.loads(run(rig, RELEASED, "sellthrough", "status", "hat", "--json"))["reserved"] == 2
+    assert "missing required field" in run(rig, RELEASED, "sellthrough", "status", "hat", "--json", status=1)
     assert "upgrade sellthrough" in run(rig, RELEASED, "sellthrough", "record", "old.jsonl", status=1)
     assert_asks_to_be_upgraded(start_worker(rig, RELEASED, ready=False), "the state in Redis")
     rig.wipe_redis()
