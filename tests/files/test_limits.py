@@ -147,5 +147,6 @@ def fuzz(folder, seed, rounds, binary_rounds):
 
 
 @pytest.mark.slow
+@pytest.mark.process
 def test_damaged_files_end_in_a_result_or_a_clear_error(tmp_path):
     assert fuzz(tmp_path, seed=0, rounds=600, binary_rounds=6) > 200

@@ -137,7 +137,7 @@ class TermsForm:
     @staticmethod
     def input_type(name: str) -> str:
         kind = TERMS[name].kind
-        if "enum" in kind.schema:
+        if "enum" in kind.schema or kind is kinds.POLICY:
             return "choice"
         return "time" if kind is kinds.MOMENT else "flag" if kind is kinds.FLAG else "text"
 

@@ -34,7 +34,7 @@ class Attempt(msgspec.Struct, array_like=True, omit_defaults=True, forbid_unknow
         if self.asked is None:
             return []
         quantity, restock = self.asked
-        differing = ["quantity"] * (event.quantity != quantity and event.quantity != (self.quantity or quantity))
+        differing = ["quantity"] * (event.quantity not in (None, quantity, self.quantity))
         return differing + ["restock"] * (event.restock != restock) + list(event.unknown_fields)
 
 

@@ -93,7 +93,7 @@ def _check(terms: Terms, given: Collection[str], policies: Policies) -> None:
         raise InvalidInput(f"price {price} is outside min_price {low} and max_price {high}")
     try:
         policy.check_terms(terms)
-    except Exception as error:  # whatever someone else's code raises, it must not stop a worker
+    except (Exception, SystemExit) as error:  # whatever someone else's code raises, it must not stop a worker
         raise InvalidInput(f"the policy {terms.policy} refuses these terms: {brief(error)}") from None
     _check_times(terms)
     _check_price_rules(terms, price_rules.possible_prices(terms))
