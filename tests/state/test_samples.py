@@ -12,6 +12,7 @@ from sellthrough.analysis.files import recording
 from sellthrough.state import formats
 from tests.samples.make import check_out
 from tests.support.rig import until
+from tests.upgrade.releases import assert_kept
 
 FOLDER = Path(__file__).parents[1] / "samples"
 SAMPLES = sorted(FOLDER.glob("stored-*.json.gz"))
@@ -43,7 +44,7 @@ def test_a_stored_sale_opens_whole(rig, path, source):
         product = saved["product_id"]
         status = rig.status(product)
         lasting = saved.keys() - {"held", "open_offers"}  # the sample's offers expire one day
-        assert {key: status[key] for key in lasting} == {key: saved[key] for key in lasting}
+        assert_kept({key: saved[key] for key in lasting}, status)
         assert rig.offer(product, "new")["status"] == "offered"
 
 
