@@ -50,7 +50,7 @@ def arrivals_so_far(ledger: Ledger, answers: Answers, on_system_clock: bool) -> 
     if not earlier:
         visitors = forecast.visitors
         for cohort in reversed(answers.cohorts):
-            visitors -= cohort.size
+            visitors -= sum(cohort.offers.values())
             earlier = [(cohort.from_ms, max(0, visitors)), *earlier]
     if not earlier and on_system_clock:
         earlier = [(max(ledger.opened_ms, ledger.terms.starts_at_ms or 0), 0)]

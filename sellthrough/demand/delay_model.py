@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from sellthrough.arrays import Floats
-from sellthrough.demand.observations import BIN_WIDTH, BINS, Cohort, Observations
+from sellthrough.demand.observations import BIN_WIDTH, BINS, Cohort, Observations, sizes_of
 
 _BIN_STARTS = np.arange(BINS, dtype=float)  # in bin widths
 _POINTS = 8  # evenly spread times that stand for a cohort's offers
@@ -66,7 +66,7 @@ def shares_answered(observations: Observations, ttl_ms: int, now_ms: int, needed
     passed = _bins_passed(young, now_ms)
     log_weights, in_bin = _candidates(ttl_ms, observations.carts.opened > 0)
     if observations.answer_times:
-        sizes = [cohort.size for cohort in young]
+        sizes = sizes_of(young)
         older = sum(counts.offers for counts in observations.prices.values()) - sum(sizes)
         old_enough = np.dot(sizes, passed) + (older + 1e-9)
         log_weights = log_weights + _log_fits(observations.answer_times, in_bin, old_enough, needed_rate)

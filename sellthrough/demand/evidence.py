@@ -10,7 +10,7 @@ from sellthrough.demand.carts import age_carts, share_of_open_carts_to_be_paid
 from sellthrough.demand.crawlers import discount_bursts
 from sellthrough.demand.forecast import Forecast
 from sellthrough.demand.observations import Cohort, Observations
-from sellthrough.demand.outages import discount_outage, lowest_price_in_outage
+from sellthrough.demand.outages import FEWEST_OFFERS, discount_outage, lowest_price_in_outage
 from sellthrough.sale.policy import SaleView
 from sellthrough.sale.terms import Terms
 
@@ -59,7 +59,7 @@ def catch_up(forecast: Forecast, observations: Observations) -> list[float]:
     from sellthrough.demand.delay_model import shares_answered  # with numpy, which only plans need
 
     terms, now_ms = forecast.sale.terms, forecast.sale.now_ms
-    _close_cohort(forecast.sale, observations)
+    _close_cohort(forecast.sale, observations, now_ms)
     age_carts(observations, terms.cart_lasts_ms, now_ms)
     buyers = forecast.traffic.in_all or forecast.buyers_in_all()
     rate_to_sell_out = min(0.5, max(1, terms.stock) / observations.order_size / buyers)
@@ -92,31 +92,33 @@ def gather_evidence(forecast: Forecast, observations: Observations, answered: li
     lowest_price = max(
         _lowest_price(sale.terms, prices, min(0.5, stock / left)), lowest_price_in_outage(observations, left, STEP_DOWN)
     )
-    return Evidence(
-        prices,
-        stock,
-        order_size,
-        cart_share,
-        cart_share * sale.carts,
-        forecast.visitors,
-        left,
-        scenarios,
-        lowest_price,
-    )
+    in_carts, visitors = cart_share * sale.carts, forecast.visitors
+    return Evidence(prices, stock, order_size, cart_share, in_carts, visitors, left, scenarios, lowest_price)
 
 
-def _close_cohort(sale: SaleView, observations: Observations) -> None:
-    offers, cohorts, now_ms = {}, observations.cohorts, sale.now_ms
+def end_silence(sale: SaleView, observations: Observations, asked_ms: int | None) -> None:
+    """An offer of that time is ordered. If it ends a long silence, as after an outage, the cohort is closed there."""
+    cohorts, from_ms = observations.cohorts, observations.planned_ms
+    if from_ms is None or asked_ms is None or observations.orders_since_plan or (cohorts and cohorts[-1].orders != {}):
+        return
+    share = (asked_ms - 1 - from_ms) / max(1, sale.now_ms - from_ms)  # of the offers since, if they came evenly
+    offers = sum(tally.offers - observations.at(price).offers for price, tally in sale.tallies.items())
+    if share * offers >= FEWEST_OFFERS:
+        _close_cohort(sale, observations, asked_ms - 1, min(1, share))
+
+
+def _close_cohort(sale: SaleView, observations: Observations, now_ms: int, share: float = 1) -> None:
+    offers, cohorts = {}, observations.cohorts
     for price, tally in sale.tallies.items():
         counts = observations.at(price)
-        if tally.offers > counts.offers:
-            offers[price], counts.offers = tally.offers - counts.offers, tally.offers
+        if tally.offers > counts.offers and (count := int(share * (tally.offers - counts.offers))):
+            offers[price], counts.offers = count, counts.offers + count
     from_ms = now_ms if observations.planned_ms is None else observations.planned_ms
     if offers:
         cohorts.append(Cohort(from_ms, now_ms, offers, observations.taken_since_plan, observations.orders_since_plan))
     observations.planned_ms, observations.taken_since_plan, observations.orders_since_plan = now_ms, 0, {}
     if len(cohorts) > MOST_COHORTS:
-        may_show_outage = cohorts[0].sold_nothing or cohorts[-2].sold_nothing
+        may_show_outage = {} in (cohorts[0].orders, cohorts[-2].orders)
         if not may_show_outage and now_ms - cohorts[0].until_ms >= sale.terms.offer_ttl_ms:
             del cohorts[0]
         else:  # join the two whose ages differ least

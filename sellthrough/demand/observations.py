@@ -22,15 +22,14 @@ class Cohort(msgspec.Struct, array_like=True):
     until_ms: int
     offers: dict[int, int]  # by price
     taken: int = 0
-    orders: dict[int, float] | None = None  # by price; None if an earlier release made the cohort
+    orders: dict[int, float] | None = (
+        None  # by price, so {} if it sold nothing; None if an earlier release made the cohort
+    )
 
-    @property
-    def sold_nothing(self) -> bool:
-        return self.orders == {}
 
-    @property
-    def size(self) -> int:
-        return sum(self.offers.values())
+def sizes_of(cohorts: list[Cohort]) -> list[int]:
+    """How many offers each holds. Every plan asks several times, so there is no Python call for each cohort."""
+    return [*map(sum, map(dict.values, [cohort.offers for cohort in cohorts]))]
 
 
 class CartBatch(msgspec.Struct, array_like=True, gc=False):

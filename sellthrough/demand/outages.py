@@ -3,10 +3,11 @@
 Only orders count, so it is all the same whether buyers were silent, declined, dropped carts or had charges fail.
 """
 
-from itertools import groupby, takewhile
+from itertools import groupby
 from math import log1p
+from operator import attrgetter
 
-from sellthrough.demand.observations import Cohort, Observations
+from sellthrough.demand.observations import Cohort, Observations, sizes_of
 from sellthrough.sale.policy import OfferNews
 
 SURPRISE = 10  # a stretch is no accident if its chance is below e to the minus this
@@ -35,8 +36,6 @@ def _is_surprising(stretch: list[Cohort], others: list[Cohort]) -> bool:
 
     An offer at half that price counts twice, as it should have sold more readily.
     """
-    if not others or sum(cohort.size for cohort in stretch) < FEWEST_OFFERS:
-        return False
     unsold = sorted((price, count / price) for cohort in stretch for price, count in cohort.offers.items())
     rows = [
         (price, -cohort.orders.get(price, 0), count)
@@ -60,10 +59,9 @@ def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
     The carts of offers made before `carts_over_ms` have had time to be paid.
     """
     cohorts, end = observations.cohorts, 0
-    for sold_nothing, group in groupby(cohorts, key=lambda cohort: cohort.sold_nothing):
-        stretch = list(group)
-        end += len(stretch)
-        if not (sold_nothing and (later := cohorts[end:])):
+    for orders, group in groupby(cohorts, key=attrgetter("orders")):
+        end += len(stretch := list(group))
+        if orders != {} or not (later := cohorts[end:]) or sum(sizes_of(stretch)) < FEWEST_OFFERS:
             continue
         unpaid = sum(cohort.taken for cohort in stretch if cohort.until_ms < carts_over_ms)
         has_ended = any(cohort.orders for cohort in later[:-1])  # the newest cohort's charges may yet fail
@@ -73,19 +71,8 @@ def discount_outage(observations: Observations, carts_over_ms: int) -> bool:
             or _is_surprising(stretch, later[1:])
         ):
             observations.discount(stretch)
-            _discount_end_of_outage(observations, later[0], later[1:])
             return True
     return False
-
-
-def _discount_end_of_outage(observations: Observations, cohort: Cohort, later: list[Cohort]) -> None:
-    """The outage ended within this cohort. It keeps as many offers as its orders would have taken afterwards."""
-    later_orders = sum(sum(after.orders.values()) for after in later if after.orders)
-    if cohort.orders and later_orders:
-        offers_per_order = sum(after.size for after in later) / later_orders
-        for price, offers in cohort.offers.items():
-            cohort.offers[price] = min(offers, 1 + int(offers_per_order * cohort.orders.get(price, 0)))
-            observations.at(price).discounted += offers - cohort.offers[price]
 
 
 def lowest_price_in_outage(observations: Observations, buyers_left: float, step_down: float) -> float:
@@ -94,9 +81,13 @@ def lowest_price_in_outage(observations: Observations, buyers_left: float, step_
     A price that fell freely would give the stock away as soon as buyers could pay again.
     """
     cohorts = observations.cohorts
-    stretch = list(takewhile(lambda cohort: cohort.sold_nothing, reversed(cohorts)))
-    earlier = cohorts[: len(cohorts) - len(stretch)]
-    if not (earlier and earlier[-1].orders and _is_surprising(stretch, earlier)):
+    start = len(cohorts)
+    while start and cohorts[start - 1].orders == {}:
+        start -= 1
+    earlier, stretch = cohorts[:start], cohorts[start:]
+    if not (stretch and earlier and earlier[-1].orders):
         return 0
-    share_left = buyers_left / (buyers_left + sum(cohort.size for cohort in stretch))
+    if (offers := sum(sizes_of(stretch))) < FEWEST_OFFERS or not _is_surprising(stretch, earlier):
+        return 0
+    share_left = buyers_left / (buyers_left + offers)
     return min(step_down * share_left * min(earlier[-1].orders), *stretch[0].offers)

@@ -1,7 +1,7 @@
 """What the built-in policies share: forecasting buyers, turning a sale's events into evidence, and planning on it."""
 
 from sellthrough.demand import carts, outages
-from sellthrough.demand.evidence import Evidence, catch_up, gather_evidence
+from sellthrough.demand.evidence import Evidence, catch_up, end_silence, gather_evidence
 from sellthrough.demand.forecast import TRAFFIC, Forecast, Traffic
 from sellthrough.demand.observations import OBSERVATIONS, Observations, note_answer_time
 from sellthrough.sale.policy import OfferNews, Policy, SaleView
@@ -68,6 +68,8 @@ class LearningPolicy(ForecastingPolicy):
         elif kind in ("ordered", "order_failed"):
             orders = 1 if kind == "ordered" else -1
             counts.orders = max(0, counts.orders + orders)
+            if kind == "ordered":
+                end_silence(sale, observations, news.asked_ms)
             outages.note_order(observations, news, orders)
             observations.orders += kind == "ordered"
             observations.items += news.items

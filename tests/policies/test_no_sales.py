@@ -61,6 +61,20 @@ def test_an_outage_in_mid_sale_does_not_take_a_public_price_to_its_floor(policy)
     assert pricer.revenue > 15_000
 
 
+def test_an_outage_that_ends_within_an_interval_is_left_out(policy):
+    """The public price is at its floor for the last 80 visitors of that interval, who take a quarter of the stock."""
+    sale = sale_with_outage(range(1_000), [], policy=policy, usual_price=50, price_interval=3_600).summary()
+    assert sale["outlook"]["left_out"]["outage"] == pytest.approx(1_000, abs=20)
+    assert float(sale["revenue"]) > 14_500
+
+
+def test_an_outage_that_was_left_out_is_not_remembered_when_demand_seems_to_shift(policy):
+    """With a quarter of the stock left, the price must stay far above the floor at which the rest was sold."""
+    pricer = Pricer(policy=policy, stock=300, buyers=6_000, usual_price=50, price_interval=3_600)
+    crowd = [(at, value * (at >= 12_000)) for at, value in visitors(evenly(6_000, 60_000), median=40)]
+    assert min(price for at, price in sell(pricer, crowd, pays_after_s=120) if at >= 14_400) > 45
+
+
 @pytest.mark.parametrize("wave", [20, 100])
 def test_waves_of_visitors_who_buy_are_no_crawler(policy, wave):
     pricer = Pricer(policy=policy, stock=200, buyers=400, usual_price=50, max_price=100)
@@ -79,3 +93,10 @@ def test_the_outlook_says_that_it_left_out_a_crawler(policy):
     left_out = sale["outlook"]["left_out"]["crawler"]
     assert 200 < left_out <= 255
     assert any(f"Left out: {left_out} visits that look like a crawler's" in line for line in sentences(sale))
+
+
+def test_a_crawler_is_left_out_though_the_usual_visitors_among_it_take_its_low_price(policy):
+    pricer = Pricer(policy=policy, stock=100, buyers=1_000, max_price=200)
+    crawler, usual = [(at, 0) for at in evenly(300, 60)], [(40 + at, 200) for at in evenly(3, 18)]
+    sell(pricer, sorted(crawler + usual + [(80 + at, 200) for at in evenly(20, 400)]))
+    assert pricer.summary()["outlook"]["left_out"]["crawler"] > 250

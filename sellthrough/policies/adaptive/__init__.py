@@ -85,5 +85,5 @@ class Adaptive(LearningPolicy):
         interval_ms, cohorts = terms.price_interval_ms, self.observations.cohorts
         if interval_ms is None or not cohorts:
             return evidence.visitors_until_next_plan
-        pace = cohorts[-1].size / (1 + cohorts[-1].until_ms - cohorts[-1].from_ms)
+        pace = sum(cohorts[-1].offers.values()) / (1 + cohorts[-1].until_ms - cohorts[-1].from_ms)
         return max(evidence.visitors_until_next_plan, pace * interval_ms)

@@ -46,9 +46,11 @@ class Memory(msgspec.Struct):
                 self.absorbed[price], news[price] = now, (now[0] - before[0], now[1] - before[1])
                 offers, orders = self.faded.get(price, (0, 0))
                 self.faded[price] = max(0, offers + news[price][0]), max(0, orders + news[price][1])
-        # While many answers are outstanding, a surprise more likely means that their delay was misjudged.
         pending = sum(counts.pending for counts in evidence.prices.values())
-        if pending < 0.05 * evidence.buyers_in_all and evidence.orders_in_carts < 5:
+        if sum([offers for offers, _ in news.values()]) < 0:  # an outage's or a crawler's offers were taken out
+            self.shift_tests = ShiftTest(), ShiftTest()
+        # While many answers are outstanding, a surprise more likely means that their delay was misjudged.
+        elif pending < 0.05 * evidence.buyers_in_all and evidence.orders_in_carts < 5:
             self._watch_for_shifts({price: change for price, change in news.items() if change[0] >= 0})
         self.faded = {price: (round(offers, 3), round(orders, 3)) for price, (offers, orders) in self.faded.items()}
 
