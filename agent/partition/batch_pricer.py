@@ -51,6 +51,7 @@ class BatchPricer:
     def has_work(self, batch: Batch, read_to_ms: int) -> bool:
         return (
             batch.offsets != self.progress.offsets
+            or bool(self.catalog.changed)  # by loading it, where a policy failed
             or (self._early.is_due(read_to_ms) and not self.arrivals_are_held_back)
             or self._is_due(read_to_ms - self._grace_ms)
         )

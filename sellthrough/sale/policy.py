@@ -119,7 +119,7 @@ class Policy:
     state: Any  # a `state_type`, saved as JSON after each call
     probability = 1.0  # with which the latest price was chosen
 
-    # For the built-in policies, which keep their state in slots, and hand some of it on to each other.
+    # For the built-in policies alone, which keep their state in slots, and hand some of it on to each other.
     slots: ClassVar[tuple[Slot[Any], ...]] = ()
     saved: dict[str, SavedState]
     reads_clock: ClassVar[bool] = True  # if not, `now_ms` moves only in a sale with `ends_at`
@@ -199,6 +199,8 @@ class Policies:
             raise InvalidInput(f"a policy must be a subclass of sellthrough.Policy, not {shown(policy)}")
         if not (isinstance(name, str) and name and name == name.strip().lower() == getattr(policy, "name", None)):
             raise InvalidInput(f"the policy {policy.__name__} needs a `name` in lower case, as in its entry point")
+        if not all(type(number) is int and 0 < number < 2**31 for number in (policy.revision, policy.state_version)):
+            raise InvalidInput(f"the policy {name} needs whole numbers, from 1 up, as its revision and state_version")
         self._loaded[name], self.revisions[name] = policy, policy.revision
 
 

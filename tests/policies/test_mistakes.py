@@ -51,6 +51,7 @@ MISTAKES = {
     "after a restart": policy_with(lambda self, sale: self.state.update({3_000: 1}) or 3_000),
     "unsupported": policy_with(lambda self, sale: self.state.update(kept=object()) or 3_000),
     "the limit is 65,536": policy_with(lambda self, sale: self.state.update(kept="x" * 70_000) or 3_000),
+    "no attribute 'saved'": policy_with(lambda self, sale: self.saved.update(slip=1)),
     "oops": policy_with(start=raising),
 }
 
@@ -72,6 +73,25 @@ def test_without_a_usual_price_it_pauses_and_other_products_sell_on():
     assert arrive(stored.catalog, "a").status == "paused"
     catalog = restarted(stored)
     assert (arrive(catalog, "b").status, catalog.apply(Arrival("q", "a"), 0, 0).status) == ("paused", "offered")
+
+
+def test_the_seller_is_told_at_once_and_until_the_paused_sale_is_resumed():
+    sale = Pricer(policy=policy_with(start=raising), stock=2, min_price=9, max_price=50)
+    assert "oops" in sale.warnings[0]
+    sale.update(policy="fixed", price=20)
+    assert ("`resume`" in sale.warnings[0], sale.offer("a").status) == (True, "paused")
+    sale.resume()
+    assert (sale.offer("b").price, sale.summary()["policy_error"]) == (20, None)
+
+
+@pytest.mark.parametrize("name", ["observations", "grid", "traffic"])
+def test_its_state_is_apart_from_the_built_in_policies(name):
+    sale = Pricer(
+        policy=policy_with(lambda self, sale: self.state.update(marks=1) or 3_000, name=name), buyers=9, **USUAL
+    )
+    assert (sale.offer("a").price, sale.summary()["policy_error"]) == (30, None)
+    sale.update(policy="capped-ucb")
+    assert (sale.offer("b").status, sale.summary()["policy_error"]) == ("offered", None)
 
 
 def test_a_policy_that_fails_in_a_checkout_leaves_that_order_whole():
@@ -99,9 +119,11 @@ def test_a_worker_that_lacks_a_stored_sales_policy_keeps_its_state():
     stored = selling(policy_with(lambda self, sale: self.state.update(kept=1) or 3_000))
     arrive(stored.catalog, "a")
     stored.policies = Policies()
+    assert restarted(stored).changed == {"p"}  # so that the error is saved, and seen
+    assert command(stored.catalog, "update", add_stock=1).status == "applied"
     assert arrive(restarted(stored), "b").price == 20
     ledger = restarted(stored).sales["p"].ledger
-    assert ("not 'own'" in ledger.policy_error, bytes(ledger.saved["own"].value)) == (True, b'{"kept":1}')
+    assert ("not 'own'" in ledger.policy_error, bytes(ledger.saved["state"].value)) == (True, b'{"kept":1}')
 
 
 @dataclass
@@ -140,6 +162,8 @@ def test_a_price_that_is_not_among_the_sellers_is_moved_to_the_nearest():
         (policy_with(name="fixed"), "fixed is the name of a built-in policy"),
         (policy_with(name="Own"), "needs a `name` in lower case"),
         (type("Nameless", (Policy,), {}), "needs a `name`"),
+        (policy_with(revision="1.1"), "needs whole numbers"),
+        (policy_with(state_version=1.1), "needs whole numbers"),
         (policy_with()(), "must be a subclass of sellthrough.Policy"),
         (policy_with(check_terms=classmethod(raising)), "the policy own refuses these terms: KeyError"),
         ("gone", "policy must be one of adaptive, capped-ucb, capped-ucb-paper, fixed, not 'gone'"),

@@ -41,7 +41,8 @@ def test_a_busy_sale_reports_every_figure():
     sale.pause()
     sale.offer("h")
     sale.offer("i")
-    assert sale.summary() | {"opened_at": None, "outlook": None} == {
+    not_given = dict.fromkeys(TERMS.keys() - {"prices"})
+    assert sale.summary() | {"opened_at": None, "outlook": None} == not_given | {
         "product_id": "7",
         "sale": 1,
         "status": "paused",

@@ -210,6 +210,8 @@ class Catalog:
             ignored=[*event.unknown_fields, *(() if takes_terms else event.terms)][: limits.IGNORED_FIELDS_LISTED],
             warnings=warnings_about(ledger.terms, updated) if ledger and takes_terms and not reason else [],
         )
+        if ledger and ledger.policy_error and not reason:
+            result = replace(result, warnings=[*(result.warnings or ()), ledger.policy_error])
         if ledger:
             self.changed.add(product_id)
             if event.command_id is not None and not earlier:
@@ -365,7 +367,10 @@ class Catalog:
         return Sale(product_id, ledger, self.offers, self._policies)
 
     def restore_sale(self, product_id: str, ledger: Ledger) -> Sale:
+        earlier_error = ledger.policy_error
         sale = self.sales[product_id] = self._new_sale(product_id, ledger)
+        if ledger.policy_error != earlier_error:
+            self.changed.add(product_id)
         self._set_alarm(sale)
         self._watch_commands(product_id, ledger)
         return sale

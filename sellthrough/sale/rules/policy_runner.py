@@ -17,6 +17,7 @@ from sellthrough.sale.terms import Terms
 
 log = logging.getLogger("sellthrough")
 STATE_BYTES = 64 * 1024  # it is written with every change of the ledger
+OWN_STATE = "state"  # the slot of a policy that is not built in. No built-in one has a slot of this name
 _FAILURES = Exception, SystemExit
 
 
@@ -40,7 +41,7 @@ def _load_state(policy: Policy, saved: SavedState | None) -> Any:
     return msgspec.json.decode(encoded, type=policy.state_type)
 
 
-def _save_state(policy: Policy) -> None:
+def _saved_state(policy: Policy) -> SavedState:
     encoded = msgspec.json.encode(policy.state)
     if len(encoded) > STATE_BYTES:
         raise InvalidInput(f"its state takes {len(encoded):,} bytes, and the limit is {STATE_BYTES:,}")
@@ -49,7 +50,7 @@ def _save_state(policy: Policy) -> None:
             f"its state {shown(policy.state)} would be {shown(loaded)} after a restart; keep to what JSON holds, or "
             "give it a state_type such as dict[int, float]"
         )
-    policy.saved[policy.name] = SavedState(policy.state_version, msgspec.Raw(encoded))
+    return SavedState(type(policy).state_version, msgspec.Raw(encoded))
 
 
 def _whole_price(chosen: Any, terms: Terms) -> int:
@@ -77,24 +78,24 @@ class PolicyRunner:
         """Make the policy anew. A slot that it does not list goes, if the policy is another than before."""
         ledger, name = self._ledger, self._ledger.terms.policy
         self._view, self._is_built_in, self.policy = SaleView(ledger), name in BUILT_IN, _USUAL_PRICE
-        if ledger.policy_error:
-            return
-        try:
-            if terms_before and terms_before.policy != name:
-                kept = {slot.name for slot in self._policies.named(name).slots}
-                ledger.saved = {slot: state for slot, state in ledger.saved.items() if slot in kept}
-            self.policy = self._new_policy(ledger.saved, terms_before)
-        except _FAILURES as error:
-            self._set_aside(error)
+        if terms_before and terms_before.policy != name:
+            kept = {slot.name for slot in self._policies.named(name).slots} if self._is_built_in else ()
+            ledger.saved = {slot: state for slot, state in ledger.saved.items() if slot in kept}
+        if not ledger.policy_error:
+            try:
+                self.policy = self._new_policy(ledger.saved, terms_before)
+                if not self._is_built_in:
+                    ledger.saved[OWN_STATE] = _saved_state(self.policy)
+            except _FAILURES as error:
+                self._set_aside(error)
 
     def _new_policy(self, saved: dict[str, SavedState], terms_before: Terms | None) -> Policy:
         policy = self._policies.named(self._ledger.terms.policy)()
-        policy.saved = saved
-        if not self._is_built_in:
-            policy.state = _load_state(policy, saved.get(policy.name))
+        if self._is_built_in:
+            policy.saved = saved
+        else:
+            policy.state = _load_state(policy, saved.get(OWN_STATE))
         policy.start(self._view, terms_before)
-        if not self._is_built_in:
-            _save_state(policy)
         return policy
 
     def choose_price(self) -> int | None:
@@ -105,7 +106,9 @@ class PolicyRunner:
                 price = self.policy.choose_price(self._view)
                 if self._is_built_in and type(price) is int and terms.min_price <= price <= terms.max_price:
                     return price
-                return self._checked(self.policy, price)
+                price = self._checked(self.policy, price)
+                ledger.saved[OWN_STATE] = _saved_state(self.policy)
+                return price
             except _FAILURES as error:
                 self._set_aside(error)
         return self.policy.choose_price(self._view)
@@ -115,8 +118,6 @@ class PolicyRunner:
         policy.probability = float(policy.probability)
         if not 0 < policy.probability <= 1:
             raise InvalidInput(f"its probability {policy.probability} is not above 0 and at most 1")
-        if not self._is_built_in:
-            _save_state(policy)
         return price
 
     def preview(self) -> int | None:
@@ -126,7 +127,10 @@ class PolicyRunner:
             try:
                 copies = msgspec.json.decode(msgspec.json.encode(ledger.saved), type=dict[str, SavedState])
                 policy = self._new_policy(copies, None)
-                return self._checked(policy, policy.choose_price(self._view))
+                price = self._checked(policy, policy.choose_price(self._view))
+                if not self._is_built_in:
+                    _saved_state(policy)  # or the preview would show a price that no visitor is to get
+                return price
             except _FAILURES as error:
                 self._set_aside(error)
         return self.choose_price()
@@ -135,7 +139,7 @@ class PolicyRunner:
         try:
             getattr(self.policy, hook)(self._view, *details)
             if not (self._is_built_in or self._ledger.policy_error):
-                _save_state(self.policy)
+                self._ledger.saved[OWN_STATE] = _saved_state(self.policy)
         except _FAILURES as error:
             self._set_aside(error)
 

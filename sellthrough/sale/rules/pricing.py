@@ -17,8 +17,10 @@ class Pricing:
         self._note_rules()
 
     def take_new_terms(self, before: Terms) -> None:
-        """A policy that has failed gets another try."""
-        self._ledger.preview_price = self._ledger.policy_error = None
+        """A policy that has failed gets another try. While the sale is paused, the error stays to say why."""
+        self._ledger.preview_price = None
+        if self._ledger.status != "paused":
+            self._ledger.policy_error = None
         self.runner.begin(before)
         self._note_rules()
 

@@ -10,7 +10,7 @@ import msgspec
 from sellthrough.errors import InvalidInput, brief
 from sellthrough.sale import fields, limits
 from sellthrough.sale.money import to_decimal
-from sellthrough.sale.policy import BUILT_IN, POLICIES, Policies
+from sellthrough.sale.policy import BUILT_IN, POLICIES, Policies, Policy
 from sellthrough.sale.terms import DEFAULT_POLICY, Terms, kinds, price_rules
 from sellthrough.sale.terms.declaration import OWN_POLICY, declared_in
 from sellthrough.sale.times import rfc3339
@@ -79,7 +79,12 @@ def _check_price_rules(terms: Terms, possible_prices: tuple[int, ...]) -> None:
 
 
 def _check(terms: Terms, given: Collection[str], policies: Policies) -> None:
-    policy = policies.named(terms.policy)
+    try:
+        policy = policies.named(terms.policy)
+    except InvalidInput:
+        if "policy" in given:
+            raise
+        policy = Policy  # the sale goes on without its policy, and can still be updated
     if policy.needs_buyers and terms.buyers is None and terms.ends_at_ms is None:
         raise InvalidInput("buyers is missing; give it, or ends_at, or both")
     low, high = (to_decimal(bound, terms.currency) for bound in (terms.min_price, terms.max_price))
