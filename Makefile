@@ -5,24 +5,30 @@ COMMIT_OF_0.2 := e9aec08
 
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
+# They also run side by side, so threads of numpy's own would only get in each other's way.
+quick test test-revenue test-cluster: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo quick test test-browser test-cluster test-docs test-tools test-upgrade lint generate cost bench soak
+.PHONY: demo quick test test-browser test-cluster test-docs test-revenue test-tools test-upgrade lint generate cost bench soak
 
 demo: .venv/.local
 	$(BIN)/sellthrough demo
 
 # The tests that start no server or other process, without the slow ones.
 quick: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not process and not slow'
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not process and not slow and not revenue'
 
 test: .venv/.dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m 'not revenue'
+
+# What the policies earn, and whether intervals hold the truth, over many simulated sales.
+test-revenue: .venv/.dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m revenue
 
 # The console and the reports. Needs Chromium.
 test-browser: .venv/.browser
 	$(BIN)/python -m pytest tests/browser/test_*.py
 
-# Sick brokers, full Redis, Sentinel, and the fault suite on one broker and on three.
+# Sick and secured brokers, full Redis, Sentinel, and the fault suite on one broker and on three.
 test-cluster: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/cluster/test_*.py
 

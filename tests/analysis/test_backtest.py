@@ -40,6 +40,7 @@ def row_at(*arguments, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.revenue
 def test_intervals_usually_cover_the_truth():
     trials = [trial(seed, draws=20, targets=("capped-ucb", "fixed")) for seed in range(20)]
     assert sum(row["low"] <= truth <= row["high"] for row, truth in trials) >= 15

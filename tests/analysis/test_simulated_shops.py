@@ -127,6 +127,7 @@ def test_a_mistake_in_a_shops_flags_is_named(flag, cause):
 
 @pytest.mark.parametrize("product", PRODUCTS)
 @pytest.mark.slow
+@pytest.mark.revenue
 def test_the_demo_beats_the_usual_price_with_nearly_any_buyers(product):
     scenario, given = PRODUCTS[product].sale()
     terms, wins = opening_terms(given | {"ends_at": SALE_LASTS_S}), 0

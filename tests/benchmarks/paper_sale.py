@@ -41,7 +41,8 @@ class PaperSale:
     """One sale. `sale_rates` has the share of buyers who would pay each rung of the policy's ladder."""
 
     def __init__(self, policy: PaperCappedUCB, sale_rates: np.ndarray) -> None:
-        self._stock, self._buyers, self._alpha = policy.ledger.terms.stock, policy.ledger.terms.buyers, policy.alpha
+        terms = policy.forecast.sale.terms
+        self._stock, self._buyers, self._alpha = terms.stock, terms.buyers, policy.alpha
         untried_items = min(self._stock, self._buyers * (1 + self._alpha + math.sqrt(self._alpha)))
         self._heap = np.zeros(len(policy.ladder), RUNG)  # falling prices are in heap order while all are untried
         self._heap["price"], self._heap["sale_rate"] = policy.ladder[::-1], sale_rates[::-1]

@@ -29,11 +29,11 @@ RUN_ELSEWHERE = [
 # One row for each block. test_command_lines.py still checks their commands, flags, variables, targets and modules.
 NOT_RUN = [
     ("README.md#sellthrough", "make installs packages and runs these tests; tests/cli/test_demo.py runs the demo"),
-    ("docs/operations.md#docker-compose", "needs Docker; tests/test_compose.py checks the file"),
+    ("docs/operations.md#docker-compose", "needs Docker; tests/cluster/test_compose.py checks the file"),
     ("docs/redis.md#sentinel", "names the reader's hosts; tests/cluster/test_redis_failover.py runs Sentinels"),
     ("docs/regret.md#figures", "takes minutes, and rewrites docs/regret.svg"),
     ("docs/schema-registry.md#installing", "installs packages; the tests' environment has this extra"),
-    ("docs/security.md#security", "names the reader's hosts; tests/client/test_secured.py has a secured broker"),
+    ("docs/security.md#security", "names the reader's hosts; tests/cluster/test_secured.py has a secured broker"),
     ("docs/security.md#client-certificates", "names the reader's hosts and files; as above"),
     ("docs/security.md#oauth", "needs an identity provider; tests/client/test_tokens.py has its own"),
     ("docs/simulate.md#the-benchmark-of-shops", "takes minutes; tests/analysis/test_shops_benchmark.py runs a part"),

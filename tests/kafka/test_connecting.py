@@ -1,4 +1,4 @@
-"""What connecting leans on in aiokafka's network client. Logins are tested in tests/client/test_secured.py."""
+"""What connecting leans on in aiokafka's network client. Logins are tested in tests/cluster/test_secured.py."""
 
 import asyncio
 import inspect

@@ -48,6 +48,7 @@ def test_asking_gives_the_same_outlook_and_changes_no_later_price(policy, end):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.revenue
 def test_the_gains_interval_holds_the_truth_in_most_finished_sales_and_is_narrow(terms, habits):
     held = narrow = 0
     for seed in range(10):

@@ -68,6 +68,7 @@ def test_adaptive_gives_the_same_prices_however_events_are_batched():
 @pytest.mark.parametrize("policy", ["adaptive", "capped-ucb"])
 @pytest.mark.parametrize("guess", [700, 6_000, None])
 @pytest.mark.slow
+@pytest.mark.revenue
 def test_with_an_end_the_guess_of_buyers_hardly_matters(policy, guess):
     best = clairvoyant(DEMAND, opening_terms(TERMS), 2_000)
     assert mean_revenue(policy=policy, buyers=guess, ends_at=2_000) > 0.93 * best

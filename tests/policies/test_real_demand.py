@@ -26,6 +26,7 @@ def orders_learned(stored):
     [[(at + 1, math.inf) for at in evenly(120, 6 * HOUR)], [(at + 1, 0) for at in evenly(250, 40)]],
     ids=["failed charges", "a crawler"],
 )
+@pytest.mark.revenue
 def test_revenue_holds_up_against(policy, intruders):
     calm, disturbed = (
         sum(revenue(sorted(crowd + others), **TERMS, policy=policy) for crowd in CROWDS) for others in ([], intruders)

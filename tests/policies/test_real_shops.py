@@ -16,6 +16,7 @@ def test_prices_start_near_the_usual_one_between_half_and_twice_of_it(policy):
 
 
 @pytest.mark.parametrize("usual_price", [BEST_PRICE // 2 + 5, BEST_PRICE, 2 * BEST_PRICE - 10])
+@pytest.mark.revenue
 def test_a_usual_price_that_is_far_off_is_outgrown_where_few_visitors_buy(policy, usual_price):
     crowds = [visitors(evenly(9_000, 10 * DAY), reach=0.05, seed=seed) for seed in range(3)]
     earned = sum(revenue(crowd, stock=150, buyers=9_000, usual_price=usual_price, policy=policy) for crowd in crowds)
@@ -24,6 +25,7 @@ def test_a_usual_price_that_is_far_off_is_outgrown_where_few_visitors_buy(policy
 
 @pytest.mark.parametrize("hint", ["launch", "steady"])
 @pytest.mark.parametrize("median", [65, 160], ids=["usual price too high", "usual price too low"])
+@pytest.mark.revenue
 def test_a_launch_earns_most_of_the_best_price_even_with_the_wrong_hint(policy, hint, median):
     crowd = visitors(launch(3_000, 900, DAY), reach=0.3, median=median)
     terms = {"stock": 300, "buyers": 3_000, "ends_at": DAY, "usual_price": 100, "traffic": hint, "policy": policy}

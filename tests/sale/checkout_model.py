@@ -194,7 +194,7 @@ class ModelSale:
         return answer
 
     def refund(self, quote, event):
-        if self.now > quote.lasts_until_ms + self.refund_ms:
+        if quote.bought and self.now > quote.lasts_until_ms + self.refund_ms:
             return Answer("expired")
         quantity = event.quantity or quote.bought
         if not 0 < quantity <= quote.bought:

@@ -5,10 +5,12 @@ import json
 from base64 import b64decode
 from decimal import Decimal
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 
 from sellthrough.analysis.files import recording
+from sellthrough.monitoring import scrape
 from sellthrough.state import formats
 from tests.samples.make import check_out
 from tests.support.rig import until
@@ -39,10 +41,11 @@ def plant(rig, sample, with_redis):
 def test_a_stored_sale_opens_whole(rig, path, source):
     sample = json.loads(gzip.decompress(path.read_bytes()))
     plant(rig, sample, with_redis=source == "redis")
-    assert rig.worker().metric("sellthrough_recoveries_total", source=source) == 2
+    worker = rig.worker()
+    assert worker.metric("sellthrough_recoveries_total", source=source) == 2
     for saved in sample["status"]:
         product = saved["product_id"]
-        status = rig.status(product)
+        status = json.loads(scrape.get(worker.http, f"/products/{quote(product)}"))
         lasting = saved.keys() - {"held", "open_offers"}  # the sample's offers expire one day
         assert_kept({key: saved[key] for key in lasting}, status)
         assert rig.offer(product, "new")["status"] == "offered"
