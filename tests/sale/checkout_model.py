@@ -125,7 +125,8 @@ class ModelSale:
             return Answer("unknown_offer")
         answer = self.decide(quote, event)
         if answer.status in ("reserved", "confirmed"):
-            self.remember(quote, event, quote.lasts_until_ms + (self.refund_ms if quote.bought else self.repeat_ms))
+            until_ms = quote.lasts_until_ms + (self.refund_ms if quote.bought else self.repeat_ms)
+            self.remember(quote, event, max(until_ms, self.remembered_until[quote.first_id]))
         if answer.status == "cancelled":  # Undocumented: so that a repeat of it is recognised
             self.remember(quote, event, self.now + self.repeat_ms)
         if event.action == "reserve":

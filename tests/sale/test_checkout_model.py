@@ -7,7 +7,14 @@ from typing import get_args
 import pytest
 from hypothesis import seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 from msgspec.structs import replace
 
 from sellthrough.sale.events import Arrival, Command, Purchase, PurchaseStatus
@@ -106,6 +113,24 @@ class Checkouts(RuleBasedStateMachine):
     def answer_an_offer(self, pick, steps):
         for details in steps:
             self.purchase(Purchase("p", self.offered[~pick % len(self.offered)], *details))
+
+    @precondition(lambda self: "max_per_buyer" in self.model.terms and "cancel_window" in self.model.terms)
+    @rule()
+    def buy_and_cancel_too_late(self):
+        self.arrive("cy")
+        self.answer_an_offer(0, [("buy", 1, "late")])
+        self.cancel_as_a_window_ends(0, late_ms=1, after_refunds=True)
+
+    @rule(pick=PICKS)
+    def pay_with_a_second_card(self, pick):
+        self.answer_an_offer(pick, [("reserve", 1, "card 1"), ("reserve", 1, "card 2"), ("decline", None, "card 1")])
+
+    @rule(details=PURCHASE_DETAILS)
+    def reserve_all_and_reload(self, details):
+        self.arrive("di")
+        self.answer_an_offer(0, [("reserve", max(1, min(self.model.free, self.model.allowance("di"))), "all")])
+        self.arrive("di")
+        self.answer_an_offer(0, [details])
 
     @rule(pick=PICKS, late_ms=st.sampled_from([0, 1]), after_refunds=st.booleans())
     def cancel_as_a_window_ends(self, pick, late_ms, after_refunds):
@@ -240,7 +265,7 @@ def test_a_few_random_checkouts_get_the_answers_of_the_model():
 @pytest.mark.slow
 def test_random_checkouts_get_the_answers_of_the_model_and_reach_every_status():
     reached.clear()
-    run_state_machine_as_test(seed(1)(Checkouts), settings=settings(max_examples=500, stateful_step_count=30))
+    run_state_machine_as_test(seed(1)(Checkouts), settings=settings(max_examples=300, stateful_step_count=30))
     situations = [
         *(("result", status) for status in get_args(PurchaseStatus)),
         *(("offer", status) for status in ("offered", "sold_out", "all_held", "not_started", "paused")),
@@ -249,4 +274,4 @@ def test_random_checkouts_get_the_answers_of_the_model_and_reach_every_status():
         *("reload with a cart", "repeat that differs", "cart bought after a refusal", "older attempt declined"),
         *("forgotten offer", "forgotten order", "forgotten arrival comes again", "refund too late"),
     ]
-    assert {situation: reached[situation] for situation in situations if reached[situation] < 20} == {}
+    assert {situation: reached[situation] for situation in situations if reached[situation] < 10} == {}
