@@ -30,7 +30,9 @@ class Head:
 def _flatten(changes: Mapping[str, Mapping[str, bytes | None]]) -> list[object]:
     arguments: list[object] = []
     for table in STORED_NAMES:
-        rows = changes.get(table, {})
+        if not (rows := changes.get(table)):
+            arguments += (0, 0)
+            continue
         sets = [item for row in rows.items() if row[1] is not None for item in row]
         deletes = [key for key, value in rows.items() if value is None]
         arguments += (len(sets) // 2, len(deletes), *sets, *deletes)

@@ -76,8 +76,8 @@ class Committer:
 
         # 2. The journal. From here on the decisions stand, whatever happens to Redis.
         await self.journal.append(head.seq, head.token, head.outbox)
-        for rows in self.rows.values():
-            rows.mark_committed()
+        for name in entry.changes:
+            self.rows[name].mark_committed()
         self.changed_sales |= entry.changes.get("sales", {})
 
         # 3. Answers, dead letters and misrouted events. The next commit replaces the outbox, so it waits for this.

@@ -124,7 +124,7 @@ def _storable(value: object) -> object:
 
 
 def command_from(given: Mapping[str, object]) -> Command:
-    terms = plain_terms({name: given[name] for name in TERM_NAMES if given.get(name) is not None})
+    terms = plain_terms({name: given[name] for name in TERM_NAMES if name in given and given[name] is not None})
     return Command(
         fields.identifier("product_id", given.get("product_id")),
         cast(CommandAction, fields.choice("action", given.get("action"), get_args(CommandAction))),

@@ -156,7 +156,7 @@ class Terms(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbi
     @property
     def floor(self) -> int:
         """No price is below this."""
-        return max(self.min_price, self.unsold_value or 0)
+        return max(self.min_price, self.unsold_value) if self.unsold_value else self.min_price
 
     @property
     def ending_repeats_every(self) -> int:
@@ -194,5 +194,6 @@ class Terms(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbi
     @property
     def prices_in_bounds(self) -> tuple[int, ...]:
         """Narrowed bounds may leave part of the seller's own ladder out."""
-        prices = self.prices or ()
+        if not (prices := self.prices):
+            return ()
         return prices[bisect_left(prices, self.floor) : bisect_right(prices, self.max_price)]

@@ -77,15 +77,6 @@ def _customary_step(currency: str) -> int:
 def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list[str]:
     """At `open`, all of them. After an update of some terms, only those about what these have brought about."""
     warnings = _about_opening_terms(terms) if updated is None else []
-    lowest, expected = lowest_within_max_step(terms), max(terms.price_grid.lowest, terms.max_price / LADDER_DEPTH)
-    sets_floor = updated is None or {"max_step", "price_step", "price_ending", "min_price"}.intersection(updated)
-    if terms.max_step and sets_floor and lowest > expected and not possible_prices(terms):
-        warnings.append(
-            f"prices will not fall below {to_decimal(lowest, terms.currency)}, since the allowed prices there are more "
-            f"than max_step {terms.max_step:g} apart; raise max_step to let them"
-        )
-    if terms.traffic != "steady" and terms.ends_at_ms is None and (updated is None or "traffic" in updated):
-        warnings.append(f"traffic {terms.traffic} shapes the forecast of visitors only with ends_at; give that too")
     return warnings + [
         warning
         for names, check in _CHECKS
@@ -93,11 +84,29 @@ def warnings_about(terms: Terms, updated: Collection[str] | None = None) -> list
     ]
 
 
+def _about_max_step(terms: Terms, is_opening: bool) -> str | None:
+    if not terms.max_step or possible_prices(terms):
+        return None
+    if (lowest := lowest_within_max_step(terms)) <= max(terms.price_grid.lowest, terms.max_price / LADDER_DEPTH):
+        return None
+    return (
+        f"prices will not fall below {to_decimal(lowest, terms.currency)}, since the allowed prices there are more "
+        f"than max_step {terms.max_step:g} apart; raise max_step to let them"
+    )
+
+
+def _about_traffic(terms: Terms, is_opening: bool) -> str | None:
+    if terms.traffic == "steady" or terms.ends_at_ms is not None:
+        return None
+    return f"traffic {terms.traffic} shapes the forecast of visitors only with ends_at; give that too"
+
+
 def _about_price_ending(terms: Terms, is_opening: bool) -> str | None:
     """An ending of 99 where 0.99 was meant leaves few prices, or none near the usual one."""
-    grid, ending, usual = terms.price_grid, terms.price_ending, terms.usual_price
+    ending, usual = terms.price_ending, terms.usual_price
     if not ending or ending < minor_per_major(terms.currency) or terms.prices or (terms.is_fixed and terms.price):
         return None
+    grid = terms.price_grid
     count = (grid.highest - grid.lowest) // grid.step + 1
     if count > 4 and not (usual and abs(grid.nearest(usual) - usual) > usual / 10):
         return None
@@ -142,6 +151,8 @@ def _about_fixed_price(terms: Terms, is_opening: bool) -> str | None:
 
 # Each with the terms whose update can bring its warning about.
 _CHECKS = (
+    ({"max_step", "price_step", "price_ending", "min_price"}, _about_max_step),
+    ({"traffic"}, _about_traffic),
     ({"price_ending", "price_step", "min_price", "max_price", "usual_price"}, _about_price_ending),
     ({"cancel_window"}, _about_cancel_window),
     ({"max_per_buyer"}, _about_limits),

@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any, get_args, get_type_hints
 
 from sellthrough.sale.terms.kinds import Kind
@@ -35,7 +36,7 @@ class Term:
     in_force: str | None = None  # the attribute of `Terms` that the status shows, if the default has to be worked out
     attribute: str = ""  # its name in `Terms`, and so in storage; `declared_in` fills it in
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.attribute.removesuffix(self.kind.suffix)
 

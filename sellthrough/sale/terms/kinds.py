@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from sellthrough.errors import InvalidInput, shown
@@ -50,27 +51,25 @@ def read_currency(value: object) -> str:
     return code
 
 
-def _check_range(name: str, value: object, currency: str, least: int) -> None:
+def _unrounded_minor(name: str, value: object, currency: str, least: int) -> int | Fraction:
     amount = fields.number(name, value)
-    if not least <= to_minor(amount, currency) <= limits.MINOR_UNITS:
+    if not least <= (minor := to_minor(amount, currency)) <= limits.MINOR_UNITS:
         low, high = to_decimal(least, currency), to_decimal(limits.MINOR_UNITS, currency)
         raise InvalidInput(f"{name} must be from {low} to {high:,} {currency}, not {amount}")
+    return minor
 
 
 # Bounds are rounded inwards, so that no offer can fall outside what the seller wrote.
 def _read_lower_bound(name: str, value: object, currency: str) -> int:
-    _check_range(name, value, currency, least=0)
-    return max(1, math.ceil(to_minor(fields.number(name, value), currency)))
+    return max(1, math.ceil(_unrounded_minor(name, value, currency, least=0)))
 
 
 def _read_upper_bound(name: str, value: object, currency: str) -> int:
-    _check_range(name, value, currency, least=1)
-    return math.floor(to_minor(fields.number(name, value), currency))
+    return math.floor(_unrounded_minor(name, value, currency, least=1))
 
 
 def read_price(name: str, value: object, currency: str) -> int:
-    minor = _read_upper_bound(name, value, currency)
-    if minor != to_minor(fields.number(name, value), currency):
+    if not isinstance(minor := _unrounded_minor(name, value, currency, least=1), int):
         raise InvalidInput(f"{name}: {value} has more decimals than {currency}, which has {decimals(currency)}")
     return minor
 

@@ -26,11 +26,11 @@ def applies_to(policy: str, name: str) -> bool:
 
 def _read(given: Mapping[str, object], currency: str, current_policy: str) -> dict[str, Any]:
     """The given terms' values, by attribute."""
-    named = [term for name, term in TERMS.items() if given.get(name) is not None]
+    named = [term for name, term in TERMS.items() if name in given and given[name] is not None]
     values = {term.attribute: term.kind.read(term.name, given[term.name], currency) for term in named}
     policy = values.get("policy", current_policy)
     for term in named:
-        if values[term.attribute] is not None and not applies_to(policy, term.name):
+        if term.only_with and values[term.attribute] is not None and not applies_to(policy, term.name):
             needed = term.only_with if term.only_with == OWN_POLICY else f"the policy {term.only_with}"
             raise InvalidInput(f"{term.name} needs {needed}, not {policy}")
     return values
