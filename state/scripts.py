@@ -79,18 +79,22 @@ CLEAR = (
     + FENCE
     + """
 redis.call('UNLINK', unpack(KEYS))
-redis.call('HSET', KEYS[1], 'owner', ARGV[1])
+redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'cleared_by', ARGV[1])
 return 1
 """
 )
 
+# A failover can undo CLEAR and keep the claim. The older rows would then mix with the new, and might be as many.
+_STILL_CLEARED = "if redis.call('HGET', KEYS[1], 'cleared_by') ~= ARGV[1] then return 0 end\n"
+
 # ARGV: owner, changes. A rebuild adds a whole partition, so it keeps to `maxmemory`.
-FILL = "#!lua\n" + _SHARED + FENCE + "write(2)\nreturn 1"
+FILL = "#!lua\n" + _SHARED + FENCE + _STILL_CLEARED + "write(2)\nreturn 1"
 
 # ARGV: owner, token, seq, outbox, format version, the sizes expected.
 FINISH = (
     _START
     + FENCE
+    + _STILL_CLEARED
     + """
 if sizes() ~= ARGV[6] then return 0 end
 redis.call('HSET', KEYS[1], 'previous', '', 'token', ARGV[2], 'seq', ARGV[3], 'outbox', ARGV[4],

@@ -24,6 +24,10 @@ def _is_at(head, owner, token):
     return (head.get(b"owner"), head.get(b"token")) == (owner, token)
 
 
+def _was_cleared_by(head, owner):
+    return head.get(b"owner") == head.get(b"cleared_by") == owner
+
+
 class MemoryRedis:
     """The server. A string is kept as a hash with one field."""
 
@@ -96,17 +100,17 @@ class MemoryRedis:
             return 0
         for fields in keys:
             fields.clear()
-        keys[0][b"owner"] = owner
+        keys[0].update({b"owner": owner, b"cleared_by": owner})
         return 1
 
     def _fill(self, keys, owner, *changes):
-        if keys[0].get(b"owner") != owner:
+        if not _was_cleared_by(keys[0], owner):
             return 0
         self._write(keys, changes)
         return 1
 
     def _finish(self, keys, owner, token, seq, outbox, version, sizes):
-        if keys[0].get(b"owner") != owner or self._sizes(keys) != sizes:
+        if not _was_cleared_by(keys[0], owner) or self._sizes(keys) != sizes:
             return 0
         return self._set_head(keys, b"", token, seq, outbox, version)
 

@@ -89,3 +89,23 @@ async def test_a_table_that_is_evicted_while_a_partition_loads_is_not_taken_for_
     await real.redis.delete(real.key(0, table))
     with pytest.raises(Fenced):
         await claim.check("token")
+
+
+async def test_a_rebuild_is_not_mixed_with_the_older_rows_that_a_failover_brings_back(real):
+    await (earlier := Claim(real, 0)).take(1)
+    await earlier.replace(Head(1, "older", "", b"", None), {name: {"key": b"older"} for name in STORED_NAMES})
+    await (claim := Claim(real, 0)).take(1)
+    on_replica = {key: await real.redis.hgetall(key) for key in (real.key(0, name) for name in HASHES)}
+    run, steps = claim._run, []
+
+    async def fail_over_after_the_first_table(script, *arguments):
+        await run(script, *arguments)
+        steps.append(script)
+        if len(steps) == 2:
+            await real.redis.delete(*on_replica)
+            for key, fields in on_replica.items():
+                await real.redis.hset(key, mapping=fields)
+
+    claim._run = fail_over_after_the_first_table
+    with pytest.raises(Fenced):
+        await claim.replace(Head(2, "newer", "", b"", None), {name: {"key": b"newer"} for name in STORED_NAMES})
