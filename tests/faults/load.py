@@ -46,7 +46,8 @@ class Load(threading.Thread):
         self.cart_results = Counter()  # of timely purchases of what was reserved
         self.features = Counter()  # how often the answers showed each of FEATURES
         self._cart_purchases, self._bought = set(), {}
-        self._may_be_reloads = set()  # whose held item another tab may have given up
+        self._buyer_ids = {}  # of the arrivals that may be reloads, whose held item another tab may have given up
+        self._buyers_with_orders = set()  # with the product
         self._acted = set()
 
     def send(self, topic, product, partition=HOME, **fields):
@@ -66,7 +67,7 @@ class Load(threading.Thread):
         product = self.random.choice(list(self.products))
         buyer = f"b{number // 400}" if self.random.random() < 0.2 else None
         if buyer:
-            self._may_be_reloads.add(f"a{number}")
+            self._buyer_ids[f"a{number}"] = buyer
         self._send_carelessly("arrivals", product, arrival_id=f"a{number}", buyer_id=buyer)
         if number % 200 == 0:  # a trickle of stock keeps the last item contested
             self.send("commands", product, action="update", add_stock=16, command_id=f"c{number}")
@@ -80,13 +81,15 @@ class Load(threading.Thread):
             self.probes[key] = answer
         elif id and (action or answer["price"]) and question not in self._acted:
             self._acted.add(question)
+            if answer["status"] == "confirmed" and id in self._buyer_ids:
+                self._buyers_with_orders.add((product, self._buyer_ids[id]))
             if not action:
                 self._answer_offer(answer)
             elif answer["attempt_id"]:
                 self._count_checkout(answer)
                 self._continue_checkout(answer)
             elif action == "buy" and answer["status"] in ("confirmed", "sold_out"):
-                self.hold_results[answer["status"]] += self.products[product][1] and id not in self._may_be_reloads
+                self.hold_results[answer["status"]] += self.products[product][1] and id not in self._buyer_ids
                 if self.random.random() < 0.05:
                     self._follow(answer, "cancel")
 
@@ -135,7 +138,9 @@ class Load(threading.Thread):
             result["attempt_id"],
         )
         buys_cart = result["action"] == "buy" and (*arrival, attempt_id) in self._cart_purchases
-        if buys_cart:
+        # A reload can share its buyer's cart, and then only one of the two tabs gets to buy it.
+        other_tab_bought = (arrival[0], self._buyer_ids.get(arrival[1])) in self._buyers_with_orders
+        if buys_cart and not (status == "already_bought" and other_tab_bought):
             self.cart_results[status] += 1
         if status == "confirmed":
             self._bought[arrival] = result["quantity"]
