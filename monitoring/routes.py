@@ -11,12 +11,12 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
 from sellthrough.errors import SellthroughError
-from sellthrough.gateway.connections import listening
+from sellthrough.gateway.connections import listening, room_for_connections
 from sellthrough.outlook import summary_with_outlook
 from sellthrough.sale.ledger import Ledger
 from sellthrough.sale.summary import summary
 
-MOST_CONNECTIONS = 128  # probes and scrapes need few, and pricing needs the other open files
+MOST_CONNECTIONS = 512  # a burst of requests fits, and pricing keeps its share of the usual 1,024 open files
 
 
 class Source(Protocol):
@@ -75,5 +75,7 @@ def build_app(registry: CollectorRegistry, source: Source) -> web.Application:
 @asynccontextmanager
 async def serve(host: str, port: int, registry: CollectorRegistry, source: Source) -> AsyncIterator[str]:
     """Yields the address in use, which matters when `port` is 0."""
-    async with listening(build_app(registry, source), host, port, MOST_CONNECTIONS) as port_in_use:
+    async with listening(
+        build_app(registry, source), host, port, room_for_connections(MOST_CONNECTIONS)
+    ) as port_in_use:
         yield f"{host}:{port_in_use}"
