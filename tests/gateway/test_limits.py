@@ -13,6 +13,7 @@ from sellthrough.gateway.access import Access
 from sellthrough.gateway.problems import Rejection
 from sellthrough.gateway.settings import GatewaySettings
 from sellthrough.local.processes import free_port
+from sellthrough.monitoring.routes import MOST_CONNECTIONS
 from tests.support.http import call
 from tests.support.rig import SELLTHROUGH, Rig, Worker, until
 
@@ -155,7 +156,8 @@ def test_idle_connections_make_way_for_requests_and_none_in_flight_is_closed(rig
         assert waiting.result().json["status"] == call(gateway, "/v1/offers", HAT).json["status"] == "offered"
         assert gateway.said().count("closing those idle longest") == 1
 
-        assert idle_connections(stack, worker, 150)[1].recv(1) == b""
+    with ExitStack() as stack:
+        assert idle_connections(stack, worker, MOST_CONNECTIONS + 30)[1].recv(1) == b""
         assert call(worker, "/healthz").status == 200
 
 
